@@ -1,0 +1,124 @@
+import type { Knex } from 'knex';
+import type { DecimalType, Space } from '../../intervals/space';
+import { all, execute, integer, join, Sql, sql } from '../../sql';
+import { assign, batchColumn, decimalType, errorField } from '../common';
+import type { Column, Dialect, Failure } from '../dialect';
+import { catalog } from './catalog';
+
+const FAILURES: Partial<Record<string, Failure>> = {
+  1213: 'aborted', // ER_LOCK_DEADLOCK, which is also how Galera reports a failed certification
+  1020: 'aborted', // ER_CHECKREAD, under MariaDB's innodb_snapshot_isolation
+  3101: 'aborted', // ER_TRANSACTION_ROLLBACK_DURING_COMMIT, under Group Replication
+  1205: 'lock-timeout', // ER_LOCK_WAIT_TIMEOUT
+  1049: 'missing', // ER_BAD_DB_ERROR
+  1146: 'missing', // ER_NO_SUCH_TABLE
+  1054: 'missing', // ER_BAD_FIELD_ERROR
+  3819: 'check', // ER_CHECK_CONSTRAINT_VIOLATED in MySQL
+  4025: 'check', // ER_CONSTRAINT_FAILED in MariaDB
+};
+
+/** `name` is a property in mysql2 and a method in the mariadb driver. */
+interface Field {
+  name: string | (() => string);
+  string(): string | null;
+}
+type TypeCast = (field: Field, next: () => unknown) => unknown;
+
+/** Any of these may turn decimals into numbers. */
+const LOSSY_SETTINGS = ['decimalNumbers', 'decimalAsNumber', 'typeCast', 'uri'];
+
+function exactOptions(knex: Knex, boundColumns: string[]): object {
+  const client = knex.client as {
+    driverName: string;
+    connectionSettings?: Record<string, unknown>;
+  };
+  const settings = client.connectionSettings;
+  // mysql2 rounds ids above 2⁵³ unless told otherwise; the mariadb driver gives bigints.
+  const exactIds = client.driverName === 'mariadb' ? {} : { supportBigNumbers: true };
+  if (settings && !LOSSY_SETTINGS.some((name) => settings[name])) return exactIds;
+
+  const typeCast: TypeCast = (field, next) => {
+    const name = typeof field.name === 'function' ? field.name() : field.name;
+    if (boundColumns.includes(name)) return field.string();
+    const own = client.connectionSettings?.typeCast;
+    return typeof own === 'function' ? (own as TypeCast)(field, next) : next();
+  };
+  return { ...exactIds, typeCast };
+}
+
+/** Without the cast, arithmetic on a string is done in doubles. */
+function bound(value: string | Sql, type: DecimalType): Sql {
+  return sql`cast(${value} as ${new Sql(decimalType(type))})`;
+}
+
+/** Shifts digits as text: a product with many decimals overflows the server's 81-digit buffer. */
+function shrunk(column: Sql, shrink: number, space: Space): Sql {
+  const width = space.precision + 2;
+  const digits = sql`lpad(replace(${column}, '.', ''), ${integer(width + shrink)}, '0')`;
+  const whole = sql`left(${digits}, ${integer(width - space.scale)})`;
+  const fraction = sql`substr(${digits}, ${integer(width - space.scale + 1)}, ${integer(space.scale)})`;
+  return bound(sql`concat(${whole}, '.', ${fraction}, '0')`, space);
+}
+
+/** JSON_TABLE takes no ENUM or UUID, and text must keep its collation for the join to use an index. */
+function jsonTableType({ type, collation }: Column): Sql {
+  if (/^(\w*int|decimal|double|float)\b/.test(type)) return new Sql(type);
+  const text = /^(var)?char/.test(type) ? type : 'varchar(255)';
+  return new Sql(
+    collation ? `${text} character set ${collation.split('_')[0]} collate ${collation}` : text,
+  );
+}
+
+/** Text that is no number still equals one here: 'abc' finds the id 0, and '7x' the id 7. */
+const isNumeral = (id: string): boolean => /^-?\d+$/.test(id);
+
+export const mysql: Dialect = {
+  catalog,
+  textBounds: false,
+  singleWriter: false,
+  writesPastSnapshot: true,
+  locksGaps: true,
+  returning: false,
+  snapshot: { isolationLevel: 'repeatable read' },
+  // By default MariaDB stops after 1,000 steps with only a warning, and MySQL with an error.
+  recursionLimit: 500,
+  maxBindings: 65_535,
+  now: sql`current_timestamp(6)`,
+
+  boundType: decimalType,
+  bound,
+  transformBound: (column, { shrink, offset }, space) =>
+    sql`${shrink > 0 ? shrunk(column, shrink, space) : column} + ${bound(space.toDecimal(offset), space)}`,
+  asText: (value) => sql`cast(${value} as char)`,
+  numberAsText: (value) => sql`cast(${value} + 0 as char)`,
+  // The mariadb driver returns every 64-bit result as a bigint; a double is a number in both.
+  asInteger: (value) => sql`(${value} + 0e0)`,
+  exactOptions,
+
+  isId: (column, id) =>
+    isNumeral(id)
+      ? sql`${column} = ${id}`
+      : sql`${column} = ${id} and cast(${column} as char) = ${id}`,
+  inIds: (column, ids) =>
+    ids.every(isNumeral)
+      ? sql`${column} in (${join(ids)})`
+      : sql`${column} in (${join(ids)}) and cast(${column} as char) in (${join(ids)})`,
+  inQuery: (column, subquery) => sql`${column} in (select * from (${subquery}) as ns_ids)`,
+  sameValues: (pairs) => all(...pairs.map(([a, b]) => sql`${a} <=> ${b}`)),
+  orderedJoin: sql`straight_join`,
+  onConflict: () => sql`on duplicate key update`,
+
+  updateRows({ table, id, columns, rows, assignments }) {
+    const fields = columns.map(
+      (column, at) => sql`${batchColumn(at)} ${jsonTableType(column)} path '$[${integer(at)}]'`,
+    );
+    return sql`update json_table(${JSON.stringify(rows)}, '$[*]' columns (${join(fields)})) as v
+      straight_join ${table} as n on n.${id} = v.c0
+      set ${assign(assignments.map(([target, value]) => [sql`n.${target}`, value]))}`;
+  },
+  // Foreign keys are checked row by row, so children go first.
+  deleteBranch: (knex, { table, where, lft }) =>
+    execute(knex, sql`delete from ${table.sql} where ${where} order by ${lft} desc`),
+  classify: (error) => FAILURES[errorField(error, 'errno')],
+  missingName: /(?:Unknown column|Table) '(?:[^']*\.)?([^'.]+)'/,
+};

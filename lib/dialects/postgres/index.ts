@@ -1,0 +1,101 @@
+import type { Knex } from 'knex';
+import { powerOfTen, type DecimalType } from '../../intervals/space';
+import { all, execute, integer, join, Sql, sql } from '../../sql';
+import { assign, batchColumn, decimalType, errorField, onConflictDoUpdate } from '../common';
+import type { Dialect, Failure } from '../dialect';
+import { catalog } from './catalog';
+
+const FAILURES: Partial<Record<string, Failure>> = {
+  '40001': 'conflict', // serialization_failure
+  '40P01': 'conflict', // deadlock_detected
+  '55P03': 'lock-timeout', // lock_not_available
+  '3F000': 'missing', // invalid_schema_name
+  '42P01': 'missing', // undefined_table
+  '42703': 'missing', // undefined_column
+  '42P10': 'missing', // no unique key matches ON CONFLICT
+  '23514': 'check', // check_violation
+  '22P02': 'malformed', // invalid_text_representation
+  '22003': 'malformed', // numeric_value_out_of_range
+};
+
+const NUMERIC = 1700;
+
+interface TypeParsers {
+  getTypeParser(oid: number, format?: string): (text: string) => unknown;
+}
+
+/** pg does not tell a parser which column it reads, so bounds are known by their decimal places. */
+function exactOptions(knex: Knex, _columns: string[], { scale }: DecimalType): object | undefined {
+  const client = knex.client as Record<string, { types?: TypeParsers } | undefined>;
+  const types = client.connectionSettings?.types ?? client.driver?.types;
+  if (!types || types.getTypeParser(NUMERIC, 'text')('0.10') === '0.10') return undefined;
+  const getTypeParser: TypeParsers['getTypeParser'] = (oid, format) => {
+    const parse = types.getTypeParser(oid, format);
+    if (oid !== NUMERIC) return parse;
+    return (text) => ((text.split('.').at(1) ?? '').length === scale ? text : parse(text));
+  };
+  return { types: { getTypeParser } };
+}
+
+/** IS NOT DISTINCT FROM cannot use an index, but each combination of `=` and IS NULL can. */
+function sameValues(pairs: [Sql, Sql][]): Sql {
+  let combinations: Sql[][] = [[]];
+  for (const [a, b] of pairs.slice(0, 3)) {
+    combinations = combinations.flatMap((terms) => [
+      [...terms, sql`${a} = ${b}`],
+      [...terms, sql`${a} is null and ${b} is null`],
+    ]);
+  }
+  const anyCombination = join(
+    combinations.map((terms) => all(...terms)),
+    ' or ',
+  );
+  const rest = pairs.slice(3).map(([a, b]) => sql`${a} is not distinct from ${b}`);
+  return all(sql`(${anyCombination})`, ...rest);
+}
+
+export const postgres: Dialect = {
+  catalog,
+  textBounds: false,
+  singleWriter: false,
+  writesPastSnapshot: false,
+  locksGaps: false,
+  returning: true,
+  snapshot: { isolationLevel: 'repeatable read' },
+  maxBindings: 65_535,
+  now: sql`current_timestamp`,
+
+  boundType: decimalType,
+  bound: (text) => sql`cast(${text} as numeric)`,
+  transformBound(column, { shrink, offset }, space) {
+    const factor = sql`cast(${powerOfTen(-shrink).toFixed()} as numeric)`;
+    const scaled = shrink > 0 ? sql`trunc(${column} * ${factor}, ${integer(space.scale)})` : column;
+    return sql`${scaled} + cast(${space.toDecimal(offset)} as numeric)`;
+  },
+  asText: (value) => sql`cast(${value} as text)`,
+  numberAsText: (value) => sql`cast(${value} as text)`,
+  asInteger: (value) => sql`cast(${value} as int4)`,
+  exactOptions,
+
+  isId: (column, id) => sql`${column} = ${id}`,
+  inIds: (column, ids) => sql`${column} = any(${ids})`,
+  // With IN, the planner guesses a hundred rows for a recursive query and may scan the table.
+  inQuery: (column, subquery) => sql`${column} = any(array(${subquery}))`,
+  sameValues,
+  orderedJoin: sql`join`,
+  onConflict: onConflictDoUpdate,
+
+  updateRows({ table, id, columns, rows, assignments }) {
+    const arrays = columns.map(
+      ({ type }, at) => sql`cast(${rows.map((row) => row[at])} as ${new Sql(type)}[])`,
+    );
+    const names = join(columns.map((_, at) => batchColumn(at)));
+    return sql`update ${table} as n set ${assign(assignments)}
+      from unnest(${join(arrays)}) as v (${names}) where n.${id} = v.c0`;
+  },
+  // Foreign keys are checked when the statement ends, by which time the whole branch is gone.
+  deleteBranch: (knex, { table, where }) =>
+    execute(knex, sql`delete from ${table.sql} where ${where}`),
+  classify: (error) => FAILURES[errorField(error, 'code')],
+  missingName: /([^ ."]+)"? does not exist$/,
+};

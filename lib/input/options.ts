@@ -1,0 +1,74 @@
+import { inspect } from 'node:util';
+import { NestedSetError } from '../errors';
+
+/** Says what a value should have been, or nothing if it is fine. */
+export type Rule = (value: unknown) => string | undefined;
+
+export function show(value: unknown): string {
+  return inspect(value, {
+    depth: 1,
+    breakLength: Infinity,
+    maxStringLength: 80,
+    maxArrayLength: 5,
+  });
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function rule(expected: string, accepts: (value: unknown) => boolean): Rule {
+  return (value) => (accepts(value) ? undefined : expected);
+}
+
+export function oneOf(...choices: readonly string[]): Rule {
+  return rule(`one of ${choices.map(show).join(', ')}`, (value) =>
+    choices.includes(value as string),
+  );
+}
+
+export function wholeNumber(least: number, most: number = Infinity): Rule {
+  return rule(
+    `a whole number from ${least}${most === Infinity ? '' : ` to ${most}`}`,
+    (value) =>
+      Number.isSafeInteger(value) && (value as number) >= least && (value as number) <= most,
+  );
+}
+
+export const anything: Rule = () => undefined;
+export const flag: Rule = rule('true or false', (value) => typeof value === 'boolean');
+export const callback: Rule = rule('a function', (value) => typeof value === 'function');
+
+/** Knex reads ".", "?", "*" and " as " inside a name as syntax, so no name can hold them. */
+export const identifier: Rule = rule(
+  'a name without ".", "?", "*" or " as "',
+  (value) => typeof value === 'string' && value.trim() !== '' && !/[.?*\0]| as /i.test(value),
+);
+
+export const dependentMode: Rule = oneOf('deleteAll', 'destroy', 'nullify', 'promote', 'restrict');
+
+/** Refuses unknown keys and bad values. An undefined value counts as left out. */
+export function checkOptions(where: string, options: unknown, rules: Record<string, Rule>): void {
+  if (options === undefined) return;
+  if (!isRecord(options)) {
+    throw new NestedSetError(
+      'INVALID_OPTIONS',
+      `The options of ${where} must be an object, not ${show(options)}.`,
+    );
+  }
+  for (const [key, value] of Object.entries(options)) {
+    if (!Object.hasOwn(rules, key)) {
+      throw new NestedSetError(
+        'INVALID_OPTIONS',
+        `Unknown option "${key}" for ${where}. It takes: ${Object.keys(rules).join(', ')}.`,
+      );
+    }
+    const expected = value === undefined ? undefined : rules[key](value);
+    if (expected) {
+      throw new NestedSetError(
+        'INVALID_OPTIONS',
+        `Option "${key}" for ${where} must be ${expected}, not ${show(value)}.`,
+      );
+    }
+  }
+}

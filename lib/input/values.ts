@@ -1,0 +1,90 @@
+import { NestedSetError } from '../errors';
+import { physicalName } from '../sql';
+import type { Tree } from '../tree';
+import type { AnyRow } from '../types';
+import { nodeId } from './node';
+import { identifier, isRecord, show } from './options';
+import { scopeValue, type Forest } from './scope';
+
+/** A caller's values, with the columns that have a meaning to the tree set apart. */
+export interface ParsedValues {
+  /** The columns to write as they are, the id among them. */
+  columns: AnyRow;
+  id?: unknown;
+  parent?: string | null;
+  /** By scope column; undefined where none was given. */
+  scope: (Forest[number] | undefined)[];
+}
+
+type Role = 'id' | 'parent' | 'managed' | 'plain' | number;
+
+/** Compares as the database would, so that neither `parentId` nor `LFT` slips through. */
+export function isColumn(tree: Tree, key: string, column: string | undefined): boolean {
+  const known = (name: string): string => physicalName(tree.knex, name).toLowerCase();
+  return column !== undefined && known(key) === known(column);
+}
+
+function findRole(tree: Tree, key: string): Role {
+  if (identifier(key)) {
+    throw new NestedSetError('INVALID_INPUT', `${show(key)} is not a usable column name.`);
+  }
+  const { config } = tree;
+  const is = (column: string | undefined): boolean => isColumn(tree, key, column);
+  if (is(config.idColumn)) return 'id';
+  if (!config.boundsOnly && is(config.parentColumn)) return 'parent';
+  const managed = [
+    config.leftColumn,
+    config.rightColumn,
+    config.depthColumn,
+    config.childrenCountColumn,
+  ];
+  if (managed.some(is)) return 'managed';
+  const at = config.scope.findIndex(is);
+  return at < 0 ? 'plain' : at;
+}
+
+const knownRoles = new WeakMap<object, Map<string, Role>>();
+const MOST_KEYS = 2000;
+
+function roleOf(tree: Tree, key: string): Role {
+  let roles = knownRoles.get(tree.names);
+  if (!roles || roles.size > MOST_KEYS)
+    knownRoles.set(tree.names, (roles = new Map<string, Role>()));
+  let role = roles.get(key);
+  if (role === undefined) roles.set(key, (role = findRole(tree, key)));
+  return role;
+}
+
+/** `skip` names a key that is no column, as `children` is in nested values. */
+export function parseValues(tree: Tree, values: unknown, skip?: string): ParsedValues {
+  if (!isRecord(values)) {
+    throw new NestedSetError('INVALID_INPUT', `Values must be an object, not ${show(values)}.`);
+  }
+  const parsed: ParsedValues = { columns: {}, scope: tree.config.scope.map(() => undefined) };
+  for (const key of Object.keys(values)) {
+    const value = values[key];
+    if (value === undefined || key === skip) continue;
+    const role = roleOf(tree, key);
+    if (role === 'managed') {
+      throw new NestedSetError(
+        'INVALID_INPUT',
+        `"${key}" is kept by the tree and cannot be set. Leave it out, and use a position to place the node.`,
+      );
+    }
+    if (role === 'parent')
+      parsed.parent = value === null ? null : nodeId(value, tree.config.idColumn);
+    else if (typeof role === 'number') parsed.scope[role] = scopeValue(key, value);
+    else parsed.columns[key] = value;
+    if (role === 'id') parsed.id = value;
+  }
+  return parsed;
+}
+
+/** A value as Knex's own insert and update would bind it. The sqlite3 driver knows no bigint. */
+export function bindable(value: unknown): unknown {
+  if (typeof value === 'bigint') return String(value);
+  if (!isRecord(value)) return value;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  const plain = prototype === null || Object.getPrototypeOf(prototype) === null;
+  return plain ? JSON.stringify(value) : value;
+}

@@ -1,0 +1,132 @@
+import type { Knex } from 'knex';
+import { treeColumns } from '../config';
+import { rejectsValue } from '../dialects/common';
+import { NestedSetError, notMigrated } from '../errors';
+import { ALWAYS, join, physicalName, sql, toRaw, type Sql } from '../sql';
+import type { Tree } from '../tree';
+import type { Selection } from './structure';
+import { exactIdColumns, exactOptions } from './whole-row';
+
+/** The parts of a Knex builder that have no public accessor. */
+interface Clause {
+  grouping: string;
+  type?: unknown;
+  value?: unknown;
+  distinct?: boolean;
+}
+type Builder = Knex.QueryBuilder & { _statements: Clause[]; _method: string };
+
+interface Origin {
+  tree: Tree;
+  /** The clauses that the library put there, as opposed to the caller. */
+  own: Clause[];
+  ids: readonly string[];
+}
+
+/**
+ * A builder over a selection. It is an ordinary Knex builder, except that its defaults give way to
+ * whatever the caller has added by the time it runs. `ids` are the nodes that it asks about.
+ */
+export function nodeBuilder(
+  tree: Tree,
+  { from, where }: Selection,
+  order: Sql[],
+  ids: readonly string[],
+): Knex.QueryBuilder {
+  const { knex, names } = tree;
+  const builder = knex.queryBuilder().from(toRaw(knex, from ?? names.table.sql)) as Builder;
+  if (where !== ALWAYS) void builder.whereRaw(toRaw(knex, sql`(${where})`));
+  if (order.length > 0) void builder.orderByRaw(join(order).text);
+  const options = exactOptions(tree);
+  if (options) void builder.options(options);
+  return adapt(builder, { tree, own: [...builder._statements], ids });
+}
+
+function adapt(builder: Builder, origin: Origin): Builder {
+  const base = Object.getPrototypeOf(builder) as Builder;
+  const impossible = new Set<unknown>();
+  const without = (value: unknown): unknown =>
+    Array.isArray(value) ? value.map(without) : impossible.has(value) ? null : value;
+
+  const run = (): Promise<unknown> =>
+    base.then.call(builder, undefined, (error: unknown) => {
+      const id = impossibleId(error, builder, origin);
+      if (id === undefined || impossible.has(id)) throw explain(error, origin.tree);
+      impossible.add(id);
+      return run();
+    });
+
+  return Object.assign(builder, {
+    clone: (): Builder => adapt(base.clone.call(builder) as Builder, origin),
+    then: (...handlers: Parameters<Promise<unknown>['then']>): Promise<unknown> =>
+      run().then(...handlers),
+    toSQL(...args: []): Knex.Sql {
+      const given = builder._statements;
+      builder._statements = finalClauses(builder, origin);
+      try {
+        const compiled = base.toSQL.apply(builder, args);
+        if (impossible.size === 0) return compiled;
+        return Object.assign(compiled, { bindings: without(compiled.bindings) });
+      } finally {
+        builder._statements = given;
+      }
+    },
+  });
+}
+
+function finalClauses(
+  { _statements: clauses, _method: method }: Builder,
+  origin: Origin,
+): Clause[] {
+  const { tree } = origin;
+  const own = clauses.filter((clause) => origin.own.includes(clause));
+  const added = clauses.filter((clause) => !origin.own.includes(clause));
+  const has = (grouping: string): boolean => added.some((clause) => clause.grouping === grouping);
+  const final = tree.knex.queryBuilder() as Builder;
+
+  // The caller's filters go in brackets, so that an OR cannot reach out of the branch or forest.
+  final._statements.push(...own.filter((clause) => clause.grouping === 'where'));
+  if (has('where')) {
+    void final.where((group) => {
+      (group as Builder)._statements.push(...added.filter(({ grouping }) => grouping === 'where'));
+    });
+  }
+  final._statements.push(...added.filter(({ grouping }) => grouping !== 'where'));
+
+  // Tree order comes after the caller's own, and not at all where rows are merged.
+  const merges =
+    has('group') ||
+    has('union') ||
+    added.some(
+      ({ type, distinct }) => distinct === true || type === 'aggregate' || type === 'aggregateRaw',
+    );
+  if (!merges) final._statements.push(...own.filter(({ grouping }) => grouping === 'order'));
+
+  // A joined table's `id` or `name` must not replace the node's.
+  if (!has('columns') && (method === 'select' || method === 'first')) {
+    const { self } = tree.names;
+    const exact = has('union') ? [] : exactIdColumns(tree, sql`${self}.`);
+    void final.select(toRaw(tree.knex, join([sql`${self}.*`, ...exact])));
+  }
+  return final._statements;
+}
+
+/** An id that the id column's type cannot hold is just a node that is not there. */
+function impossibleId(error: unknown, builder: Builder, { tree, ids }: Origin): string | undefined {
+  const id = ids.find((candidate) => rejectsValue(tree.dialect, error, candidate));
+  if (id === undefined || !(builder.client as { transacting?: boolean }).transacting) return id;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `"${id}" cannot be an id in "${tree.config.table}", and the database has aborted the ` +
+      'transaction over it. Check the form of ids before using them in a transaction.',
+    { cause: error },
+  );
+}
+
+/** The caller's own clauses may be at fault, so only the tree's names count as a missing migration. */
+function explain(error: unknown, { knex, config, dialect }: Tree): unknown {
+  if (dialect.classify(error) !== 'missing') return error;
+  const missing = dialect.missingName.exec((error as Error).message)?.[1];
+  const ours = [config.table, ...treeColumns(config)].map((name) => physicalName(knex, name));
+  return ours.includes(missing ?? '') ? notMigrated(config.table, error) : error;
+}

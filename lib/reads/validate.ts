@@ -1,0 +1,97 @@
+import { field } from '../input/node';
+import { callback, checkOptions } from '../input/options';
+import type { Link } from '../outline/from-links';
+import { Inspection, type Finding } from '../outline/inspection';
+import { nodeBuilder } from '../queries/node-builder';
+import { structureOf } from '../queries/structure';
+import { all, quote, sql } from '../sql';
+import { inBatches } from '../store/batches';
+import { listForests, nodeColumns, wholeForest, type NodeRecord } from '../store/nodes';
+import { tally, type Tally } from '../store/progress';
+import { scanById, scanByLeft } from '../store/scan';
+import { inSnapshot } from '../store/transaction';
+import type { Tree } from '../tree';
+import type { AnyRow, NodeId, ProgressOptions, Validation } from '../types';
+
+export async function validate(tree: Tree, options?: ProgressOptions): Promise<Validation> {
+  checkOptions('validate', options, { onProgress: callback });
+  return inSnapshot(tree, async (seen) => {
+    const onPage = tally(options, 'read');
+    const findings: Finding[] = [];
+    for (const forest of await listForests(seen)) {
+      const found = await inspect({ ...seen, forest }, onPage);
+      for (const finding of found.findings.concat(await explainOrphans(seen, found.orphans)))
+        findings.push(finding);
+    }
+    const ids = await existingIds(
+      seen,
+      findings.map(({ id }) => id),
+    );
+    const problems = findings.map((finding) => ({
+      ...finding,
+      id: ids.get(finding.id) ?? finding.id,
+    }));
+    return { valid: problems.length === 0, problems };
+  });
+}
+
+async function inspect(tree: Tree, onPage: Tally): Promise<ReturnType<Inspection['finish']>> {
+  const { childrenCountColumn: counter } = tree.config;
+  const { self, row } = tree.names;
+  const columns = counter
+    ? sql`${nodeColumns(tree)}, ${self}.${quote(tree.knex, counter)} as counter`
+    : nodeColumns(tree);
+  const { where } = wholeForest(tree);
+  const count = (value: unknown): number | undefined =>
+    value === undefined ? undefined : Number(value ?? NaN);
+
+  const inspection = new Inspection(structureOf(tree).links(tree) !== undefined);
+  for (const pages of [
+    scanByLeft(tree, columns, where),
+    scanById(tree, columns, all(where, sql`${row.lft} is null`)),
+  ]) {
+    for await (const page of pages) {
+      for (const { id, parent, lft, rgt, depth, counter } of page as (NodeRecord & {
+        counter?: unknown;
+      })[]) {
+        const bounds = { lft: tree.space.decode(lft), rgt: tree.space.decode(rgt) };
+        inspection.add({ id, parent, ...bounds, depth: count(depth), counter: count(counter) });
+      }
+      if (page.length > 0) onPage(page.length);
+    }
+  }
+  return inspection.finish();
+}
+
+async function explainOrphans(tree: Tree, orphans: Link[]): Promise<Finding[]> {
+  const elsewhere = await existingIds(
+    tree,
+    orphans.flatMap(({ parent }) => parent ?? []),
+  );
+  return orphans.map(({ id, parent }) =>
+    elsewhere.has(parent ?? '')
+      ? {
+          kind: 'wrong-scope',
+          id,
+          message: `Node ${id} is in another scope than its parent ${parent}.`,
+        }
+      : {
+          kind: 'orphan',
+          id,
+          message: `Node ${id} has the parent ${parent}, which does not exist.`,
+        },
+  );
+}
+
+/** Those of the ids that some row has, in any forest, each in the form in which rows carry it. */
+async function existingIds(tree: Tree, ids: string[]): Promise<Map<string, NodeId>> {
+  const found = new Map<string, NodeId>();
+  for (const batch of inBatches(new Set(ids), 5000)) {
+    const where = tree.dialect.inIds(tree.names.row.id, batch);
+    for (const row of (await nodeBuilder(tree, { where }, [], [])) as AnyRow[]) {
+      const id = field(row, tree.config.idColumn) as NodeId;
+      found.set(String(id), id);
+    }
+  }
+  return found;
+}

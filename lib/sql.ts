@@ -1,0 +1,101 @@
+import type { Knex } from 'knex';
+
+/** A piece of SQL with its bindings. Values never become part of `text`. */
+export class Sql {
+  constructor(
+    readonly text: string,
+    readonly values: readonly unknown[] = [],
+  ) {}
+}
+
+export const NOTHING = new Sql('');
+export const ALWAYS = new Sql('1 = 1');
+
+/** Splices in `Sql` pieces and binds everything else. */
+export function sql(strings: TemplateStringsArray, ...parts: unknown[]): Sql {
+  let text = strings[0];
+  const values: unknown[] = [];
+  parts.forEach((part, at) => {
+    text += append(part, values) + strings[at + 1];
+  });
+  return new Sql(text, values);
+}
+
+export function join(parts: readonly unknown[], separator: string = ', '): Sql {
+  const values: unknown[] = [];
+  return new Sql(parts.map((part) => append(part, values)).join(separator), values);
+}
+
+function append(part: unknown, values: unknown[]): string {
+  if (part instanceof Sql) {
+    for (const value of part.values) values.push(value);
+    return part.text;
+  }
+  values.push(part);
+  return '?';
+}
+
+export function all(...conditions: Sql[]): Sql {
+  const needed = conditions.filter((condition) => condition !== ALWAYS);
+  return needed.length > 0 ? join(needed, ' and ') : ALWAYS;
+}
+
+/** For counts that the library has computed or checked, where a binding would have no type. */
+export function integer(value: number): Sql {
+  return new Sql(value.toFixed());
+}
+
+export function toRaw(knex: Knex, piece: Sql): Knex.Raw {
+  return knex.raw(piece.text, piece.values as Knex.RawBinding[]);
+}
+
+function prepare(knex: Knex, statement: Sql, extra: object): Knex.Raw {
+  const raw = toRaw(knex, statement);
+  const compiled = Object.assign(raw.toSQL(), extra);
+  raw.toSQL = (): Knex.Sql => compiled;
+  return raw;
+}
+
+/**
+ * The rows as the driver gave them. Knex hands raw results, whose shape differs by driver, to the
+ * application's `postProcessResponse`; the library's own statements must not depend on that.
+ */
+export async function selectRows<Row>(
+  knex: Knex,
+  statement: Sql,
+  options: object = {},
+): Promise<Row[]> {
+  let rows: Row[] = [];
+  const output = (response: Row[] | { rows: Row[] }): [] => {
+    rows = Array.isArray(response) ? response : response.rows;
+    return [];
+  };
+  await prepare(knex, statement, { method: 'select', output, options });
+  return rows;
+}
+
+export async function selectRow<Row>(knex: Knex, statement: Sql): Promise<Row | undefined> {
+  return (await selectRows<Row>(knex, statement))[0];
+}
+
+/** Runs a statement that returns no rows. */
+export async function execute(knex: Knex, statement: Sql): Promise<void> {
+  await prepare(knex, statement, { method: 'update', output: (): [] => [] });
+}
+
+/** The name as the database knows it, after the application's `wrapIdentifier`. */
+export function physicalName(knex: Knex, name: string): string {
+  const client = knex.client as Knex.Client;
+  return client.customWrapIdentifier(name, (mapped: string) => mapped, undefined) as string;
+}
+
+/** Quotes a name from the application, through its `wrapIdentifier`. */
+export function quote(knex: Knex, name: string): Sql {
+  return new Sql((knex.client as Knex.Client).wrapIdentifier(name, undefined) as string);
+}
+
+/** Quotes a name exactly as it is. */
+export function quotePhysical(knex: Knex, name: string): Sql {
+  const client = knex.client as { wrapIdentifierImpl(name: string): string };
+  return new Sql(client.wrapIdentifierImpl(name));
+}

@@ -1,0 +1,128 @@
+import type Big from 'big.js';
+import { defineNestedSet } from '../config';
+import { corruptTree, listIds, NestedSetError } from '../errors';
+import { field, keyOf } from '../input/node';
+import { isRecord, show } from '../input/options';
+import { parseDecimal } from '../intervals/space';
+import { outlineFromLinks } from '../outline/from-links';
+import { numberNodes, ROOT } from '../outline/outline';
+import type { Nested, NestedSetConfig, NestedSetOptions } from '../types';
+
+interface Placed {
+  at: number;
+  forest: string;
+  lft: Big;
+  rgt: Big;
+}
+
+function placeOf(row: object, config: NestedSetConfig, at: number = 0): Placed | undefined {
+  const lft = parseDecimal(field(row, config.leftColumn));
+  const rgt = parseDecimal(field(row, config.rightColumn));
+  const scope = config.scope.map((column) => field(row, column));
+  const forest = JSON.stringify(scope, (_, value: unknown) =>
+    typeof value === 'bigint' ? String(value) : value,
+  );
+  return lft && rgt && { at, forest, lft, rgt };
+}
+
+/** The nearest row that encloses each row, for those that have bounds. */
+function enclosing(rows: readonly object[], config: NestedSetConfig): Map<number, number> {
+  const placed = rows
+    .flatMap((row, at) => placeOf(row, config, at) ?? [])
+    .sort((a, b) => (a.forest === b.forest ? a.lft.cmp(b.lft) : a.forest < b.forest ? -1 : 1));
+  const found = new Map<number, number>();
+  const open: Placed[] = [];
+  for (const node of placed) {
+    for (let top = open.at(-1); top && !encloses(top, node); top = open.at(-1)) open.pop();
+    if (open.length > 0) found.set(node.at, open[open.length - 1].at);
+    open.push(node);
+  }
+  return found;
+}
+
+function encloses(outer: Placed, inner: Placed): boolean {
+  return outer.forest === inner.forest && outer.lft.lt(inner.lft) && inner.rgt.lt(outer.rgt);
+}
+
+/** For each row, the index of its parent or else of its nearest ancestor in the list; or ROOT. */
+export function parentsIn(rows: readonly object[], config: NestedSetConfig): Int32Array {
+  if (!Array.isArray(rows) || !rows.every(isRecord)) {
+    throw new NestedSetError('INVALID_INPUT', `Expected an array of rows, but got ${show(rows)}.`);
+  }
+  const [first = {}] = rows;
+  const has = (column: string): boolean => keyOf(first, column) in first;
+  const linked = !config.boundsOnly && has(config.idColumn) && has(config.parentColumn);
+  if (rows.length > 0 && !linked && !(has(config.leftColumn) && has(config.rightColumn))) {
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      'To be nested, rows need their bounds, or their id and parent. Select those columns too.',
+    );
+  }
+  if (!linked) {
+    const byBounds = enclosing(rows, config);
+    return Int32Array.from(rows, (_, at) => byBounds.get(at) ?? ROOT);
+  }
+
+  const [idKey, parentKey] = [keyOf(first, config.idColumn), keyOf(first, config.parentColumn)];
+  const { ids, parents, orphans, cycles } = outlineFromLinks(
+    rows.map((row) => ({
+      id: String(row[idKey]),
+      parent: row[parentKey] === null ? null : String(row[parentKey]),
+    })),
+  );
+  if (cycles.length > 0) {
+    throw corruptTree(
+      `These nodes are in a cycle of parents: ${listIds(cycles.flat().map((at) => ids[at]))}`,
+    );
+  }
+  // A whole branch has one orphan, its top. Only more of them can mean that rows were left out.
+  const tops = parents.reduce((count, parent) => count + (parent === ROOT ? 1 : 0), 0);
+  if (orphans.length > 0 && tops > 1) {
+    const byBounds = enclosing(rows, config);
+    for (const at of orphans) parents[at] = byBounds.get(at) ?? ROOT;
+  }
+  return parents;
+}
+
+/**
+ * Nests copies of the rows, keeping their order among siblings. In a filtered or paged list, a row
+ * goes under its nearest ancestor that is there.
+ */
+export function toNested<Row extends object>(
+  rows: readonly Row[],
+  config: NestedSetOptions<NoInfer<Row>>,
+): Nested<Row>[] {
+  const parents = parentsIn(rows, defineNestedSet(config as NestedSetOptions));
+  const nodes = rows.map((row): Nested<Row> => ({ ...row, children: [] }));
+  const tops: Nested<Row>[] = [];
+  nodes.forEach((node, at) =>
+    (parents[at] === ROOT ? tops : nodes[parents[at]].children).push(node),
+  );
+  return tops;
+}
+
+/** Pairs each row with the number of its ancestors that are in the list. */
+export function withLevels<Row extends object>(
+  rows: readonly Row[],
+  config: NestedSetOptions<NoInfer<Row>>,
+): { node: Row; level: number }[] {
+  const { depths } = numberNodes(parentsIn(rows, defineNestedSet(config as NestedSetOptions)));
+  return rows.map((node, at) => ({ node, level: depths[at] }));
+}
+
+/** Whether `row` is a descendant of `ancestor`, by the bounds that the two had when they were read. */
+export function contains<Row extends object>(
+  ancestor: Row,
+  row: Row,
+  config: NestedSetOptions<NoInfer<Row>>,
+): boolean {
+  const [outer, inner] = [ancestor, row].map((each) => {
+    const placed = isRecord(each) && placeOf(each, defineNestedSet(config as NestedSetOptions));
+    if (placed) return placed;
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `contains needs rows with their bounds, not ${show(each)}.`,
+    );
+  });
+  return encloses(outer, inner);
+}

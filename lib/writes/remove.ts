@@ -1,0 +1,132 @@
+import { hasCode, NestedSetError } from '../errors';
+import { nodeId } from '../input/node';
+import { checkOptions, dependentMode } from '../input/options';
+import { inInterval } from '../queries/conditions';
+import { structureOf } from '../queries/structure';
+import { execute, sql } from '../sql';
+import { planMove } from '../store/move-plan';
+import {
+  forestOf,
+  loadNode,
+  loadNodes,
+  parentIdOf,
+  selectFrom,
+  type StoredNode,
+} from '../store/nodes';
+import { loadRow, updateWhere } from '../store/rows';
+import { readTree } from '../store/statements';
+import type { Tree } from '../tree';
+import type { Dependent, RemoveOptions } from '../types';
+import { parentRow } from './arrival';
+import { branchRows } from './branch-rows';
+import { withForestLock, type Locked } from './lock';
+import { auditBranch, relocate } from './relocate';
+import { childrenChanged, hasUpkeep } from './upkeep';
+
+export async function removeNode(
+  tree: Tree,
+  node: unknown,
+  options?: RemoveOptions,
+): Promise<number> {
+  checkOptions('remove', options, { dependent: dependentMode });
+  const id = nodeId(node, tree.config.idColumn);
+  const dependent = options?.dependent ?? tree.config.dependent;
+  return withForestLock(
+    tree,
+    (seen) => forestOf(seen, id),
+    (locked) =>
+      dependent === 'destroy' ? destroyBranch(locked, id) : removeWithHooks(locked, id, dependent),
+  );
+}
+
+/** Removes the nodes one by one: the order of right bounds puts children before their parent. */
+async function destroyBranch(locked: Locked, id: string): Promise<number> {
+  const { row } = locked.names;
+  const branch = await loadNode(locked, id);
+  await auditBranch(locked, branch);
+  const nodes = await loadNodes(
+    locked,
+    { where: inInterval(locked, row, branch) },
+    sql`order by ${row.rgt}`,
+  );
+  let deleted = 0;
+  for (const node of nodes) {
+    if (await isStillUnder(locked, node.id, id))
+      deleted += await removeWithHooks(locked, node.id, 'deleteAll');
+  }
+  return deleted;
+}
+
+/** A hook may have removed a node, or moved it to safety, before its turn came. */
+async function isStillUnder(locked: Locked, id: string, top: string): Promise<boolean> {
+  try {
+    const [node, branch] = [await loadNode(locked, id), await loadNode(locked, top)];
+    return branch.lft.lte(node.lft) && node.lft.lt(branch.rgt);
+  } catch (error) {
+    if (hasCode(error, 'NODE_NOT_FOUND')) return false;
+    throw error;
+  }
+}
+
+async function removeWithHooks(locked: Locked, id: string, dependent: Dependent): Promise<number> {
+  const { hooks } = locked.config;
+  if (!hooks.beforeRemove && !hooks.afterRemove) return removeLocked(locked, id, dependent);
+  const trx = locked.knex;
+  const parent = await parentIdOf(locked, await loadNode(locked, id));
+  const node = await loadRow(locked, id);
+  await hooks.beforeRemove?.({ node, parent: await parentRow(locked, parent), trx });
+  const deleted = await removeLocked(locked, id, dependent);
+  await hooks.afterRemove?.({ node, parent: await parentRow(locked, parent), trx });
+  return deleted;
+}
+
+async function removeLocked(locked: Locked, id: string, dependent: Dependent): Promise<number> {
+  const node = await loadNode(locked, id);
+  const size = await auditBranch(locked, node);
+  const parent = hasUpkeep(locked) ? await parentIdOf(locked, node) : null;
+  if (size > 1 && dependent === 'restrict') {
+    throw new NestedSetError(
+      'HAS_CHILDREN',
+      `Node ${id} has children. Move or remove them first, or choose another "dependent" mode.`,
+    );
+  }
+
+  let children = 0;
+  if (size === 1 || dependent === 'deleteAll') {
+    const { table, bare } = locked.names;
+    const where = size === 1 ? sql`${bare.id} = ${node.id}` : await branchRows(locked, node);
+    await locked.dialect.deleteBranch(locked.knex, { table, where, id: bare.id, lft: bare.lft });
+  } else if (dependent === 'promote') {
+    if (parent !== null) children = await countChildren(locked, node);
+    await dissolve(locked, node);
+  } else {
+    const plan = await planMove(locked, locked, id, { kind: 'last', anchor: null });
+    if (!plan.stays) await relocate(locked, locked, plan);
+    await dissolve(locked, await loadNode(locked, id));
+  }
+  await childrenChanged(locked, parent, children - 1);
+  return dependent === 'deleteAll' ? size : 1;
+}
+
+async function countChildren(locked: Locked, node: StoredNode): Promise<number> {
+  const children = structureOf(locked).children(locked, node.id);
+  const [{ total }] = await readTree<{ total: unknown }>(
+    locked,
+    selectFrom(locked, sql`count(*) as total`, children),
+  );
+  return Number(total);
+}
+
+/** Deletes one node. Its children keep their bounds, and so take its place. */
+async function dissolve(locked: Locked, node: StoredNode): Promise<void> {
+  const { table, bare } = locked.names;
+  const links = structureOf(locked).links(locked);
+  if (links) {
+    const adopted = sql`case when ${bare.parent} = ${node.id} then ${node.parent} else ${bare.parent} end`;
+    await updateWhere(locked, sql`${await branchRows(locked, node)} and ${bare.id} <> ${node.id}`, [
+      [links.parent, adopted],
+      [links.depth, sql`${bare.depth} - 1`],
+    ]);
+  }
+  await execute(locked.knex, sql`delete from ${table.sql} where ${bare.id} = ${node.id}`);
+}

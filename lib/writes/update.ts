@@ -1,0 +1,43 @@
+import { NestedSetError } from '../errors';
+import { nodeId } from '../input/node';
+import type { Target } from '../input/position';
+import { bindable, isColumn, parseValues } from '../input/values';
+import { sql, type Sql } from '../sql';
+import { loadNode, parentIdOf } from '../store/nodes';
+import { loadRow, updateNode } from '../store/rows';
+import type { Tree } from '../tree';
+import type { AnyRow } from '../types';
+import { moveLocked, withMoveLocks } from './move';
+import { childrenChanged, hasUpkeep } from './upkeep';
+
+export async function updateValues(tree: Tree, node: unknown, given: unknown): Promise<AnyRow> {
+  const { idColumn, scope } = tree.config;
+  const id = nodeId(node, idColumn);
+  const values = parseValues(tree, given);
+  const scoped = scope.find((_, at) => values.scope[at] !== undefined);
+  if (scoped !== undefined) {
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `The scope column "${scoped}" cannot be updated. Call move with { allowScopeChange: true }.`,
+    );
+  }
+  if (values.id !== undefined && nodeId(values.id, idColumn) !== id) {
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `The id of node ${id} cannot be changed. Leave "${idColumn}" out.`,
+    );
+  }
+  const changes = Object.entries(values.columns)
+    .filter(([column]) => !isColumn(tree, column, idColumn))
+    .map(([column, value]): [string, Sql] => [column, sql`${bindable(value)}`]);
+  const target: Target | undefined =
+    values.parent === undefined ? undefined : { kind: 'last', anchor: values.parent };
+
+  return withMoveLocks(tree, id, target, false, async (locked) => {
+    const stored = await loadNode(locked, id);
+    await updateNode(locked, stored.id, changes);
+    if (target && target.anchor !== stored.parent) return moveLocked(locked, locked, id, target);
+    if (hasUpkeep(locked)) await childrenChanged(locked, await parentIdOf(locked, stored), 0);
+    return loadRow(locked, id);
+  });
+}
