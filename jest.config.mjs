@@ -1,0 +1,32 @@
+const shared = {
+  transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
+  moduleNameMapper: { '^knex-nested-set$': '<rootDir>/lib' },
+  modulePathIgnorePatterns: ['<rootDir>/bench', '<rootDir>/dist'],
+};
+
+/** The one database suite, run through one Knex client. */
+const onClient = (client, server) => ({
+  ...shared,
+  displayName: client,
+  testMatch: ['<rootDir>/spec/db/**/*.spec.ts'],
+  globals: { CLIENT: client },
+  setupFilesAfterEnv: ['<rootDir>/spec/support/skip-without-server.ts'],
+  ...(server && {
+    globalSetup: `<rootDir>/spec/support/start-${server}.ts`,
+    globalTeardown: '<rootDir>/spec/support/stop-servers.ts',
+  }),
+});
+
+export default {
+  testTimeout: 300_000,
+  maxWorkers: '100%',
+  workerIdleMemoryLimit: '1GB',
+  projects: [
+    { ...shared, displayName: 'unit', testMatch: ['<rootDir>/spec/unit/**/*.spec.ts'] },
+    onClient('sqlite3'),
+    onClient('better-sqlite3'),
+    onClient('pg', 'postgres'),
+    onClient('mysql2', 'mariadb'),
+    onClient('mariadb', 'mariadb'),
+  ],
+};

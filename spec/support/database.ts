@@ -1,0 +1,146 @@
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { knex as makeKnex, type Knex } from 'knex';
+import { addHierarchy, NestedSetRepository, type NestedSetOptions } from 'knex-nested-set';
+
+export const client = (globalThis as unknown as { CLIENT: string }).CLIENT;
+export const family = client === 'pg' ? 'postgres' : client.includes('sqlite') ? 'sqlite' : 'mysql';
+export const serverUrl = {
+  postgres: process.env.TEST_PG_URL,
+  mysql: process.env.TEST_MYSQL_URL,
+  sqlite: undefined,
+}[family];
+
+export const testIf = (condition: boolean) => (condition ? test : test.skip);
+
+/** For what must hold with and without parent and depth columns. */
+export const STRUCTURES: [string, { boundsOnly: boolean }][] = [
+  ['with parent ids', { boundsOnly: false }],
+  ['with bounds only', { boundsOnly: true }],
+];
+
+export type Columns = (table: Knex.CreateTableBuilder) => void;
+export type Options = Partial<NestedSetOptions>;
+export type Repository = NestedSetRepository;
+
+export const idAndName: Columns = (table) => {
+  table.increments('id');
+  table.string('name');
+};
+
+export const withTenant: Columns = (table) => {
+  idAndName(table);
+  table.integer('tenant');
+};
+
+/** Gives a test file its connections and tables, and clears them away after each test. */
+export function useDatabase() {
+  let folder: string;
+  let knex: Knex;
+  const others: Knex[] = [];
+  const tables: string[] = [];
+
+  function settings({ connection, ...rest }: Knex.Config = {}): Knex.Config {
+    const extra = connection as object | undefined;
+    if (family === 'sqlite') {
+      const afterCreate = (
+        db: { exec(sql: string, done?: () => void): void },
+        done: () => void,
+      ) => {
+        const pragmas = 'pragma foreign_keys = on; pragma synchronous = off';
+        if (client === 'sqlite3') return db.exec(pragmas, () => done());
+        db.exec(pragmas);
+        done();
+      };
+      const filename = join(folder, 'test.db');
+      return {
+        client,
+        useNullAsDefault: true,
+        ...rest,
+        connection: { filename, ...extra },
+        pool: { afterCreate, ...rest.pool },
+      };
+    }
+    const { hostname: host, port, username: user, password, pathname } = new URL(serverUrl!);
+    const login = {
+      host,
+      port: Number(port),
+      user,
+      password: decodeURIComponent(password),
+      database: pathname.slice(1),
+    };
+    return { client, ...rest, connection: { ...login, ...extra }, pool: { min: 0, ...rest.pool } };
+  }
+
+  const db = {
+    get knex() {
+      return knex;
+    },
+    get folder() {
+      return folder;
+    },
+    get url() {
+      return serverUrl ?? join(folder, 'test.db');
+    },
+    settings,
+
+    /** Another Knex instance on the same database. */
+    connect(config?: Knex.Config) {
+      others.push(makeKnex(settings(config)));
+      return others.at(-1)!;
+    },
+
+    tableName(stem = 't') {
+      tables.unshift(`${stem}_${randomBytes(4).toString('hex')}`);
+      return tables[0];
+    },
+
+    async createTable(columns: Columns = idAndName, table = db.tableName()) {
+      await knex.schema.createTable(table, columns);
+      return table;
+    },
+
+    async createTree(options: Options = {}, columns?: Columns): Promise<Repository> {
+      const all = { table: await db.createTable(columns), ...options };
+      await addHierarchy(knex, all);
+      return new NestedSetRepository(knex, all);
+    },
+
+    /** Every row as stored, to show that something changed nothing. */
+    dump(tree: Repository | string) {
+      return knex(typeof tree === 'string' ? tree : tree.config.table).orderBy('id');
+    },
+
+    /** The statements that some work sends. */
+    async record(work: () => PromiseLike<unknown>, on = knex) {
+      const statements: { sql: string; bindings: unknown[] }[] = [];
+      const listen = ({ sql, bindings }: (typeof statements)[0]) =>
+        statements.push({ sql, bindings });
+      on.on('query', listen);
+      await Promise.resolve(work()).finally(() => on.removeListener('query', listen));
+      return statements;
+    },
+  };
+
+  beforeAll(() => {
+    folder = mkdtempSync(join(tmpdir(), 'nested-set-spec-'));
+    knex = makeKnex(settings());
+  });
+  afterEach(async () => {
+    await Promise.all(others.splice(0).map((other) => other.destroy()));
+    for (const table of tables.splice(0)) {
+      // SQLite would delete the rows first, and mind their foreign keys.
+      if (family === 'sqlite') await knex.raw('pragma foreign_keys = off');
+      for (const suffix of ['', '_lft_lock', '_lft_pending'])
+        await knex.schema.dropTableIfExists((table + suffix).slice(0, 63));
+      if (family === 'sqlite') await knex.raw('pragma foreign_keys = on');
+    }
+  });
+  afterAll(async () => {
+    await knex.destroy();
+    rmSync(folder, { recursive: true });
+  });
+  return db;
+}

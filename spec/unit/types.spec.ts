@@ -1,0 +1,8 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { compile, ROOT } from '../support/compile';
+
+test("results carry the user's row type, and mistakes fail to compile", () => {
+  const path = 'spec/support/typed-usage.ts';
+  expect(compile({ [path]: readFileSync(join(ROOT, path), 'utf8') })).toEqual([]);
+});
