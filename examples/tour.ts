@@ -48,10 +48,7 @@ async function tour(knex: Knex): Promise<void> {
 
   const caribbean = await byCode('CARIBBEAN');
   const moved = await rowsWritten(places, () => places.move(country, { parent: caribbean }));
-  show(
-    'Move the branch under it',
-    `${moved}\n${await places.toText(caribbean, { maxDepth: 2 })}`,
-  );
+  show('Move the branch under it', `${moved}\n${await places.toText(caribbean, { maxDepth: 2 })}`);
 
   const { valid, problems } = await places.validate();
   show(

@@ -1,0 +1,62 @@
+import { randomBytes } from 'node:crypto';
+import { Command } from 'commander';
+import { settingsFor } from '../connection';
+import { DATABASES, startDatabase } from '../servers';
+import { startGalera } from '../servers/galera';
+import type { Server } from '../servers/process';
+import { runStress, type Report } from './run';
+
+interface Flags {
+  writers: number;
+  operations: number;
+  seed: number;
+  sqliteClient: string;
+}
+
+function print(title: string, { outcomes, rows, seconds, slowestMs, faults }: Report): void {
+  const counts = Object.entries(outcomes).map(([outcome, count]) => `${count} ${outcome}`);
+  console.log(
+    `${title}: ${faults.length === 0 ? 'passed' : `FAILED with ${faults.length} faults`}`,
+  );
+  console.log(
+    `  ${counts.join(', ')}; ${rows} rows; ${seconds.toFixed(0)} s; slowest operation ${slowestMs.toFixed(0)} ms`,
+  );
+  for (const fault of [...new Set(faults)].slice(0, 10)) console.log(`  ${fault}`);
+  if (faults.length > 0) process.exitCode = 1;
+}
+
+async function stress(name: string, flags: Flags): Promise<void> {
+  const nodes: Server[] =
+    name === 'galera' ? await startGalera() : [await startDatabase(name, { durable: true })];
+  const victim = nodes[nodes.length - 1];
+  const outage = async (): Promise<void> => {
+    await victim.crash();
+    await victim.restart();
+  };
+  try {
+    for (const withFaults of [false, true]) {
+      const stem = `stress_${randomBytes(3).toString('hex')}`;
+      const report = await runStress({
+        ...flags,
+        connections: nodes.map(({ url }) => settingsFor(url, flags.sqliteClient)),
+        tables: [`${stem}_fine`, `${stem}_coarse`],
+        kills: withFaults ? 16 : 0,
+        outage: withFaults && name !== 'sqlite' ? outage : undefined,
+      });
+      print(`${name}, ${withFaults ? 'with' : 'without'} faults`, report);
+    }
+  } finally {
+    await Promise.all(nodes.map((node) => node.stop()));
+  }
+}
+
+void new Command('npm run stress --')
+  .argument('[databases...]', `any of ${DATABASES.join(', ')} and galera`, DATABASES)
+  .option('--writers <count>', 'processes that write at once', Number, 8)
+  .option('--operations <count>', 'operations in all', Number, 10_000)
+  .option('--seed <number>', 'seed of the random choices', Number, 1)
+  .option('--sqlite-client <name>', 'sqlite3 or better-sqlite3', 'better-sqlite3')
+  .action(async (names: string[], flags: Flags) => {
+    for (const name of names) await stress(name, flags);
+  })
+  .parseAsync();

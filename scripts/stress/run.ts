@@ -1,0 +1,179 @@
+import { fork, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { knex as connect, type Knex } from 'knex';
+import { addHierarchy, type NestedSetOptions } from 'knex-nested-set';
+import { seeded } from '../random';
+import { checkTree, checkWrites, type Entry, type Row } from './checker';
+import type { Assignment } from './writer';
+
+export interface Plan {
+  /** One for each node of the database. Writers are dealt out over them. */
+  connections: Knex.Config[];
+  /** The names for a table at the default precision and for one at a low precision. */
+  tables: [string, string];
+  writers: number;
+  operations: number;
+  seed: number;
+  /** How many times a writer is killed. */
+  kills: number;
+  /** Run once, a third of the way through. */
+  outage?: () => Promise<void>;
+}
+
+export interface Report {
+  outcomes: Record<string, number>;
+  rows: number;
+  seconds: number;
+  slowestMs: number;
+  /** Empty if the run has passed. */
+  faults: string[];
+}
+
+const TIME_LIMIT_MS = 30 * 60_000;
+
+async function using<Result>(
+  settings: Knex.Config,
+  work: (knex: Knex) => Promise<Result>,
+): Promise<Result> {
+  const knex = connect(settings);
+  return work(knex).finally(() => knex.destroy());
+}
+
+async function createTables(
+  knex: Knex,
+  [fine, coarse]: Plan['tables'],
+): Promise<NestedSetOptions<Row>[]> {
+  const tables = [
+    { table: fine, scope: 'tenant' },
+    { table: coarse, scope: 'tenant', precision: 5, scale: 2, childrenCountColumn: 'kids' },
+  ];
+  for (const options of tables) {
+    await knex.schema.createTable(options.table, (table) => {
+      table.string('id', 40).primary();
+      table.integer('tenant');
+    });
+    await addHierarchy(knex, options);
+  }
+  return tables;
+}
+
+/** Runs the writers to the end of their shares, replacing each one that it kills. */
+async function runWriters(
+  plan: Plan,
+  tables: NestedSetOptions<Row>[],
+  folder: string,
+): Promise<void> {
+  const alive = new Map<number, ChildProcess>();
+  let progress = 0;
+  let over = false;
+
+  async function fill(slot: number): Promise<void> {
+    let left = Math.ceil(plan.operations / plan.writers);
+    const first = slot % plan.connections.length;
+    for (let life = 0; left > 0 && !over; life += 1) {
+      const name = `${slot}-${life}`;
+      const assignment: Assignment = {
+        connections: [...plan.connections.slice(first), ...plan.connections.slice(0, first)],
+        tables,
+        tenant: slot + 1,
+        name,
+        seed: plan.seed * 10_000 + slot * 100 + life,
+        operations: left,
+        journal: join(folder, name),
+      };
+      const writer = fork(join(__dirname, 'writer.ts'), [JSON.stringify(assignment)], {
+        execArgv: ['--import', 'tsx'],
+      });
+      alive.set(slot, writer);
+      writer.on('message', () => ([left, progress] = [left - 1, progress + 1]));
+      const [code] = (await once(writer, 'exit')) as [number | null];
+      alive.delete(slot);
+      if (code === 0) return;
+      if (code !== null) throw new Error(`Writer ${name} ended with code ${code}.`);
+    }
+  }
+
+  async function reach(share: number): Promise<void> {
+    while (!over && progress < share * plan.operations) await sleep(5);
+  }
+
+  async function killWriters(): Promise<void> {
+    const random = seeded(plan.seed);
+    for (let kill = 1; kill <= plan.kills; kill += 1) {
+      await reach(kill / (plan.kills + 2));
+      [...alive.values()].at(random(alive.size))?.kill('SIGKILL');
+    }
+  }
+
+  const work = Promise.all([
+    Promise.all(Array.from({ length: plan.writers }, (_, slot) => fill(slot))).then(
+      () => (over = true),
+    ),
+    killWriters(),
+    reach(1 / 3).then(plan.outage),
+  ]);
+  const limit = sleep(TIME_LIMIT_MS, undefined, { ref: false }).then(() => {
+    throw new Error('The run did not finish in time.');
+  });
+  await Promise.race([work, limit]).finally(() => {
+    over = true;
+    for (const writer of alive.values()) writer.kill('SIGKILL');
+  });
+}
+
+function readJournals(folder: string): Entry[] {
+  const lines = readdirSync(folder).flatMap((name) =>
+    readFileSync(join(folder, name), 'utf8').split('\n').slice(0, -1),
+  );
+  const entries = lines.map((line) => JSON.parse(line) as Entry);
+  return [...new Map(entries.map((entry) => [entry.operation, entry])).values()];
+}
+
+async function readTables(knex: Knex, plan: Plan): Promise<Row[][]> {
+  // A cluster node must first apply all that the others have committed.
+  if (plan.connections.length > 1) await knex.raw('set session wsrep_sync_wait = 1');
+  const tables: Row[][] = [];
+  for (const table of plan.tables) tables.push(await knex<Row>(table).orderBy('id'));
+  return tables;
+}
+
+export async function runStress(plan: Plan): Promise<Report> {
+  const folder = mkdtempSync(join(tmpdir(), 'nested-set-stress-'));
+  try {
+    const tables = await using(plan.connections[0], (knex) => createTables(knex, plan.tables));
+    const started = performance.now();
+    await runWriters(plan, tables, folder);
+    const seconds = (performance.now() - started) / 1000;
+
+    const operations = readJournals(folder);
+    const faults = operations
+      .flatMap((entry) => entry.faults ?? [])
+      .map((fault) => `during the run: ${fault}`);
+    const copies = await Promise.all(
+      plan.connections.map((settings) =>
+        using({ ...settings, pool: { min: 1, max: 1 } }, (knex) => readTables(knex, plan)),
+      ),
+    );
+    for (const copy of copies) {
+      faults.push(...copy.flatMap(checkTree), ...checkWrites(operations, copy.flat()));
+      if (JSON.stringify(copy) !== JSON.stringify(copies[0]))
+        faults.push('the nodes hold different rows');
+    }
+
+    const outcomes: Report['outcomes'] = { done: 0, refused: 0, conflict: 0, failed: 0, killed: 0 };
+    for (const { outcome = 'killed', message } of operations) {
+      outcomes[outcome] += 1;
+      const isExpected =
+        outcome === 'done' || outcome === 'refused' || outcome === 'killed' || plan.outage;
+      if (!isExpected) faults.push(`reached the caller: ${message}`);
+    }
+    const slowestMs = operations.reduce((most, { ms = 0 }) => Math.max(most, ms), 0);
+    return { outcomes, rows: copies[0].flat().length, seconds, slowestMs, faults };
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
