@@ -1,0 +1,43 @@
+import { addHierarchy, NestedSetRepository, type NestedSetOptions } from '../../lib';
+import { toNestedValues } from '../data';
+import { settle, type Database } from '../database';
+import { baseColumns, COLUMNS, type Contender } from './contender';
+
+export const OURS = 'knex-nested-set';
+
+export interface Node {
+  id: number;
+  name: string;
+  parent_id: number | null;
+  tenant?: number;
+}
+
+export async function createTree(
+  { knex }: Database,
+  options: NestedSetOptions<Node>,
+): Promise<NestedSetRepository<Node>> {
+  await knex.schema.createTable(options.table, (table) => {
+    baseColumns(table);
+    if (options.scope) table.integer('tenant');
+  });
+  await addHierarchy(knex, options);
+  return new NestedSetRepository<Node>(knex, options);
+}
+
+export async function ours(database: Database, table: string): Promise<Contender> {
+  const tree = await createTree(database, { table });
+  return {
+    name: OURS,
+    load: (data) => tree.insertTree(toNestedValues(data, true)).then(() => settle(database, table)),
+    insert: async (parent) => (await tree.insert({ name: 'new' }, { parent })).id,
+    parent: (id) => tree.parent(id),
+    children: (id) => tree.children(id).select(COLUMNS),
+    ancestors: (id) => tree.ancestors(id).select(COLUMNS),
+    descendants: (id) => tree.descendants(id).select(COLUMNS),
+    wholeDescendants: (id) => tree.descendants(id),
+    count: (id) => tree.countDescendants(id),
+    leaves: (id) => tree.leaves(id).select(COLUMNS),
+    move: (id, parent) => tree.move(id, { parent }),
+    remove: (id) => tree.remove(id),
+  };
+}

@@ -1,0 +1,98 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Command } from 'commander';
+import { format } from 'prettier';
+import { DATABASES } from '../scripts/servers';
+import { chart } from './chart';
+import { versionOf, withDatabase, type Database } from './database';
+import { report } from './report';
+import type { Figure, Results } from './results';
+import { bulkWorkload } from './workloads/bulk';
+import { layeredWorkload } from './workloads/layered';
+import { repairWorkload } from './workloads/repair';
+import { wideWorkload } from './workloads/wide';
+import { worstCases } from './workloads/worst-cases';
+import { writersWorkload } from './workloads/writers';
+
+interface Flags {
+  million?: boolean;
+  wide: string;
+  only?: string;
+  peers: boolean;
+}
+
+const RESULTS = join(__dirname, 'results');
+const PAGE = join(__dirname, '../docs/benchmarks.md');
+
+async function each<Item>(
+  items: Item[],
+  run: (item: Item) => Promise<Figure[]>,
+): Promise<Figure[]> {
+  const figures: Figure[] = [];
+  for (const item of items) figures.push(...(await run(item)));
+  return figures;
+}
+
+const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Figure[]>> = {
+  layered: (database, { million, peers }) =>
+    layeredWorkload(database, million ? [1e4, 1e5, 1e6] : [1e4, 1e5], peers),
+  wide: (database, { wide, peers }) =>
+    each(wide.split(','), (count) => wideWorkload(database, Number(count), peers)),
+  bulk: bulkWorkload,
+  worst: worstCases,
+  writers: writersWorkload,
+  repair: (database, { million }) =>
+    each(million ? [1e5, 1e6] : [], (size) => repairWorkload(database, size)),
+};
+
+/** Each workload gets a fresh server, so that none pays for the clean-up after another. */
+async function measure(names: string[], flags: Flags): Promise<void> {
+  const runs: Results[] = [];
+  mkdirSync(RESULTS, { recursive: true });
+  for (const name of names) {
+    const run: Results = { database: name, version: '', figures: [] };
+    for (const workload of flags.only?.split(',') ?? Object.keys(WORKLOADS)) {
+      if (!(workload in WORKLOADS)) throw new Error(`Unknown workload "${workload}".`);
+      console.error(`${new Date().toTimeString().slice(0, 8)} ${name}: ${workload}`);
+      const part = await withDatabase(name, async (database): Promise<Results> => ({
+        database: name,
+        version: await versionOf(database),
+        figures: await WORKLOADS[workload](database, flags),
+      }));
+      writeFileSync(join(RESULTS, `${name}-${workload}.json`), JSON.stringify(part));
+      run.version = part.version;
+      run.figures.push(...part.figures);
+    }
+    runs.push(run);
+  }
+  console.log(await format(report(runs), { parser: 'markdown' }));
+}
+
+async function publish(): Promise<void> {
+  const runs = DATABASES.map((name): Results => {
+    const parts = Object.keys(WORKLOADS).map(
+      (workload) =>
+        JSON.parse(readFileSync(join(RESULTS, `${name}-${workload}.json`), 'utf8')) as Results,
+    );
+    return { ...parts[0], figures: parts.flatMap(({ figures }) => figures) };
+  });
+  const page = readFileSync(PAGE, 'utf8').replace(
+    /(<!-- results -->)[^]*(<!-- end -->)/,
+    (_, start: string, end: string) => `${start}\n\n${report(runs)}\n\n${end}`,
+  );
+  writeFileSync(PAGE, await format(page, { parser: 'markdown' }));
+  writeFileSync(PAGE.replace(/md$/, 'svg'), chart(runs));
+}
+
+const program = new Command('npm run bench --')
+  .argument('[databases...]', `any of ${DATABASES.join(', ')}`, DATABASES)
+  .option('--million', 'add 1,000,000 nodes, and the repair workload')
+  .option('--wide <counts>', 'how many children go under each of the 1,000', '0,1')
+  .option('--only <workloads>', `some of ${Object.keys(WORKLOADS).join(',')}`)
+  .option('--no-peers', 'compare with the adjacency list alone')
+  .action(measure);
+program
+  .command('publish')
+  .description('write the latest results and their chart into docs/')
+  .action(publish);
+void program.parseAsync();

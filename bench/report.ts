@@ -1,0 +1,93 @@
+import { cpus, totalmem } from 'node:os';
+import { OURS } from './contenders/ours';
+import type { Figure, Results } from './results';
+import { TARGETS } from './targets';
+
+const TITLES: Record<string, string> = {
+  postgres: 'PostgreSQL',
+  mariadb: 'MariaDB',
+  sqlite: 'SQLite',
+};
+
+export const titleOf = ({ database }: Results): string => TITLES[database];
+
+export function format(value: number): string {
+  return value.toLocaleString(
+    'en',
+    value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: value < 1 ? 2 : 3 },
+  );
+}
+
+const unique = <Item>(items: Item[]): Item[] => [...new Set(items)];
+
+function table(head: string[], rows: string[][]): string {
+  return [head, head.map(() => '---'), ...rows]
+    .map((cells) => `| ${cells.join(' | ')} |`)
+    .join('\n');
+}
+
+function targetsTable(runs: Results[]): string {
+  const rows = TARGETS.filter((target) => runs.some((run) => !Number.isNaN(target.ratio(run)))).map(
+    (target) => {
+      const limits = runs.map((run) => target.limit(run.database));
+      const cells = runs.map((run, at) => {
+        const ratio = target.ratio(run);
+        if (Number.isNaN(ratio)) return '';
+        return (target.atMost ? ratio <= limits[at] : ratio >= limits[at])
+          ? format(ratio)
+          : `**${format(ratio)}, missed**`;
+      });
+      return [
+        target.name,
+        `${target.atMost ? '≤' : '≥'} ${(unique(limits).length > 1 ? limits : [limits[0]]).join(' / ')}`,
+        ...cells,
+      ];
+    },
+  );
+  return table(['Ratio', 'Target', ...runs.map(titleOf)], rows);
+}
+
+function cell(figure: Figure | undefined): string {
+  if (!figure) return '';
+  return figure.contender === OURS && figure.p99
+    ? `${format(figure.value)} (${format(figure.p99)})`
+    : format(figure.value);
+}
+
+/** Contenders across where there are several, else databases across. */
+function workloadTable(runs: Results[], workload: string): string {
+  const figures = runs.flatMap((run) =>
+    run.figures.filter((figure) => figure.workload === workload),
+  );
+  const measures = unique(figures.map(({ measure }) => measure));
+  const contenders = unique(figures.map(({ contender }) => contender));
+  const find = (run: Results, measure: string, contender: string): Figure | undefined =>
+    run.figures.find(
+      (f) => f.workload === workload && f.measure === measure && f.contender === contender,
+    );
+
+  if (contenders.length === 1) {
+    return table(
+      ['', ...runs.map(titleOf)],
+      measures.map((measure) => [measure, ...runs.map((run) => cell(find(run, measure, OURS)))]),
+    );
+  }
+  const rows = runs.flatMap((run) =>
+    measures.map((measure, at) => [
+      at === 0 ? titleOf(run) : '',
+      measure,
+      ...contenders.map((contender) => cell(find(run, measure, contender))),
+    ]),
+  );
+  return table(['', '', ...contenders], rows);
+}
+
+export function report(runs: Results[]): string {
+  const machine = `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.versions.node}`;
+  const workloads = unique(runs.flatMap(({ figures }) => figures.map(({ workload }) => workload)));
+  return [
+    `Measured on ${machine}, with ${runs.map((run) => `${titleOf(run)} ${run.version}`).join(', ')}.`,
+    `### Targets\n\n${targetsTable(runs)}`,
+    ...workloads.map((workload) => `### ${workload}\n\n${workloadTable(runs, workload)}`),
+  ].join('\n\n');
+}

@@ -1,0 +1,17 @@
+/** One measured figure: milliseconds unless its name says otherwise. */
+export interface Figure {
+  workload: string;
+  measure: string;
+  contender: string;
+  value: number;
+  p99?: number;
+  samples?: number;
+}
+
+export interface Results {
+  database: string;
+  version: string;
+  figures: Figure[];
+}
+
+export const layeredTitle = (size: number): string => `Layered, ${size.toLocaleString('en')} nodes`;

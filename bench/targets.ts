@@ -1,0 +1,94 @@
+import { FLOOR } from './contenders/adjacency';
+import { INTEGERS } from './contenders/integer-nested-set';
+import { OURS } from './contenders/ours';
+import { STRATEGIES } from './contenders/typeorm';
+import { layeredTitle, type Results } from './results';
+
+export interface Target {
+  name: string;
+  atMost: boolean;
+  limit(database: string): number;
+  /** NaN if the run did not measure it. */
+  ratio(results: Results): number;
+}
+
+export function valueOf(
+  { figures }: Results,
+  workload: string,
+  measure: string,
+  contender: string = OURS,
+): number {
+  return (
+    figures.find(
+      (f) => f.workload === workload && f.measure === measure && f.contender === contender,
+    )?.value ?? NaN
+  );
+}
+
+const at = (
+  results: Results,
+  measure: string,
+  contender?: string,
+  size: number = 100_000,
+): number => valueOf(results, layeredTitle(size), measure, contender);
+
+const atMost = (name: string, limit: number, ratio: Target['ratio']): Target => ({
+  name,
+  atMost: true,
+  limit: () => limit,
+  ratio,
+});
+
+export const TARGETS: Target[] = [
+  {
+    name: 'Insert ÷ bare INSERT',
+    atMost: true,
+    limit: (database) => (database === 'postgres' ? 2 : 3),
+    ratio: (r) => at(r, 'insert') / at(r, 'insert', FLOOR),
+  },
+  atMost(
+    "Insert ÷ TypeORM's fastest",
+    0.8,
+    (r) =>
+      at(r, 'insert') / Math.min(...Object.keys(STRATEGIES).map((name) => at(r, 'insert', name))),
+  ),
+  {
+    name: 'Integer nested set ÷ insert',
+    atMost: false,
+    limit: (database) => (database === 'sqlite' ? 100 : 200),
+    ratio: (r) => at(r, 'insert', INTEGERS) / at(r, 'insert'),
+  },
+  atMost(
+    'Ordered descendants ÷ unordered CTE',
+    0.7,
+    (r) => at(r, 'descendants') / at(r, 'descendants', FLOOR),
+  ),
+  {
+    name: 'CTE count ÷ `countDescendants`',
+    atMost: false,
+    limit: () => 4,
+    ratio: (r) => at(r, 'count', FLOOR) / at(r, 'count'),
+  },
+  atMost('Ancestors ÷ CTE', 1.5, (r) => at(r, 'ancestors') / at(r, 'ancestors', FLOOR)),
+  ...['insert', 'parent', 'children', 'ancestors', 'move'].map((measure) =>
+    atMost(
+      `1,000,000 ÷ 10,000 nodes: ${measure}`,
+      1.5,
+      (r) => at(r, measure, OURS, 1e6) / at(r, measure, OURS, 1e4),
+    ),
+  ),
+  atMost(
+    '`insertTree` ÷ `knex.batchInsert`',
+    1.2,
+    (r) => valueOf(r, 'Bulk load', 'insertTree') / valueOf(r, 'Bulk load', 'knex.batchInsert'),
+  ),
+  ...['adopt', 'validate', 'rebuild'].map((step) =>
+    atMost(
+      `1,000,000 ÷ 100,000 rows: ${step}`,
+      15,
+      (r) =>
+        valueOf(r, 'Repair', `${step} 1,000,000 rows, seconds`) /
+        valueOf(r, 'Repair', `${step} 100,000 rows, seconds`),
+    ),
+  ),
+];

@@ -1,0 +1,142 @@
+import { strictEqual } from 'node:assert';
+import { seeded } from '../../scripts/random';
+import { closeAll, createContenders } from '../contenders';
+import type { Contender } from '../contenders/contender';
+import { branchSize, layered, type Data } from '../data';
+import type { Database } from '../database';
+import { layeredTitle, type Figure } from '../results';
+import { interleave, type Schedule } from '../timing';
+
+/** The nodes that the operations take, by id: the same for every contender. */
+interface Inputs {
+  any: number[];
+  inner: number[];
+  deepest: number[];
+  /** The node with the nearest to 10,000 descendants, and how many it has. */
+  large: number;
+  largeCount: number;
+  /** The branch of the nearest to 100 nodes, and parents outside it. */
+  moving: number;
+  destinations: number[];
+  /** Branches of 3 to 6 nodes. */
+  small: number[];
+}
+
+const MANY: Schedule = { rounds: 5, calls: 200, budgetMs: 150 };
+const FEW: Schedule = { rounds: 5, calls: 20, budgetMs: 150 };
+
+function inputsFor(data: Data): Inputs {
+  const random = seeded(7);
+  const all = Array.from(data.parents.keys());
+  const sample = (nodes: number[]): number[] =>
+    Array.from({ length: 1000 }, () => nodes[random(nodes.length)] + 1);
+  const nearest = (size: number): number =>
+    all.reduce((a, b) =>
+      Math.abs(branchSize(data, b) - size) < Math.abs(branchSize(data, a) - size) ? b : a,
+    );
+  const [large, moving] = [nearest(10_001), nearest(100)];
+  const isOutside = (at: number): boolean =>
+    data.opens[at] < data.opens[moving] || data.opens[at] > data.closes[moving];
+  const inner = all.filter((at) => data.childCounts[at] > 0);
+  return {
+    any: sample(all.slice(1)),
+    inner: sample(inner),
+    deepest: sample(all.filter((at) => data.depths[at] === 9)),
+    large: large + 1,
+    largeCount: branchSize(data, large) - 1,
+    moving: moving + 1,
+    destinations: sample(inner.filter((at) => isOutside(at) && data.depths[at] < 8)),
+    small: [
+      ...new Set(
+        sample(
+          all.filter(
+            (at) => data.depths[at] === 8 && branchSize(data, at) >= 3 && branchSize(data, at) <= 6,
+          ),
+        ),
+      ),
+    ],
+  };
+}
+
+type Operation = (
+  contender: Contender,
+  inputs: Inputs,
+  call: number,
+) => PromiseLike<unknown> | undefined;
+
+const OPERATIONS: [string, Schedule, Operation, (keyof Contender)?][] = [
+  ['parent', MANY, (c, { any }, call) => c.parent(any[call])],
+  ['children', MANY, (c, { inner }, call) => c.children(inner[call])],
+  [
+    'ancestors',
+    MANY,
+    async (c, { deepest }, call) => strictEqual((await c.ancestors(deepest[call])).length, 9),
+  ],
+  [
+    'descendants',
+    FEW,
+    async (c, { large, largeCount }) =>
+      strictEqual((await c.descendants(large)).length, largeCount),
+  ],
+  [
+    'descendants, all columns',
+    FEW,
+    (c, { large }) => c.wholeDescendants?.(large),
+    'wholeDescendants',
+  ],
+  ['count', FEW, async (c, { large, largeCount }) => strictEqual(await c.count(large), largeCount)],
+  ['leaves', FEW, (c, { large }) => c.leaves?.(large), 'leaves'],
+  ['insert', MANY, (c, { any }, call) => c.insert(any[call])],
+  ['move', FEW, (c, { moving, destinations }, call) => c.move(moving, destinations[call])],
+  ['remove', FEW, (c, { small }, call) => c.remove(small[call])],
+];
+
+/** All sizes are loaded first and measured in turn, so that they too share the machine's moods. */
+export async function layeredWorkload(
+  database: Database,
+  sizes: number[],
+  peers: boolean,
+): Promise<Figure[]> {
+  const figures: Figure[] = [];
+  const entries: { workload: string; contender: Contender; inputs: Inputs }[] = [];
+  for (const size of sizes) {
+    const data = layered(size);
+    const [workload, inputs] = [layeredTitle(size), inputsFor(data)];
+    for (const contender of await createContenders(database, `layered${size}`, peers)) {
+      figures.push({
+        workload,
+        measure: 'bytes per row',
+        contender: contender.name,
+        value: (await contender.load(data)) / size,
+      });
+      entries.push({ workload, contender, inputs });
+    }
+    console.error(
+      `  loaded ${size}: the large branch has ${inputs.largeCount} descendants, the moving one ${branchSize(data, inputs.moving - 1)} nodes`,
+    );
+  }
+
+  for (const [measure, schedule, operation, needs] of OPERATIONS) {
+    const able = entries.filter(({ contender }) => !needs || needs in contender);
+    const timings = await interleave(
+      able.map(
+        ({ contender, inputs }) =>
+          async (call: number): Promise<unknown> =>
+            operation(contender, inputs, call),
+      ),
+      schedule,
+    );
+    timings.forEach(({ median, p99, samples }, at) => {
+      figures.push({
+        workload: able[at].workload,
+        measure,
+        contender: able[at].contender.name,
+        value: median,
+        p99,
+        samples,
+      });
+    });
+  }
+  await closeAll(entries.map(({ contender }) => contender));
+  return figures;
+}
