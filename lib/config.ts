@@ -94,7 +94,7 @@ export function defineNestedSet<Row = AnyRow>(
 function resolveRetry(retry: boolean | RetryOptions = true): NestedSetConfig['retry'] {
   const given = typeof retry === 'boolean' ? { attempts: retry ? undefined : 1 } : retry;
   checkOptions('retry', given, RETRY_RULES);
-  const { attempts = 1000, maxDelayMs = 50, timeoutMs = 60_000 }: RetryOptions = given;
+  const { attempts = 10_000, maxDelayMs = 50, timeoutMs = 60_000 }: RetryOptions = given;
   return Object.freeze({ attempts, maxDelayMs, timeoutMs });
 }
 

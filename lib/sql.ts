@@ -66,8 +66,8 @@ export async function selectRows<Row>(
   options: object = {},
 ): Promise<Row[]> {
   let rows: Row[] = [];
-  const output = (response: Row[] | { rows: Row[] }): [] => {
-    rows = Array.isArray(response) ? response : response.rows;
+  const output = (response: Row[] | { rows?: Row[] }): [] => {
+    rows = Array.isArray(response) ? response : (response.rows ?? []);
     return [];
   };
   await prepare(knex, statement, { method: 'select', output, options });

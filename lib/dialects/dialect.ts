@@ -85,6 +85,17 @@ export interface BranchDelete {
   lft: Sql;
 }
 
+/** Takes a forest's lock, inserts a row and commits, all in one round trip. */
+export interface GuardedInsert {
+  isSupported(knex: Knex): Promise<boolean>;
+  /** Inserts only if the UPDATE `bump` finds its row, and gives the stored row if so. */
+  run(
+    knex: Knex,
+    statement: { bump: Sql; insert: Sql; values: Sql },
+    options?: object,
+  ): Promise<Record<string, unknown> | undefined>;
+}
+
 /** Everything that differs between databases. */
 export interface Dialect {
   catalog: Catalog;
@@ -96,6 +107,8 @@ export interface Dialect {
   writesPastSnapshot: boolean;
   /** A write to a range of an index also locks the gaps at its ends. */
   locksGaps: boolean;
+  /** A subquery can seek an index by a column of the outer row, which saves it a lookup to plan. */
+  seeksByOuterRow: boolean;
   /** Whether INSERT takes a RETURNING clause. */
   returning: boolean;
   /** What gives a transaction one snapshot for all its reads. */
@@ -124,6 +137,9 @@ export interface Dialect {
   sameValues(pairs: [Sql, Sql][]): Sql;
   /** A join that reads its left side first. */
   orderedJoin: Sql;
+  /** Follows a table to have it read in the order of an index, where the planner would not. */
+  orderHint?(index: Sql): Sql;
+  guardedInsert?: GuardedInsert;
   onConflict(key: Sql[]): Sql;
 
   updateRows(batch: BatchUpdate): Sql;

@@ -1,3 +1,4 @@
+import type { Columns } from '../names';
 import { all, ALWAYS, integer, sql, type Sql } from '../sql';
 import type { Tree } from '../tree';
 import {
@@ -13,9 +14,16 @@ import {
 } from './conditions';
 import type { Selection, Structure } from './structure';
 
+/** For rows that are found by their ids. SQLite would rather read the whole forest by its index. */
+function checkForest(tree: Tree, columns: Columns): Sql {
+  const condition = inForest(columns, tree.forest);
+  return condition === ALWAYS ? ALWAYS : sql`(${condition}) is true`;
+}
+
 /**
  * Walks up the parent ids from the ids that `start` selects. UNION ends the walk on a cycle. Where
- * the database limits recursion, the walk stops short and bounds find the rest.
+ * the database limits recursion, the walk stops short and a last step finds the rest by bounds.
+ * Outside the recursion, that step would make the planner expect the whole table.
  */
 function walkUp(tree: Tree, start: Sql, where: Sql): Selection {
   const { table, row, node, other } = tree.names;
@@ -30,11 +38,11 @@ function walkUp(tree: Tree, start: Sql, where: Sql): Selection {
       : sql`with recursive ns_up (id, steps) as (
           select ${start}, 0 ${first}
           union select ${node.parent}, steps + 1 ${step} where steps < ${integer(recursionLimit)}
-        ) select id from ns_up
-        union all select ${other.id} ${step} ${orderedJoin} ${table.sql} as ns_other
-          where steps = ${integer(recursionLimit)} and ${shareForest(tree, other, node)}
-            and ${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}`;
-  return { where: all(tree.dialect.inQuery(row.id, walk), inForest(row, tree.forest)) };
+          union select ${other.id}, steps + 1 ${step} ${orderedJoin} ${table.sql} as ns_other
+            where steps = ${integer(recursionLimit)} and ${shareForest(tree, other, node)}
+              and ${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}
+        ) select id from ns_up`;
+  return { where: all(tree.dialect.inQuery(row.id, walk), checkForest(tree, row)) };
 }
 
 export const byParent: Structure = {
@@ -71,11 +79,7 @@ export const byParent: Structure = {
 
   lineages(tree, ids) {
     const { node } = tree.names;
-    return walkUp(
-      tree,
-      node.id,
-      all(tree.dialect.inIds(node.id, ids), inForest(node, tree.forest)),
-    );
+    return walkUp(tree, node.id, all(tree.dialect.inIds(node.id, ids), checkForest(tree, node)));
   },
 
   branch(tree, id, { includeSelf, maxDepth }) {
@@ -83,13 +87,13 @@ export const byParent: Structure = {
     const top = id === undefined ? sql`0` : lookUp(tree, id, node.depth);
     const shallow =
       maxDepth === undefined ? ALWAYS : sql`${row.depth} - ${top} <= ${integer(maxDepth)}`;
-    return { where: all(inBranchOf(tree, row, id, includeSelf), shallow) };
+    return { where: all(inBranchOf(tree, row, id, includeSelf), shallow), isRange: true };
   },
 
   leaves(tree, id) {
     const { table, row, other } = tree.names;
     const childless = sql`not exists (select 1 from ${table.sql} as ns_other where ${other.parent} = ${row.id})`;
-    return { where: all(inBranchOf(tree, row, id), childless) };
+    return { where: all(inBranchOf(tree, row, id), childless), isRange: true };
   },
 
   depth: (tree) => tree.names.row.depth,

@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import { treeColumns } from '../config';
 import { rejectsValue } from '../dialects/common';
 import { NestedSetError, notMigrated } from '../errors';
-import { ALWAYS, join, physicalName, sql, toRaw, type Sql } from '../sql';
+import { ALWAYS, join, physicalName, quotePhysical, sql, toRaw, type Sql } from '../sql';
 import type { Tree } from '../tree';
 import type { Selection } from './structure';
 import { exactIdColumns, exactOptions } from './whole-row';
@@ -14,13 +14,19 @@ interface Clause {
   value?: unknown;
   distinct?: boolean;
 }
-type Builder = Knex.QueryBuilder & { _statements: Clause[]; _method: string };
+type Builder = Knex.QueryBuilder & {
+  _statements: Clause[];
+  _method: string;
+  _single: { table: unknown };
+};
 
 interface Origin {
   tree: Tree;
   /** The clauses that the library put there, as opposed to the caller. */
   own: Clause[];
   ids: readonly string[];
+  /** The table with an index hint, for as long as the caller has only chosen columns or a page. */
+  hinted?: Knex.Raw;
 }
 
 /**
@@ -29,7 +35,7 @@ interface Origin {
  */
 export function nodeBuilder(
   tree: Tree,
-  { from, where }: Selection,
+  { from, where, isRange }: Selection,
   order: Sql[],
   ids: readonly string[],
 ): Knex.QueryBuilder {
@@ -39,7 +45,13 @@ export function nodeBuilder(
   if (order.length > 0) void builder.orderByRaw(join(order).text);
   const options = exactOptions(tree);
   if (options) void builder.options(options);
-  return adapt(builder, { tree, own: [...builder._statements], ids });
+  const isPreorder =
+    isRange && order.at(-1) === names.row.lft && order.length <= tree.config.scope.length + 1;
+  const hint = isPreorder
+    ? tree.dialect.orderHint?.(quotePhysical(knex, names.indexes.lft.name))
+    : undefined;
+  const hinted = hint && toRaw(knex, sql`${names.table.sql} ${hint}`);
+  return adapt(builder, { tree, own: [...builder._statements], ids, hinted });
 }
 
 function adapt(builder: Builder, origin: Origin): Builder {
@@ -61,17 +73,31 @@ function adapt(builder: Builder, origin: Origin): Builder {
     then: (...handlers: Parameters<Promise<unknown>['then']>): Promise<unknown> =>
       run().then(...handlers),
     toSQL(...args: []): Knex.Sql {
-      const given = builder._statements;
+      const { _statements: given, _single: single } = builder;
+      if (origin.hinted && isPlainSelect(builder, origin))
+        builder._single = { ...single, table: origin.hinted };
       builder._statements = finalClauses(builder, origin);
       try {
         const compiled = base.toSQL.apply(builder, args);
         if (impossible.size === 0) return compiled;
         return Object.assign(compiled, { bindings: without(compiled.bindings) });
       } finally {
-        builder._statements = given;
+        Object.assign(builder, { _statements: given, _single: single });
       }
     },
   });
+}
+
+function isPlainSelect(
+  { _statements: clauses, _method: method }: Builder,
+  { own }: Origin,
+): boolean {
+  const isColumnList = ({ grouping, type }: Clause): boolean =>
+    grouping === 'columns' && type !== 'aggregate';
+  return (
+    ['select', 'pluck', 'first'].includes(method) &&
+    clauses.every((clause) => own.includes(clause) || isColumnList(clause))
+  );
 }
 
 function finalClauses(

@@ -9,6 +9,8 @@ export interface Selection {
   /** Stands in for the table where columns are computed. */
   from?: Sql;
   where: Sql;
+  /** The rows are a stretch of the left bound's index. */
+  isRange?: boolean;
 }
 
 export interface BranchOptions {

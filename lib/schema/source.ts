@@ -12,7 +12,9 @@ import type { Tree } from '../tree';
 import type { AddHierarchyOptions } from '../types';
 import { assertFractionsAgree, DENOM, NUMER } from './hyrarchy';
 import type { Notes } from './lock-table';
-import { hasParentIds } from './steps';
+import { createIndexes, dropIndexes, hasParentIds } from './steps';
+
+const FEW_FORESTS = 20;
 
 /** Reads the forests of a table that is yet to be converted, and refuses what would lose data. */
 export async function readSource(
@@ -25,12 +27,39 @@ export async function readSource(
   const read = await chooseReader(tree, columns, notes, options);
   const onRead = tally(options, 'read');
   const outlines: Outline[] = [];
-  for (const forest of await listForests(tree)) {
-    const outline = await read({ ...tree, forest }, onRead);
-    spreadOver(tree, outline);
-    outlines.push(outline);
-  }
+  const forests = await listForests(tree);
+  await withScopeIndex(tree, forests.length, async () => {
+    for (const forest of forests) {
+      const outline = await read({ ...tree, forest }, onRead);
+      spreadOver(tree, outline);
+      outlines.push(outline);
+    }
+  });
   return outlines;
+}
+
+/** Without an index on the scope, each of many forests would cost a scan of the whole table. */
+async function withScopeIndex(
+  tree: Tree,
+  forests: number,
+  work: () => Promise<void>,
+): Promise<void> {
+  if (forests <= FEW_FORESTS) return work();
+  const { name, columns } = tree.names.indexes.lft;
+  const index = {
+    name: name.replace(/left$/, 'scope'),
+    columns: columns.slice(0, -1),
+    unique: false,
+  };
+  await createIndexes(tree, [index]);
+  try {
+    await work();
+  } catch (error) {
+    // Where the transaction is aborted, its rollback takes the index along.
+    await dropIndexes(tree, [index]).catch(() => undefined);
+    throw error;
+  }
+  await dropIndexes(tree, [index]);
 }
 
 function assertColumns(

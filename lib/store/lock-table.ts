@@ -52,6 +52,11 @@ export async function bumpVersion(tree: Tree, forest: Forest, step: Sql = sql`1`
   );
 }
 
+/** An UPDATE that bumps the version only if nothing has been written since it was read. */
+export function bumpIfStill(tree: Tree, forest: Forest, version: string): Sql {
+  return sql`update ${tree.names.lock.sql} set ${VERSION} = ${VERSION} + 1 where ${isLockRow(tree, forest)} and ${VERSION} = ${version}`;
+}
+
 /** Takes the write lock of a database that has only one. */
 export function takeWriteLock(tree: Tree): Promise<void> {
   return onLockTable(tree, sql`update ${tree.names.lock.sql} set ${VERSION} = 0 where 1 = 0`);

@@ -34,6 +34,7 @@ export interface Newcomer {
 }
 
 type Side = 'lft' | 'rgt';
+/** A target that names the bound next to it. */
 type Edge = Exclude<Target, { kind: 'index' | 'sorted' }>;
 
 /** From which of the anchor's bounds to look, in which direction, and which bounds can be next. */
@@ -44,14 +45,24 @@ const LOOKS: Record<Edge['kind'], { from: Side; down: boolean; next: Side[] }> =
   after: { from: 'rgt', down: false, next: ['lft', 'rgt'] },
 };
 
+export function isEdge(target: Target): target is Edge {
+  return target.kind !== 'index' && target.kind !== 'sorted';
+}
+
 /** Requires a tree that is bound to one forest. */
 export async function findSlot(tree: Tree, target: Target, newcomer: Newcomer): Promise<Slot> {
-  const edge =
-    target.kind === 'index' || target.kind === 'sorted'
-      ? await toEdge(tree, target, newcomer)
-      : target;
+  return findEdgeSlot(tree, isEdge(target) ? target : await toEdge(tree, target, newcomer));
+}
+
+/** `version` is an expression to read in the same snapshot as the gap. */
+export async function findEdgeSlot(
+  tree: Tree,
+  edge: Edge,
+  version?: Sql,
+): Promise<Slot & { version?: string | null }> {
   const { from, down, next } = LOOKS[edge.kind];
   const probes = next.map((side) => sql`${nearest(tree, edge, side)} as ${new Sql(`next${side}`)}`);
+  if (version) probes.push(sql`${version} as version`);
   const record = await readAnchor(tree, edge.anchor, probes);
 
   const anchor = edge.anchor === null ? undefined : toStoredNode(tree, record);
@@ -63,10 +74,11 @@ export async function findSlot(tree: Tree, target: Target, newcomer: Newcomer): 
   const end = next
     .flatMap((side) => neighbour(tree, record[`next${side}`]))
     .reduce((a, b) => (down ? larger(a, b) : smaller(a, b)), down ? inside.lft : inside.rgt);
-  return { parent, gap: down ? gapIn(inside, end, start) : gapIn(inside, start, end) };
+  const gap = down ? gapIn(inside, end, start) : gapIn(inside, start, end);
+  return { parent, gap, version: record.version };
 }
 
-type AnchorRecord = NodeRecord & Record<`next${Side}`, string | null>;
+type AnchorRecord = NodeRecord & Record<`next${Side}` | 'version', string | null>;
 
 async function readAnchor(tree: Tree, id: string | null, probes: Sql[]): Promise<AnchorRecord> {
   if (id !== null) return readNode(tree, id, join([nodeColumns(tree), ...probes]));
@@ -82,12 +94,14 @@ function neighbour(tree: Tree, text: string | null): Big[] {
 
 /** One index probe. Going by bounds, not parent ids, it finds a free gap even in a damaged tree. */
 function nearest(tree: Tree, edge: Edge, side: Side): Sql {
-  const { table, node, other } = tree.names;
+  const { table, row, node, other } = tree.names;
   const { from, down } = LOOKS[edge.kind];
+  const start = (id: string): Sql =>
+    tree.dialect.seeksByOuterRow ? row[from] : lookUp(tree, id, node[from]);
   const beyond =
     edge.anchor === null
       ? sql`${other[side]} is not null`
-      : sql`${other[side]} ${down ? sql`<` : sql`>`} ${lookUp(tree, edge.anchor, node[from])}`;
+      : sql`${other[side]} ${down ? sql`<` : sql`>`} ${start(edge.anchor)}`;
   return tree.dialect.asText(
     sql`(select ${other[side]} from ${table.sql} as ns_other where ${all(inForest(other, tree.forest), beyond)}
       order by ${join(boundOrder(tree, other, other[side], down))} limit 1${fresh(tree)})`,

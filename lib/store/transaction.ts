@@ -18,11 +18,14 @@ function failureOf(tree: Tree, error: unknown): Failure | undefined {
   return hasCode(error, 'CONFLICT') ? failureOf(tree, error.cause) : tree.dialect.classify(error);
 }
 
-const isRetryable = (failure?: Failure): boolean => failure === 'conflict' || failure === 'aborted';
+export function isRetryable(tree: Tree, error: unknown): boolean {
+  const failure = failureOf(tree, error);
+  return failure === 'conflict' || failure === 'aborted';
+}
 
 function asConflict(tree: Tree, error: unknown, advice: string): unknown {
   const failure = tree.dialect.classify(error);
-  if (!isRetryable(failure) && failure !== 'lock-timeout') return error;
+  if (failure !== 'conflict' && failure !== 'aborted' && failure !== 'lock-timeout') return error;
   const what = failure === 'lock-timeout' ? 'timed out waiting for' : 'lost to';
   return new NestedSetError(
     'CONFLICT',
@@ -89,19 +92,22 @@ export async function withRetry<Result>(
   attempt: () => Promise<Result>,
 ): Promise<Result> {
   const { attempts, maxDelayMs, timeoutMs } = tree.config.retry;
-  const deadline = Date.now() + timeoutMs;
+  const started = Date.now();
   for (let tries = 1; ; tries += 1) {
     try {
       return await (tree.dialect.singleWriter ? inTurn(tree, attempt) : attempt());
     } catch (error) {
-      if (!isRetryable(failureOf(tree, error)) || tries >= attempts || Date.now() >= deadline) {
+      const waitedMs = Date.now() - started;
+      if (!isRetryable(tree, error) || tries >= attempts || waitedMs >= timeoutMs) {
         throw asConflict(
           tree,
           error,
           `Nothing was written in ${tries} ${tries > 1 ? 'tries' : 'try'}; try again, or allow more under "retry".`,
         );
       }
-      await sleep(Math.random() * Math.min(maxDelayMs, 2 ** tries));
+      // The pauses grow, and then shrink again: who has waited longest tries most often.
+      const patience = Math.max(0.1, 1 - waitedMs / 500);
+      await sleep(Math.random() * Math.min(maxDelayMs, 2 ** tries) * patience);
     }
   }
 }

@@ -3,6 +3,7 @@ import { show } from '../input/options';
 import { parsePosition, type Target } from '../input/position';
 import type { Forest } from '../input/scope';
 import { bindable, isColumn, type ParsedValues } from '../input/values';
+import { boundAt, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
 import { structureOf } from '../queries/structure';
 import { sql, type Sql } from '../sql';
@@ -86,7 +87,7 @@ export async function admit(
   return find();
 }
 
-export interface Placing extends Interval {
+interface Placing extends Interval {
   parent: string | null;
   depth: number;
   children: number;
@@ -125,5 +126,24 @@ export function placingIn(
     parent: parent?.id ?? null,
     depth: parent ? parent.depth + 1 : 0,
     forest: parent?.forest ?? forest,
+  };
+}
+
+/** The columns and values of one new node. */
+export function newRow(
+  tree: Tree & { forest: Forest },
+  { columns }: ParsedValues,
+  slot: Slot,
+  spread: Spread,
+): { columns: string[]; row: unknown[] } {
+  const placing = {
+    ...placingIn(slot, tree.forest),
+    lft: spread.first,
+    rgt: boundAt(spread, 1),
+    children: 0,
+  };
+  return {
+    columns: [...Object.keys(columns), ...placingColumns(tree)],
+    row: [...Object.values(columns), ...placingValues(tree, placing)],
   };
 }

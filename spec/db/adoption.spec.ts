@@ -239,6 +239,19 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
   });
 });
 
+test('many forests are adopted, and leave no helper index behind', async () => {
+  const table = await db.createTable(withTenant);
+  await db.knex(table).insert(Array.from({ length: 60 }, (_, at) => ({ tenant: at % 30 })));
+  const before = await describeTable(table);
+  const tree = await adopt({ table, scope: 'tenant' });
+  expect([await tree.validate(), await tree.stats()]).toMatchObject([
+    { valid: true },
+    { roots: 60 },
+  ]);
+  await removeHierarchy(db.knex, tree.config);
+  expect(await describeTable(table)).toEqual(before);
+});
+
 test('a foreign key on the parent column, and a trigger, survive both ways', async () => {
   const table = db.tableName();
   await db.createTable((t) => {
@@ -346,6 +359,14 @@ describe('what cannot be adopted is refused, and the table left as it was', () =
     await failsWith(adopt({ ...options, table }, adoption), code, message);
     expect(await describeTable(table)).toEqual(before);
   });
+});
+
+testIf(family === 'mysql')('a table without transactions is refused', async () => {
+  const table = await db.createTable((t) => {
+    idAndName(t);
+    t.engine('MyISAM');
+  });
+  await failsWith(adopt({ table }), 'INVALID_OPTIONS', 'InnoDB');
 });
 
 test('a tree too deep for Hyrarchy stays as it is', async () => {

@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import { NestedSetError } from '../../errors';
 import { execute, NOTHING, quotePhysical, selectRow, selectRows, Sql, sql } from '../../sql';
 import { alterTable, columnsInOneStatement, createIndexSql, groupIndexes } from '../common';
 import type { Catalog, Column, ColumnChange, Index, TableName } from '../dialect';
@@ -83,7 +84,21 @@ export const catalog: Catalog = {
   indexes,
   filler: ({ type }) =>
     /^enum\(('(?:[^']|'')*')/.exec(type)?.[1] ?? FILLERS.find(([types]) => types.test(type))?.[1],
-  lockTable: () => Promise.resolve(),
+
+  // No lock would outlast the first ALTER TABLE. But a table without transactions is never safe.
+  async lockTable(knex, table) {
+    const unsafe = await selectRow<{ name: string }>(
+      knex,
+      sql`select t.engine as name from information_schema.tables t
+        join information_schema.engines e on e.engine = t.engine
+        where ${isTable(table)} and e.transactions <> 'YES'`,
+    );
+    if (!unsafe) return;
+    throw new NestedSetError(
+      'INVALID_OPTIONS',
+      `"${table.name}" uses the engine ${unsafe.name}, which has no transactions. Convert it to InnoDB first.`,
+    );
+  },
 
   async changeColumns(knex, table, changes) {
     const actions = (await describe(knex, table)).flatMap((column) =>

@@ -4,6 +4,7 @@ import { all, execute, integer, join, Sql, sql } from '../../sql';
 import { assign, batchColumn, decimalType, errorField } from '../common';
 import type { Column, Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
+import { guardedInsert } from './guarded-insert';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   1213: 'aborted', // ER_LOCK_DEADLOCK, which is also how Galera reports a failed certification
@@ -13,6 +14,7 @@ const FAILURES: Partial<Record<string, Failure>> = {
   1049: 'missing', // ER_BAD_DB_ERROR
   1146: 'missing', // ER_NO_SUCH_TABLE
   1054: 'missing', // ER_BAD_FIELD_ERROR
+  1176: 'missing', // ER_KEY_DOES_NOT_EXITS
   3819: 'check', // ER_CHECK_CONSTRAINT_VIOLATED in MySQL
   4025: 'check', // ER_CONSTRAINT_FAILED in MariaDB
 };
@@ -78,6 +80,7 @@ export const mysql: Dialect = {
   singleWriter: false,
   writesPastSnapshot: true,
   locksGaps: true,
+  seeksByOuterRow: false,
   returning: false,
   snapshot: { isolationLevel: 'repeatable read' },
   // By default MariaDB stops after 1,000 steps with only a warning, and MySQL with an error.
@@ -103,9 +106,12 @@ export const mysql: Dialect = {
     ids.every(isNumeral)
       ? sql`${column} in (${join(ids)})`
       : sql`${column} in (${join(ids)}) and cast(${column} as char) in (${join(ids)})`,
-  inQuery: (column, subquery) => sql`${column} in (select * from (${subquery}) as ns_ids)`,
+  inQuery: (column, subquery) => sql`${column} in (${subquery})`,
   sameValues: (pairs) => all(...pairs.map(([a, b]) => sql`${a} <=> ${b}`)),
   orderedJoin: sql`straight_join`,
+  // Left alone, it scans and sorts the whole table for a branch of a tenth of it.
+  orderHint: (index) => sql`force index for order by (${index})`,
+  guardedInsert,
   onConflict: () => sql`on duplicate key update`,
 
   updateRows({ table, id, columns, rows, assignments }) {
@@ -120,5 +126,5 @@ export const mysql: Dialect = {
   deleteBranch: (knex, { table, where, lft }) =>
     execute(knex, sql`delete from ${table.sql} where ${where} order by ${lft} desc`),
   classify: (error) => FAILURES[errorField(error, 'errno')],
-  missingName: /(?:Unknown column|Table) '(?:[^']*\.)?([^'.]+)'/,
+  missingName: /(?:Unknown column|Table|in table) '(?:[^']*\.)?([^'.]+)'/,
 };

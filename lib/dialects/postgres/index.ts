@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { powerOfTen, type DecimalType } from '../../intervals/space';
-import { all, execute, integer, join, Sql, sql } from '../../sql';
+import { all, execute, integer, join, selectRows, Sql, sql } from '../../sql';
 import { assign, batchColumn, decimalType, errorField, onConflictDoUpdate } from '../common';
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
@@ -60,6 +60,7 @@ export const postgres: Dialect = {
   singleWriter: false,
   writesPastSnapshot: false,
   locksGaps: false,
+  seeksByOuterRow: true,
   returning: true,
   snapshot: { isolationLevel: 'repeatable read' },
   maxBindings: 65_535,
@@ -83,6 +84,14 @@ export const postgres: Dialect = {
   inQuery: (column, subquery) => sql`${column} = any(array(${subquery}))`,
   sameValues,
   orderedJoin: sql`join`,
+  guardedInsert: {
+    isSupported: () => Promise.resolve(true),
+    // An UPDATE that has waited for the row checks its condition again, on the newest version.
+    async run(knex, { bump, insert, values }, options) {
+      const statement = sql`with ns_lock as (${bump} returning 1) ${insert} select ${values} from ns_lock returning *`;
+      return (await selectRows<Record<string, unknown>>(knex, statement, options)).at(0);
+    },
+  },
   onConflict: onConflictDoUpdate,
 
   updateRows({ table, id, columns, rows, assignments }) {

@@ -43,6 +43,7 @@ export const sqlite: Dialect = {
   singleWriter: true,
   writesPastSnapshot: false,
   locksGaps: false,
+  seeksByOuterRow: true,
   returning: true,
   snapshot: {},
   maxBindings: 32_766,

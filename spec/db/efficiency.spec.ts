@@ -1,0 +1,117 @@
+import type { Knex } from 'knex';
+import type { AnyRow } from 'knex-nested-set';
+import { family, useDatabase, withTenant, type Repository } from '../support/database';
+import { plant } from '../support/shapes';
+
+const db = useDatabase();
+
+test('each operation sends a fixed number of statements', async () => {
+  const tree = await db.createTree();
+  const n = await plant(tree, 'a(b(c d) e) f');
+  const isMariadb =
+    family === 'mysql' && (await db.knex.raw('select version() as v'))[0][0].v.includes('MariaDB');
+  // BEGIN and COMMIT count. MySQL reads the new row back; SQLite looks for a foreign key.
+  const insert = family === 'postgres' || isMariadb ? 2 : family === 'mysql' ? 6 : 5;
+  const budgets: [() => PromiseLike<unknown>, number][] = [
+    [() => tree.insert({ name: 'x' }, { parent: n.b }), insert],
+    [() => tree.insert({ name: 'x' }, { after: n.c }), insert + 1],
+    [() => tree.move(n.b, { parent: n.f }), 8],
+    [() => tree.move(n.b, { parent: n.a, index: 'first' }), 7],
+    [() => tree.update(n.c, { name: 'C' }), 6],
+    [() => tree.remove(n.b), family === 'sqlite' ? 7 : 6],
+    ...[
+      tree.children,
+      tree.ancestors,
+      tree.descendants,
+      tree.leaves,
+      tree.parent,
+      tree.nested,
+      tree.countDescendants,
+      tree.isLeaf,
+    ].map((read): [() => PromiseLike<unknown>, number] => [() => read.call(tree, n.a), 1]),
+  ];
+  const counts: number[] = [];
+  for (const [work] of budgets) counts.push((await db.record(work)).length);
+  expect(counts).toEqual(budgets.map(([, budget]) => budget));
+});
+
+/** The steps of a statement's plan that read the whole tree table, or one whole forest of it. */
+async function scansIn({ sql, bindings }: { sql: string; bindings: unknown[] }, table: string) {
+  const explain = (prefix: string) =>
+    db.knex.raw(`${prefix} ${sql.replace(/\$\d+/g, '?')}`, bindings as Knex.RawBinding[]);
+  const isTree = (name: string) => [table, 'ns_node', 'ns_other'].includes(name);
+  if (family === 'sqlite') {
+    const steps: string[] = (await explain('explain query plan')).map(
+      ({ detail }: AnyRow) => detail,
+    );
+    const scans = steps.filter((step) => isTree(/^(?:SCAN|SEARCH) (\w+)/.exec(step)?.[1] ?? ''));
+    return scans.filter((step) => /^SCAN|\(tenant=\?\)|AUTOMATIC/.test(step));
+  }
+  if (family === 'mysql') {
+    const steps: AnyRow[] = (await explain('explain'))[0];
+    // Estimates mean nothing under LIMIT 1, nor for the step that only a walk of 500 levels reaches.
+    const isLong = (step: AnyRow) =>
+      step.key === null || (Number(step.rows) > 2000 && !/limit 1\b/.test(sql));
+    return steps.filter(
+      (step) =>
+        isTree(step.table as string) &&
+        isLong(step) &&
+        !/^Range checked/.test(step.Extra as string),
+    );
+  }
+  const steps: AnyRow[] = [(await explain('explain (format json)')).rows[0]['QUERY PLAN'][0].Plan];
+  for (const step of steps) steps.push(...((step.Plans as AnyRow[]) ?? []));
+  const seeksForestOnly = (step: AnyRow) =>
+    /Index/.test(step['Node Type'] as string) && !/id|lft|rgt/.test(String(step['Index Cond']));
+  return steps.filter(
+    (step) =>
+      (step['Node Type'] === 'Seq Scan' && step['Relation Name'] === table) ||
+      (seeksForestOnly(step) && !String(step['Index Name']).includes('pending')),
+  );
+}
+
+test('on a large table, scoped or not, the main reads and writes use an index', async () => {
+  const grow = (depth: number): AnyRow[] =>
+    Array.from({ length: depth > 0 ? 10 : 0 }, () => ({ name: 'n', children: grow(depth - 1) }));
+  const plain = await db.createTree();
+  const all = await db.createTree({ scope: 'tenant' }, withTenant);
+  const [one, unowned] = [all.scoped({ tenant: 1 }), all.scoped({ tenant: null })];
+  for (const tree of [plain, plain, one, unowned]) await tree.insertTree(grow(4));
+  for (const { config } of family === 'sqlite' ? [] : [plain, all])
+    await db.knex.raw(`analyze ${family === 'mysql' ? 'table ' : ''}??`, [config.table]);
+
+  const cases: [Repository, Repository][] = [
+    [plain, plain],
+    [one, one],
+    [unowned, unowned],
+    [all, one],
+    [all, unowned],
+  ];
+  for (const [tree, forest] of cases) {
+    const [node, other, doomed] = await forest.fullTree().where({ depth: 2 }).offset(500).limit(3);
+    const statements = await db.record(async () => {
+      for (const read of [
+        tree.parent,
+        tree.children,
+        tree.siblings,
+        tree.ancestors,
+        tree.descendants,
+        tree.leaves,
+        tree.countDescendants,
+      ])
+        await read.call(tree, node);
+      await forest.roots();
+      await tree.insert({ name: 'x' }, { parent: node });
+      await tree.insert({ name: 'x' }, { before: node });
+      await tree.move(node, { parent: other });
+      await tree.remove(doomed);
+    });
+    const explainable = statements.filter(({ sql }) => /^(select|update|delete)/.test(sql));
+    expect(explainable.length).toBeGreaterThan(15);
+    for (const statement of explainable)
+      expect([statement.sql, await scansIn(statement, tree.config.table)]).toEqual([
+        statement.sql,
+        [],
+      ]);
+  }
+});
