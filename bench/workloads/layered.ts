@@ -64,31 +64,47 @@ type Operation = (
   call: number,
 ) => PromiseLike<unknown> | undefined;
 
-const OPERATIONS: [string, Schedule, Operation, (keyof Contender)?][] = [
-  ['parent', MANY, (c, { any }, call) => c.parent(any[call])],
-  ['children', MANY, (c, { inner }, call) => c.children(inner[call])],
-  [
-    'ancestors',
-    MANY,
-    async (c, { deepest }, call) => strictEqual((await c.ancestors(deepest[call])).length, 9),
-  ],
-  [
-    'descendants',
-    FEW,
-    async (c, { large, largeCount }) =>
+/** `needs` names a method that not every contender has. */
+const OPERATIONS: {
+  measure: string;
+  schedule: Schedule;
+  run: Operation;
+  needs?: keyof Contender;
+}[] = [
+  { measure: 'parent', schedule: MANY, run: (c, { any }, call) => c.parent(any[call]) },
+  { measure: 'children', schedule: MANY, run: (c, { inner }, call) => c.children(inner[call]) },
+  {
+    measure: 'ancestors',
+    schedule: MANY,
+    run: async (c, { deepest }, call): Promise<void> =>
+      strictEqual((await c.ancestors(deepest[call])).length, 9),
+  },
+  {
+    measure: 'descendants',
+    schedule: FEW,
+    run: async (c, { large, largeCount }): Promise<void> =>
       strictEqual((await c.descendants(large)).length, largeCount),
-  ],
-  [
-    'descendants, all columns',
-    FEW,
-    (c, { large }) => c.wholeDescendants?.(large),
-    'wholeDescendants',
-  ],
-  ['count', FEW, async (c, { large, largeCount }) => strictEqual(await c.count(large), largeCount)],
-  ['leaves', FEW, (c, { large }) => c.leaves?.(large), 'leaves'],
-  ['insert', MANY, (c, { any }, call) => c.insert(any[call])],
-  ['move', FEW, (c, { moving, destinations }, call) => c.move(moving, destinations[call])],
-  ['remove', FEW, (c, { small }, call) => c.remove(small[call])],
+  },
+  {
+    measure: 'descendants, all columns',
+    schedule: FEW,
+    run: (c, { large }) => c.wholeDescendants?.(large),
+    needs: 'wholeDescendants',
+  },
+  {
+    measure: 'count',
+    schedule: FEW,
+    run: async (c, { large, largeCount }): Promise<void> =>
+      strictEqual(await c.count(large), largeCount),
+  },
+  { measure: 'leaves', schedule: FEW, run: (c, { large }) => c.leaves?.(large), needs: 'leaves' },
+  { measure: 'insert', schedule: MANY, run: (c, { any }, call) => c.insert(any[call]) },
+  {
+    measure: 'move',
+    schedule: FEW,
+    run: (c, { moving, destinations }, call) => c.move(moving, destinations[call]),
+  },
+  { measure: 'remove', schedule: FEW, run: (c, { small }, call) => c.remove(small[call]) },
 ];
 
 /** All sizes are loaded first and measured in turn, so that they too share the machine's moods. */
@@ -116,13 +132,13 @@ export async function layeredWorkload(
     );
   }
 
-  for (const [measure, schedule, operation, needs] of OPERATIONS) {
+  for (const { measure, schedule, run, needs } of OPERATIONS) {
     const able = entries.filter(({ contender }) => !needs || needs in contender);
     const timings = await interleave(
       able.map(
         ({ contender, inputs }) =>
           async (call: number): Promise<unknown> =>
-            operation(contender, inputs, call),
+            run(contender, inputs, call),
       ),
       schedule,
     );

@@ -20,7 +20,7 @@ export async function worstCases(database: Database): Promise<Figure[]> {
     const { config } = await createTree(database, { table: `worst_${pattern}` });
     const tree = new NestedSetRepository<Node>(database.knex, {
       ...config,
-      hooks: { onRespace: ({ rows }) => (rewritten += rows) },
+      hooks: { onRespace: ({ rows }): number => (rewritten += rows) },
     });
     const first = await tree.insert({ name: 'first' });
     let latest = await tree.insert({ name: 'second' });

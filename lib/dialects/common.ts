@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import type { DecimalType } from '../intervals/space';
-import { execute, join, NOTHING, quotePhysical, Sql, sql } from '../sql';
+import { execute, join, NOTHING, quotePhysical, selectRows, Sql, sql } from '../sql';
 import type { Dialect, Index, TableName } from './dialect';
 
 export function decimalType({ precision, scale }: DecimalType): string {
@@ -27,7 +27,7 @@ export function rejectsValue(dialect: Dialect, error: unknown, value: string): b
 }
 
 /** An object in the same schema as the table. */
-export function besideTable(knex: Knex, table: TableName, name: string): Sql {
+export function besideTable(knex: Knex, table: Pick<TableName, 'schema'>, name: string): Sql {
   const quoted = quotePhysical(knex, name);
   return table.schema === undefined ? quoted : sql`${quotePhysical(knex, table.schema)}.${quoted}`;
 }
@@ -56,6 +56,10 @@ export function groupIndexes(
     indexes.set(name, index);
   }
   return [...indexes.values()];
+}
+
+export async function selectNames(knex: Knex, statement: Sql): Promise<string[]> {
+  return (await selectRows<{ name: string }>(knex, statement)).map(({ name }) => name);
 }
 
 export async function alterTable(knex: Knex, table: TableName, actions: Sql[]): Promise<void> {

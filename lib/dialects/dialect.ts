@@ -49,6 +49,10 @@ export interface Catalog {
   transactional: boolean;
   floatType: string;
   timestampType: string;
+  /** Text that can be a key and is compared exactly, and text of any length. */
+  keyTextType: string;
+  longTextType: string;
+  tables(knex: Knex, schema: string | undefined): Promise<string[]>;
   /** Empty if there is no such table. */
   columns(knex: Knex, table: TableName): Promise<Column[]>;
   indexes(knex: Knex, table: TableName): Promise<Index[]>;

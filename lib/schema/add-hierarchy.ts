@@ -15,6 +15,7 @@ import {
   readNotes,
   saveNotes,
   scopeDefinitions,
+  storedOptions,
   tableExists,
   type Notes,
 } from './lock-table';
@@ -110,6 +111,7 @@ async function takeNotes(
     rootValue: rootValue === undefined || rootValue === null ? undefined : String(rootValue),
     parentRequired: findColumn(tree, columns, tree.config.parentColumn)?.nullable === false,
     indexes: from === 'hyrarchy' ? await indexesOn(tree, [NUMER, DENOM]) : [],
+    options: storedOptions(tree),
   };
 }
 

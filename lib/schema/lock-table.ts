@@ -1,10 +1,10 @@
 import type { Column, Index, TableName } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
-import { execute, join, NOTHING, selectRow, Sql, sql } from '../sql';
+import { execute, join, NOTHING, physicalName, selectRow, Sql, sql } from '../sql';
 import { requireColumn } from '../store/batches';
 import { LAYOUT, layoutOf, NOTES, NULLS, VERSION } from '../store/lock-table';
 import type { Tree } from '../tree';
-import type { HierarchyKind } from '../types';
+import type { HierarchyKind, NestedSetOptions } from '../types';
 
 /** What `addHierarchy` found and did, kept in the lock table for the way down and for a second run. */
 export interface Notes {
@@ -19,9 +19,28 @@ export interface Notes {
   parentRequired?: boolean;
   /** Those on the columns that the conversion dropped. */
   indexes: Index[];
+  /** What describes the table, under the database's own names, for tools that have no config. */
+  options?: NestedSetOptions;
 }
 
 const NOTES_ROW = sql`'notes'`;
+
+export function storedOptions({ knex, config }: Tree): NestedSetOptions {
+  const { boundsOnly, precision, scale, maxBound } = config;
+  const named = Object.entries(config).filter(
+    ([key, name]) => /^table$|Column$/.test(key) && name !== undefined,
+  );
+  return {
+    ...(Object.fromEntries(
+      named.map(([key, name]) => [key, physicalName(knex, name as string)]),
+    ) as { table: string }),
+    scope: config.scope.map((name) => physicalName(knex, name)),
+    boundsOnly,
+    precision,
+    scale,
+    maxBound,
+  };
+}
 
 export function copyType({ type, collation }: Column): Sql {
   return sql`${new Sql(type)}${collation === null ? NOTHING : new Sql(` collate ${collation}`)}`;

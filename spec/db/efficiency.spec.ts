@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
-import type { AnyRow } from 'knex-nested-set';
-import { family, useDatabase, withTenant, type Repository } from '../support/database';
+import { NestedSetRepository, type AnyRow } from 'knex-nested-set';
+import { family, testIf, useDatabase, withTenant, type Repository } from '../support/database';
 import { plant } from '../support/shapes';
 
 const db = useDatabase();
@@ -49,14 +49,14 @@ async function scansIn({ sql, bindings }: { sql: string; bindings: unknown[] }, 
   }
   if (family === 'mysql') {
     const steps: AnyRow[] = (await explain('explain'))[0];
-    // Estimates mean nothing under LIMIT 1, nor for the step that only a walk of 500 levels reaches.
+    // Only a walk of 500 levels reaches this step; a test below counts what a shorter one reads.
+    const isLastResort = (step: AnyRow) =>
+      step.select_type === 'RECURSIVE UNION' && step.table === 'ns_other';
+    // Estimates mean nothing under LIMIT 1.
     const isLong = (step: AnyRow) =>
       step.key === null || (Number(step.rows) > 2000 && !/limit 1\b/.test(sql));
     return steps.filter(
-      (step) =>
-        isTree(step.table as string) &&
-        isLong(step) &&
-        !/^Range checked/.test(step.Extra as string),
+      (step) => isTree(step.table as string) && isLong(step) && !isLastResort(step),
     );
   }
   const steps: AnyRow[] = [(await explain('explain (format json)')).rows[0]['QUERY PLAN'][0].Plan];
@@ -70,9 +70,10 @@ async function scansIn({ sql, bindings }: { sql: string; bindings: unknown[] }, 
   );
 }
 
+const grow = (depth: number): AnyRow[] =>
+  Array.from({ length: depth > 0 ? 10 : 0 }, () => ({ name: 'n', children: grow(depth - 1) }));
+
 test('on a large table, scoped or not, the main reads and writes use an index', async () => {
-  const grow = (depth: number): AnyRow[] =>
-    Array.from({ length: depth > 0 ? 10 : 0 }, () => ({ name: 'n', children: grow(depth - 1) }));
   const plain = await db.createTree();
   const all = await db.createTree({ scope: 'tenant' }, withTenant);
   const [one, unowned] = [all.scoped({ tenant: 1 }), all.scoped({ tenant: null })];
@@ -114,4 +115,21 @@ test('on a large table, scoped or not, the main reads and writes use an index', 
         [],
       ]);
   }
+});
+
+testIf(family === 'mysql')('ancestors and appends read a handful of rows', async () => {
+  const { config } = await db.createTree({ scope: 'tenant' }, withTenant);
+  const knex = db.connect({ pool: { min: 1, max: 1 } });
+  const tree = new NestedSetRepository(knex, config).scoped({ tenant: 1 });
+  await tree.insertTree(grow(4));
+  const node = await tree.fullTree().where({ depth: 3 }).offset(5000).first();
+  const reads = async () =>
+    (await knex.raw("show session status like 'Handler_read%'"))[0].reduce(
+      (sum: number, row: AnyRow) => sum + Number(row.Value),
+      0,
+    );
+  const before = await reads();
+  await tree.ancestors(node!);
+  await tree.insert({ name: 'x' }, { parent: node! });
+  expect((await reads()) - before).toBeLessThan(200);
 });

@@ -1,7 +1,13 @@
 import type { Knex } from 'knex';
 import { NestedSetError } from '../../errors';
 import { execute, NOTHING, quotePhysical, selectRow, selectRows, Sql, sql } from '../../sql';
-import { alterTable, columnsInOneStatement, createIndexSql, groupIndexes } from '../common';
+import {
+  alterTable,
+  columnsInOneStatement,
+  createIndexSql,
+  groupIndexes,
+  selectNames,
+} from '../common';
 import type { Catalog, Column, ColumnChange, Index, TableName } from '../dialect';
 
 interface Described extends Column {
@@ -80,6 +86,14 @@ export const catalog: Catalog = {
   transactional: false,
   floatType: 'double',
   timestampType: 'datetime(6)',
+  keyTextType: 'varchar(255) character set utf8mb4 collate utf8mb4_bin',
+  longTextType: 'longtext character set utf8mb4',
+  tables: (knex, schema) =>
+    selectNames(
+      knex,
+      sql`select table_name as name from information_schema.tables
+        where table_schema = ${schema ?? sql`database()`} order by 1`,
+    ),
   columns: describe,
   indexes,
   filler: ({ type }) =>

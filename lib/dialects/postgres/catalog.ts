@@ -6,6 +6,7 @@ import {
   groupIndexes,
   indexedColumns,
   namedInSchema,
+  selectNames,
 } from '../common';
 import type { Catalog, Column } from '../dialect';
 
@@ -23,6 +24,15 @@ export const catalog: Catalog = {
   transactional: true,
   floatType: 'double precision',
   timestampType: 'timestamptz',
+  keyTextType: 'varchar(255)',
+  longTextType: 'text',
+
+  tables: (knex, schema) =>
+    selectNames(
+      knex,
+      sql`select tablename as name from pg_tables
+        where schemaname = ${schema ?? sql`any(current_schemas(false))`} order by 1`,
+    ),
 
   // A domain is read as its base type: its constraints are not meant for the columns that copy it.
   columns: (knex, table) =>

@@ -7,6 +7,7 @@ import {
   createIndexSql,
   groupIndexes,
   namedInSchema,
+  selectNames,
 } from '../common';
 import type { Catalog, ColumnChange, TableName } from '../dialect';
 import { changeColumn, collationOf } from './table-definition';
@@ -65,6 +66,14 @@ export const catalog: Catalog = {
   transactional: true,
   floatType: 'float',
   timestampType: 'datetime',
+  keyTextType: 'text',
+  longTextType: 'text',
+
+  tables: (knex, schema) =>
+    selectNames(
+      knex,
+      sql`select name from ${besideTable(knex, { schema }, 'sqlite_master')} where type = 'table' order by 1`,
+    ),
 
   async columns(knex, table) {
     const rows = await selectRows<{ name: string; type: string; required: unknown }>(

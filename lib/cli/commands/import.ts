@@ -1,0 +1,133 @@
+import { parse } from 'node:path';
+import type { Knex } from 'knex';
+import type { Column } from '../../dialects/dialect';
+import { numberNodes, ROOT } from '../../outline/outline';
+import { addHierarchy } from '../../schema/add-hierarchy';
+import { findTrees } from '../../schema/discovery';
+import { describe } from '../../schema/steps';
+import { dropTable } from '../../schema/lock-table';
+import { selectRow, sql } from '../../sql';
+import { requireColumn } from '../../store/batches';
+import { bindTree, type Tree } from '../../tree';
+import type { AnyRow, NestedSetOptions } from '../../types';
+import { printable } from '../../views/text';
+import { withConnection } from '../connection';
+import { badInput } from '../failure';
+import { createTable, mapToNewTable, mapToTable, toSnakeCase, type Mapping } from '../import-table';
+import { readFileTree, type FileTree } from '../reading';
+import type { ReadFlags } from '../reading/sheet';
+import { repositoryFor, scopeFrom, type TreeFlags } from '../target';
+import { count, withProgress } from '../terminal';
+
+type ImportFlags = TreeFlags & ReadFlags;
+
+export async function importFile(path: string, flags: ImportFlags): Promise<void> {
+  // The whole file is read and checked before the database is touched.
+  const file = await readFileTree(path, flags);
+  const table = flags.table ?? (toSnakeCase(parse(path).name) || 'nodes');
+  const scope = Object.keys(scopeFrom(flags));
+
+  await withConnection(flags, true, async (knex) => {
+    const known = (await findTrees(knex, flags.schema)).find((tree) => tree.table === table);
+    const tree = bindTree(knex, known ?? { table, schema: flags.schema, scope });
+    const isNew = (await describe(tree)).length === 0;
+    const load = (inside: Knex): Promise<void> =>
+      store({ ...tree, knex: inside }, file, flags, isNew, known);
+    if (!known && tree.dialect.catalog.transactional) return knex.transaction(load);
+    try {
+      await load(knex);
+    } catch (error) {
+      const { names } = tree;
+      for (const made of isNew ? [names.table, names.lock, names.pendingLock] : [])
+        await dropTable(tree, made).catch(() => undefined);
+      throw error;
+    }
+  });
+
+  const { depths } = numberNodes(file.parents);
+  const roots = depths.filter((depth) => depth === 0).length;
+  const levels = depths.reduce((deepest, depth) => Math.max(deepest, depth), 0) + 1;
+  console.log(
+    printable(
+      `Imported ${count(depths.length, 'node')} into "${table}": ${count(roots, 'root')}, ${count(levels, 'level')}.`,
+    ),
+  );
+}
+
+async function store(
+  tree: Tree,
+  file: FileTree,
+  flags: ImportFlags,
+  isNew: boolean,
+  known?: NestedSetOptions,
+): Promise<void> {
+  const { knex, config, names } = tree;
+  const mapping = isNew
+    ? mapToNewTable(file, config)
+    : mapToTable(file, config, await describe(tree));
+  if (isNew) await createTable(knex, config, file, mapping);
+  // An empty table that is no tree yet may be what an interrupted import has left.
+  else if (
+    !known &&
+    (await selectRow(knex, sql`select 1 as found from ${names.table.sql} limit 1`))
+  ) {
+    throw badInput(
+      `"${config.table}" has rows but is no tree. Convert it first (migration ${config.table} --from adjacency), or choose another --table.`,
+    );
+  }
+  if (!known) await addHierarchy(knex, config);
+
+  const values = nestedValues(tree, file, mapping, await describe(tree));
+  await withProgress((onProgress) =>
+    repositoryFor(knex, config, flags).insertTree(values, undefined, { onProgress }),
+  );
+  if (file.ids) await tree.dialect.catalog.resumeIds(knex, names.table, config.idColumn);
+  await tree.dialect.catalog.analyze(knex, names.table);
+}
+
+function nestedValues(
+  tree: Tree,
+  { parents, ids }: FileTree,
+  mapping: Mapping,
+  columns: Column[],
+): AnyRow[] {
+  const { idColumn } = tree.config;
+  const columnOf = (name: string): Column => requireColumn(tree, columns, name);
+  // A database would quietly make 7 of 007, and so perhaps one id of two.
+  const unfit = /int/.test(columnOf(idColumn).type)
+    ? ids?.find((id) => !/^(0|-?[1-9]\d*)$/.test(id))
+    : undefined;
+  if (unfit !== undefined)
+    throw badInput(
+      `The id ${unfit} does not fit the integer ids of "${tree.config.table}". Import into a new table with --table.`,
+    );
+
+  const writers = mapping.map(([name, field]) => ({
+    name,
+    field,
+    convert: converterFor(columnOf(name)),
+  }));
+  const nodes = Array.from(parents, (_, node) => {
+    const values: AnyRow & { children?: AnyRow[] } = ids ? { [idColumn]: ids[node] } : {};
+    for (const { name, field, convert } of writers)
+      values[name] = convert(field.valueAt(node) ?? null);
+    return values;
+  });
+  const tops: AnyRow[] = [];
+  nodes.forEach((values, node) =>
+    (parents[node] === ROOT ? tops : (nodes[parents[node]].children ??= [])).push(values),
+  );
+  return tops;
+}
+
+function converterFor({ type, nullable }: Column): (value: unknown) => unknown {
+  const isText = /char|text/.test(type);
+  const isBinary = /blob|bytea|binary/.test(type);
+  return (value) => {
+    // Left out, an empty cell gets the column's default.
+    if (value === null) return nullable ? null : undefined;
+    if (typeof value === 'object') return JSON.stringify(value);
+    if (isBinary) return Buffer.from(String(value), 'base64');
+    return isText ? String(value) : value;
+  };
+}

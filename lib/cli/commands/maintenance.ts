@@ -1,0 +1,50 @@
+import type { RebuildOptions } from '../../types';
+import { printable } from '../../views/text';
+import { EXIT } from '../failure';
+import { withTree, type TreeFlags } from '../target';
+import { count, withProgress, writeLines } from '../terminal';
+import { toJson } from '../writing/export';
+
+type ReportFlags = TreeFlags & { json?: boolean };
+
+export function check(flags: ReportFlags): Promise<void> {
+  return withTree(flags, async (tree) => {
+    const { valid, problems } = await withProgress((onProgress) => tree.validate({ onProgress }));
+    if (!valid) process.exitCode = EXIT.badTree;
+    if (flags.json) return writeLines([toJson({ valid, problems })]);
+    const verdict = valid
+      ? 'is valid.'
+      : `has ${count(problems.length, 'problem')}. Run rebuild to repair it.`;
+    const lines = [
+      ...problems.map(({ kind, message }) => `${kind}: ${message}`),
+      `"${tree.config.table}" ${verdict}`,
+    ];
+    return writeLines(lines.map(printable));
+  });
+}
+
+export function rebuild(
+  flags: TreeFlags & Pick<RebuildOptions, 'orderBy' | 'orphans'>,
+): Promise<void> {
+  return withTree(flags, async (tree) => {
+    const { orderBy, orphans } = flags;
+    const nodes = await withProgress((onProgress) =>
+      tree.rebuild({ orderBy, orphans, onProgress }),
+    );
+    await writeLines([printable(`Rebuilt ${count(nodes, 'node')} of "${tree.config.table}".`)]);
+  });
+}
+
+export function stats(flags: ReportFlags): Promise<void> {
+  return withTree(flags, async (tree) => {
+    const found = await tree.stats();
+    const levels = (found.maxDepth ?? -1) + 1;
+    if (flags.json) return writeLines([toJson({ ...found, levels })]);
+    return writeLines([
+      `Nodes:        ${found.nodes}`,
+      `Roots:        ${found.roots}`,
+      `Levels:       ${levels}`,
+      `Smallest gap: ${found.smallestGap ?? 'none'}`,
+    ]);
+  });
+}

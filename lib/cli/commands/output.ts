@@ -1,0 +1,82 @@
+import { createWriteStream } from 'node:fs';
+import { extname, resolve } from 'node:path';
+import { finished } from 'node:stream/promises';
+import { nodeNotFound } from '../../errors';
+import type { NestedSetRepository } from '../../repository';
+import type { AnyRow, Nested } from '../../types';
+import { drawLines, labelOf } from '../../views/text';
+import { badInput, messageOf } from '../failure';
+import { withTree, type TreeFlags } from '../target';
+import { writeLines } from '../terminal';
+import { csvLines, jsonLines, mermaidLines } from '../writing/export';
+
+interface OutputFlags extends TreeFlags {
+  depth?: number;
+  label?: string;
+  ids?: boolean;
+  format?: string;
+  output?: string;
+}
+
+const FORMATS: Partial<Record<string, string>> = {
+  '.csv': 'csv',
+  '.mmd': 'mermaid',
+  '.mermaid': 'mermaid',
+};
+
+async function readBranch(
+  tree: NestedSetRepository,
+  node: string | undefined,
+  { depth }: OutputFlags,
+): Promise<Nested[]> {
+  const tops = await tree.nested(node, { maxDepth: depth });
+  if (node !== undefined && tops.length === 0) throw nodeNotFound(tree.config.table, node);
+  return tops;
+}
+
+function labelFor(
+  { config }: NestedSetRepository,
+  tops: Nested[],
+  flags: OutputFlags,
+): (row: AnyRow) => string {
+  const columns = Object.keys(tops.at(0) ?? {});
+  const label =
+    flags.label ??
+    [/^name$/i, /^(title|label)$/i, /name/i]
+      .map((form) => columns.find((column) => form.test(column)))
+      .find(Boolean);
+  return (row) =>
+    labelOf(row, label, config.idColumn) + (flags.ids ? ` [${String(row[config.idColumn])}]` : '');
+}
+
+export function print(node: string | undefined, flags: OutputFlags): Promise<void> {
+  return withTree(flags, async (tree) => {
+    const tops = await readBranch(tree, node, flags);
+    await writeLines(drawLines(tops, labelFor(tree, tops, flags)));
+  });
+}
+
+export function exportTree(node: string | undefined, flags: OutputFlags): Promise<void> {
+  // Before a knexfile changes the working folder.
+  const path = flags.output === undefined ? undefined : resolve(flags.output);
+  const format = flags.format ?? FORMATS[extname(path ?? '').toLowerCase()];
+  return withTree(flags, async (tree) => {
+    const tops = await readBranch(tree, node, flags);
+    if (format !== 'mermaid' && 'children' in ((await tree.fullTree().first()) ?? {})) {
+      throw badInput(
+        `"${tree.config.table}" has a column named "children", which an export would lose. Rename it first.`,
+      );
+    }
+    const lines =
+      format === 'mermaid'
+        ? mermaidLines(tops, labelFor(tree, tops, flags))
+        : (format === 'csv' ? csvLines : jsonLines)(tops, tree.config);
+    if (path === undefined) return writeLines(lines);
+    const file = createWriteStream(path);
+    await Promise.all([finished(file), writeLines(lines, file).then(() => file.end())]).catch(
+      (error: unknown) => {
+        throw badInput(`${path} could not be written: ${messageOf(error)}`);
+      },
+    );
+  });
+}

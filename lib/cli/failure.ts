@@ -1,0 +1,40 @@
+import { NestedSetError, type NestedSetErrorCode } from '../errors';
+import { printable } from '../views/text';
+
+export const EXIT = { badTree: 1, badInput: 2, database: 3 } as const;
+
+const EXIT_CODES: Partial<Record<NestedSetErrorCode, number>> = {
+  CORRUPT_TREE: EXIT.badTree,
+  CONFLICT: EXIT.database,
+};
+
+export function badInput(message: string): NestedSetError {
+  return new NestedSetError('INVALID_INPUT', message);
+}
+
+export function messageOf(error: unknown): string {
+  // A refused connection to a host with two addresses has no message of its own.
+  const first: unknown = error instanceof AggregateError ? error.errors[0] : error;
+  return first instanceof Error ? first.message : String(first);
+}
+
+export function notice(message: string): void {
+  process.stderr.write(`${printable(message)}\n`);
+}
+
+/** Prints an error as one line, and gives the exit code. */
+export function report(error: unknown): number {
+  const isOurs = error instanceof NestedSetError;
+  const message = isOurs
+    ? inCommandTerms(error.message)
+    : messageOf(error).replace(/\s*\n\s*/g, ' ');
+  notice(`error: ${message}`);
+  return isOurs ? (EXIT_CODES[error.code] ?? EXIT.badInput) : EXIT.database;
+}
+
+function inCommandTerms(message: string): string {
+  return message
+    .replace("{ orphans: 'root' }", '--orphans root')
+    .replace('validate()', 'check')
+    .replace('rebuild()', 'rebuild');
+}

@@ -1,0 +1,149 @@
+import type { Knex } from 'knex';
+import { dialectOf } from '../dialects';
+import type { Column } from '../dialects/dialect';
+import type { NestedSetConfig } from '../types';
+import { badInput, notice } from './failure';
+import type { Field, FileTree } from './reading';
+import { squash } from './reading/sheet';
+
+/** Which column of the table each of a file's fields goes to. */
+export type Mapping = [string, Field][];
+
+const LONGEST_NAME = 56;
+const LONGEST_ID = 255;
+
+export function toSnakeCase(text: string): string {
+  const words =
+    text
+      .replace(/(\p{Ll})(\p{Lu})/gu, '$1 $2')
+      .toLowerCase()
+      .match(/[\p{L}\p{M}\p{N}]+/gu) ?? [];
+  const characters = Array.from(words.join('_'));
+  while (Buffer.byteLength(characters.join('')) > LONGEST_NAME - 7) characters.pop();
+  return characters.join('');
+}
+
+function reservedNames(config: NestedSetConfig): string[] {
+  const {
+    idColumn,
+    parentColumn,
+    leftColumn,
+    rightColumn,
+    depthColumn,
+    childrenCountColumn = '',
+  } = config;
+  return [
+    idColumn,
+    parentColumn,
+    leftColumn,
+    rightColumn,
+    depthColumn,
+    childrenCountColumn,
+    'children',
+  ].map(squash);
+}
+
+/** Plain column names, each used once. A field that has the name of one of the tree's own gets `source_`. */
+export function mapToNewTable({ fields }: FileTree, config: NestedSetConfig): Mapping {
+  const reserved = [
+    ...reservedNames(config),
+    ...(fields.some(({ isName }) => isName) ? ['name'] : []),
+  ];
+  const taken = new Set<string>();
+  return fields.map((field, at) => {
+    const plain = toSnakeCase(field.header) || `column_${at + 1}`;
+    const wanted = field.isName
+      ? 'name'
+      : reserved.includes(squash(plain))
+        ? `source_${plain}`
+        : plain;
+    let name = wanted;
+    for (let copy = 2; taken.has(name); copy += 1) name = `${wanted}_${copy}`;
+    taken.add(name);
+    return [name, field];
+  });
+}
+
+/** Nothing is dropped but old bounds, depths and counters, which the tree computes anew. */
+export function mapToTable(file: FileTree, config: NestedSetConfig, columns: Column[]): Mapping {
+  const reserved = reservedNames(config);
+  const computed = [
+    config.parentColumn,
+    config.leftColumn,
+    config.rightColumn,
+    config.depthColumn,
+    config.childrenCountColumn ?? '',
+  ].map(squash);
+  const free = new Set(
+    columns.map(({ name }) => name).filter((name) => !reserved.includes(squash(name))),
+  );
+  const missing: string[] = [];
+  const mapping = mapToNewTable(file, config).flatMap(([name, field]): Mapping => {
+    const names = [...free];
+    const column =
+      names.find((each) => each === name) ??
+      names.find((each) => [name, field.header].map(squash).includes(squash(each)));
+    if (column !== undefined && free.delete(column)) return [[column, field]];
+    if (field.header !== '' && computed.includes(squash(field.header)))
+      notice(`"${field.header}" is left out: the tree computes it.`);
+    else missing.push(name);
+    return [];
+  });
+  if (missing.length === 0) return mapping;
+  throw badInput(
+    `"${config.table}" has no column for: ${missing.join(', ')}. Add them, or import into a new table with --table.`,
+  );
+}
+
+/** Whole numbers stay numbers only if they read back as written, which 007 would not. */
+function idType(ids: string[]): 'integer' | 'bigint' | 'text' {
+  if (!ids.every((id) => /^(0|-?[1-9]\d{0,17})$/.test(id))) return 'text';
+  // Nine digits leave an integer column room for the ids that are generated later.
+  return ids.every((id) => id.length <= 9) ? 'integer' : 'bigint';
+}
+
+function fieldType(knex: Knex, field: Field, size: number): string {
+  const values = Array.from({ length: size }, (_, node) => field.valueAt(node) ?? null).filter(
+    (value) => value !== null,
+  );
+  const are = (test: (value: unknown) => boolean): boolean =>
+    values.length > 0 && values.every(test);
+  const { floatType, longTextType } = dialectOf(knex).catalog;
+  if (are((value) => typeof value === 'boolean')) return 'boolean';
+  if (are((value) => typeof value === 'number' && (value | 0) === value)) return 'integer';
+  if (are(Number.isSafeInteger)) return 'bigint';
+  return are((value) => typeof value === 'number') ? floatType : longTextType;
+}
+
+export async function createTable(
+  knex: Knex,
+  config: NestedSetConfig,
+  file: FileTree,
+  mapping: Mapping,
+): Promise<void> {
+  const { ids = [], parents } = file;
+  const { keyTextType } = dialectOf(knex).catalog;
+  const long = ids.find((id) => id.length > LONGEST_ID);
+  if (long)
+    throw badInput(
+      `The id "${long.slice(0, 40)}…" is longer than ${LONGEST_ID} characters. Choose another column with --id.`,
+    );
+
+  const schema = config.schema === undefined ? knex.schema : knex.schema.withSchema(config.schema);
+  await schema.createTable(config.table, (table) => {
+    const type = idType(ids);
+    // MySQL would replace a 0 in a column that generates ids.
+    if (type !== 'text' && ids.every((id) => /^[1-9]/.test(id)))
+      table[type === 'integer' ? 'increments' : 'bigIncrements'](config.idColumn);
+    else
+      table
+        .specificType(config.idColumn, type === 'text' ? keyTextType : type)
+        .notNullable()
+        .primary();
+    for (const column of config.scope) table.specificType(column, keyTextType);
+    for (const [name, field] of mapping) {
+      if (!config.scope.includes(name))
+        table.specificType(name, fieldType(knex, field, parents.length));
+    }
+  });
+}

@@ -1,0 +1,73 @@
+import { match } from 'node:assert';
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+/** Installs the packed library in an empty project outside the checkout, and uses it there. */
+
+const ROOT = join(__dirname, '..');
+const project = mkdtempSync(join(tmpdir(), 'nested-set-package-'));
+
+function run(folder: string, command: string, ...args: string[]): string {
+  console.log(`$ ${command} ${args.join(' ')}`);
+  return execFileSync(command, args, {
+    cwd: folder,
+    encoding: 'utf8',
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+}
+
+const usage = (label: string): string => `
+const knex = connect({ client: 'better-sqlite3', connection: { filename: ':memory:' }, useNullAsDefault: true });
+async function main() {
+  await knex.schema.createTable('nodes', (table) => { table.increments(); table.string('name'); });
+  await addHierarchy(knex, { table: 'nodes' });
+  const tree = new NestedSetRepository<{ id: number; name: string }>(knex, { table: 'nodes' });
+  await tree.findOrCreateByPath('name', ['through', '${label}']);
+  const names: string[] = await tree.fullTree().pluck('name');
+  console.log(names.join(' '));
+  // @ts-expect-error the types must not have decayed to any
+  return () => tree.insert({ nmae: 'x' });
+}
+main().finally(() => knex.destroy());
+`;
+
+try {
+  run(ROOT, 'npm', 'pack', '--silent', '--pack-destination', project);
+  const tarball = join(project, readdirSync(project)[0]);
+  console.log(run(ROOT, 'npx', 'publint', '--strict', tarball));
+  console.log(run(ROOT, 'npx', 'attw', tarball));
+
+  writeFileSync(join(project, 'package.json'), '{ "private": true }');
+  // The checkout has compiled this driver already.
+  const driver = join(ROOT, 'node_modules/better-sqlite3');
+  run(project, 'npm', 'install', '--ignore-scripts', tarball, driver, 'knex', '@types/node@20');
+
+  const imports =
+    "import { addHierarchy, NestedSetRepository } from 'knex-nested-set';\nimport connect from 'knex';";
+  writeFileSync(join(project, 'esm.mts'), imports + usage('import'));
+  writeFileSync(join(project, 'cjs.cts'), imports + usage('require'));
+  const tsc = require.resolve('typescript/bin/tsc');
+  run(
+    project,
+    process.execPath,
+    tsc,
+    '--strict',
+    '--module',
+    'node16',
+    '--types',
+    'node',
+    'esm.mts',
+    'cjs.cts',
+  );
+  match(run(project, process.execPath, 'esm.mjs'), /^through import$/m);
+  match(run(project, process.execPath, 'cjs.cjs'), /^through require$/m);
+
+  writeFileSync(join(project, 'menu.csv'), 'id,parent_id,name\n1,,Drinks\n2,1,Tea\n');
+  run(project, 'npx', 'knex-nested-set', 'import', 'menu.csv', '--db', 'shop.db');
+  match(run(project, 'npx', 'knex-nested-set', 'print', '--db', 'shop.db'), /^Drinks\n└── Tea\n$/);
+  console.log('The packed library works.');
+} finally {
+  rmSync(project, { recursive: true, force: true });
+}

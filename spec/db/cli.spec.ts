@@ -1,0 +1,229 @@
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
+import { NestedSetRepository } from 'knex-nested-set';
+import { command } from '../support/command';
+import { idAndName, useDatabase, withTenant } from '../support/database';
+import { plant, shapeOf } from '../support/shapes';
+
+const db = useDatabase();
+const ROOT = join(__dirname, '../..');
+const CSV = 'id,parent_id,name,Unit Price,depth\n3,2,c,1.50,40 cm\n1,,a,,\n2,1,b,007,\n4,,d,,\n';
+
+/** A project folder whose knexfile names the client under test. */
+function project(knexfile = 'knexfile.js', manifest = {}, migrations = {}) {
+  const folder = mkdtempSync(join(db.folder, 'project-'));
+  mkdirSync(join(folder, 'node_modules'));
+  symlinkSync(ROOT, join(folder, 'node_modules/knex-nested-set'));
+  for (const name of ['knex', 'ts-node', 'typescript'])
+    symlinkSync(join(ROOT, 'node_modules', name), join(folder, 'node_modules', name));
+  writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest));
+  writeFileSync(
+    join(folder, 'tsconfig.json'),
+    JSON.stringify({
+      compilerOptions: { module: 'node16', target: 'es2022' },
+      'ts-node': { transpileOnly: true },
+    }),
+  );
+  const exporter =
+    knexfile.endsWith('ts') || 'type' in manifest ? 'export default' : 'module.exports =';
+  writeFileSync(
+    join(folder, knexfile),
+    `${exporter} ${JSON.stringify({ test: { ...db.settings(), migrations } })};`,
+  );
+  const run = (...args: string[]) => command(folder, args);
+  return {
+    folder,
+    run,
+    load(table: string, file: string, content: string, ...args: string[]) {
+      writeFileSync(join(folder, file), content);
+      return run('import', file, '--table', table, ...args);
+    },
+  };
+}
+
+test('import, print, stats, check and rebuild, with nothing but --db', async () => {
+  const table = db.tableName();
+  const run = (...args: string[]) =>
+    command(db.folder, [...args, '--db', db.url, '--table', table], CSV);
+  expect(run('import', '-')).toMatchObject({
+    status: 0,
+    stdout: `Imported 4 nodes into "${table}": 2 roots, 3 levels.\n`,
+  });
+  expect(await db.knex(table).where({ name: 'c' }).first()).toMatchObject({
+    id: 3,
+    unit_price: '1.50',
+    source_depth: '40 cm',
+    depth: 2,
+  });
+  expect(run('print').stdout).toBe('a\n└── b\n    └── c\nd\n');
+  expect(run('print', '1', '--depth', '1', '--ids').stdout).toBe('a [1]\n└── b [2]\n');
+  expect(JSON.parse(run('stats', '--json').stdout)).toMatchObject({
+    nodes: 4,
+    roots: 2,
+    levels: 3,
+  });
+  expect(await new NestedSetRepository(db.knex, { table }).insert({ name: 'e' })).toMatchObject({
+    id: 5,
+  });
+
+  await db.knex(table).where({ id: 2 }).update({ parent_id: 99 });
+  expect(run('check')).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining('orphan: Node 2 '),
+  });
+  expect(run('rebuild')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('--orphans root'),
+  });
+  expect([run('rebuild', '--orphans', 'root').status, run('check').status]).toEqual([0, 0]);
+  expect(run('print', '77')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('Node 77 is not in'),
+  });
+});
+
+test('a failed import leaves nothing behind', async () => {
+  const { load } = project();
+  const table = db.tableName();
+  expect(load(table, 'a.csv', `${CSV}5,9,e,,\n`)).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('Line 6'),
+  });
+  expect(load(table, 'a.csv', 'id,parent,org\n1,,x\n', '--scope', 'org=y').status).toBe(2);
+  expect(await db.knex.schema.hasTable(table)).toBe(false);
+
+  load(table, 'a.csv', CSV);
+  const before = await db.dump(table);
+  expect(load(table, 'b.csv', 'id,parent,name\n8,,x\n4,8,y\n')).toMatchObject({
+    status: 3,
+    stderr: expect.stringMatching(/^error: .{0,120}(unique|duplicate)/i),
+  });
+  expect(load(table, 'b.csv', 'path,colour\nx,red\n')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('colour'),
+  });
+  expect(await db.dump(table)).toEqual(before);
+});
+
+test.each(['json', 'csv'])(
+  'an export as %s imports back to the same tree, and names stay text',
+  (format) => {
+    const { load, run } = project();
+    const names = [
+      '=1+1',
+      "'=quoted",
+      '-5',
+      '@x',
+      ' padded ',
+      'a,b;"c"\r\nd',
+      '\u001b[2J',
+      '"]-->x["<b>',
+      '北京 😀',
+      'NULL',
+    ];
+    const ids = ['007', '7', 'a', 'A', '0', 'NULL', "o'", '=x', '?', '-1'];
+    const nodes = names.map((name, at) => ({
+      id: ids[at],
+      parent: ids[at - 1 - (at % 3)] ?? null,
+      name,
+    }));
+    const [first, second] = [db.tableName(), db.tableName()];
+    load(first, 'a.json', JSON.stringify(nodes));
+    const exported = run('export', '--table', first, '--format', format).stdout;
+    expect(load(second, `b.${format}`, exported).status).toBe(0);
+    const json = run('export', '--table', second).stdout;
+    expect(json).toBe(run('export', '--table', first).stdout);
+    for (const name of names) expect(json).toContain(JSON.stringify(name));
+
+    if (format === 'csv') expect(exported).not.toMatch(/(^|,)"?[=@+]/m);
+    else {
+      expect(run('print', '--table', first).stdout).not.toContain('\u001b');
+      const [, ...edges] = run('export', '--table', first, '--format', 'mermaid')
+        .stdout.trimEnd()
+        .split('\n');
+      expect(
+        edges.filter((line) => /^ {2}(n\d+ --> )?n\d+\["[^"<>[\]]+"\]$/.test(line)),
+      ).toHaveLength(10);
+    }
+  },
+);
+
+test('a 10,000-deep chain imports and exports', () => {
+  const { load, run } = project();
+  const [first, second] = [db.tableName(), db.tableName()];
+  const csv = `id,parent_id\n${Array.from({ length: 10_000 }, (_, at) => `${at + 1},${at || ''}\n`).join('')}`;
+  load(first, 'a.csv', csv);
+  expect(load(second, 'b.json', run('export', '--table', first).stdout).stdout).toContain(
+    '10,000 levels',
+  );
+  expect(run('export', '--table', second, '--format', 'csv').stdout).toBe(csv);
+});
+
+test("the command finds a table's options by itself", async () => {
+  const { load, run } = project();
+  const all = await db.createTree(
+    { scope: 'tenant', parentColumn: 'above', precision: 12, childrenCountColumn: 'kids' },
+    withTenant,
+  );
+  const { table } = all.config;
+  await plant(all.scoped({ tenant: 1 }), 'a(b)');
+  expect(load(table, 'a.txt', 'x > y\n', '--scope', 'tenant=2').status).toBe(0);
+  expect(await shapeOf(all.scoped({ tenant: 2 }))).toBe('x(y)');
+  expect(run('print', '--table', table, '--scope', 'tenant=1').stdout).toBe('a\n└── b\n');
+});
+
+test.each<[string, object, string[], RegExp]>([
+  [
+    'knexfile.js',
+    {},
+    ['--id-type', 'uuid', '--scope', 'tenant,kind:text', '--precision', '20'],
+    /\.js$/,
+  ],
+  [
+    'knexfile.js',
+    { type: 'module' },
+    ['--from', 'adjacency', '--root-value', '0', '--order-by', 'name'],
+    /\.js$/,
+  ],
+  ['knexfile.ts', {}, ['--bounds-only', '--left-column', "it's `${x}`"], /\.ts$/],
+])(
+  'a migration for %s in %j runs up and down: %j',
+  async (knexfile, manifest, flags, extension) => {
+    const [table, ledger] = [db.tableName(), db.tableName()];
+    const { folder, run } = project(knexfile, manifest, { directory: 'db', tableName: ledger });
+    const converts = flags.includes('--from');
+    if (converts) {
+      await db.createTable((t) => {
+        idAndName(t);
+        t.integer('parent_id').notNullable();
+      }, table);
+      await db.knex(table).insert(['b', 'a'].map((name) => ({ name, parent_id: 0 })));
+    }
+    expect(run('migration', table, ...flags).status).toBe(0);
+    const [file] = readdirSync(join(folder, 'db'));
+    expect(file).toMatch(extension);
+    expect(readFileSync(join(folder, 'db', file), 'utf8').includes('require(')).toBe(
+      flags.includes('uuid'),
+    );
+
+    const migrate = (way: string) =>
+      spawnSync(process.execPath, [join(ROOT, 'node_modules/knex/bin/cli.js'), `migrate:${way}`], {
+        cwd: folder,
+        encoding: 'utf8',
+      });
+    expect(migrate('latest')).toMatchObject({ status: 0 });
+    expect(command(folder, ['import', '-', '--table', table], 'x > y\n').status).toBe(0);
+    expect(run('print', '--table', table).stdout).toBe(`${converts ? 'a\nb\n' : ''}x\n└── y\n`);
+    expect(migrate('rollback')).toMatchObject({ status: 0 });
+    expect(await db.knex.schema.hasTable(table)).toBe(converts);
+    await db.knex.schema.dropTable(`${ledger}_lock`);
+  },
+);

@@ -1,0 +1,137 @@
+import { mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { encode } from 'iconv-lite';
+import { readFileTree } from '../../lib/cli/reading';
+import type { ReadFlags } from '../../lib/cli/reading/sheet';
+import { failsWith, printShape, type Shape } from '../support/shapes';
+
+const folder = mkdtempSync(join(tmpdir(), 'nested-set-reading-'));
+afterAll(() => rmSync(folder, { recursive: true }));
+const notices = jest.spyOn(process.stderr, 'write').mockReturnValue(true);
+
+function read(name: string, content: string | Buffer, flags: ReadFlags = {}) {
+  writeFileSync(join(folder, name), content);
+  return readFileTree(join(folder, name), flags);
+}
+
+async function shapeOf(...args: Parameters<typeof read>) {
+  const { parents, fields } = await read(...args);
+  const name = fields.find(({ isName }) => isName)!;
+  const nodes = Array.from(parents, (_, at): Shape => ({
+    name: String(name.valueAt(at)),
+    children: [],
+  }));
+  nodes.forEach((node, at) => nodes[parents[at]]?.children.push(node));
+  return printShape(nodes.filter((_, at) => parents[at] < 0));
+}
+
+const SHAPE = 'Café(€uro(x)) B';
+const CSV = 'id,parent_id,name\n3,2,x\n1,,Café\n2,1,€uro\n4,,B\n';
+
+test.each<[string, string | Buffer, ReadFlags?]>([
+  ['clean.csv', CSV],
+  ['bom.csv', `\ufeff${CSV}`],
+  ['utf16.csv', encode(CSV, 'utf-16le', { addBOM: true })],
+  ['utf16be-unmarked.csv', encode(CSV, 'utf-16be')],
+  ['ansi.csv', encode(CSV, 'windows-1252')],
+  ['latin9.csv', encode(CSV, 'iso-8859-15'), { encoding: 'latin9' }],
+  ['semicolons.csv', `sep=;\r\n${CSV.replaceAll(',', ';').replaceAll('\n', '\r\n')}`],
+  ['tabs.txt', CSV.replaceAll(',', '\t').replace(/^(?=.)/gm, '\t')],
+  ['mac.csv', CSV.replaceAll('\n', '\r')],
+  ['blank-rows.csv', CSV.replaceAll('\n', '\n\n,,\n')],
+  ['title.csv', `My tree, "final"; v2\n# id,parent_id,name\n\n${CSV}`],
+  ['headers.csv', CSV.replace('id,parent_id,name', ' ID , Parent ID ,"NAME"')],
+  ['zero.csv', CSV.replaceAll(',,', ',0,')],
+  ['null.csv', CSV.replaceAll(',,', ',NULL,')],
+  ['floats.csv', CSV.replace(/,(\d),/g, ',$1.0,')],
+  ['self.csv', CSV.replace(/(\d),,/g, '$1,$1,'), { rootValue: 'self' }],
+  ['real-zero.csv', CSV.replaceAll('1', '0')],
+  ['codes.csv', CSV.replace('id,parent_id', 'Code,Parent Code')],
+  [
+    'flags.csv',
+    CSV.replace('id,parent_id,name', 'no,boss,who'),
+    { id: 'no', parent: 'Boss', name: 'who' },
+  ],
+  ['by-name.csv', 'name,parent\nCafé,\n€uro,Café\nx,€uro\nB,\n'],
+  ['path.csv', 'Path,size\nCafé > €uro > x,1\nB,2\n'],
+  ['levels.csv', 'Level 1,Level 2,Level 3\nCafé,€uro,x\nCafé,,\nB,,\n'],
+  ['outline.csv', 'a,b,c\nCafé,,\n,€uro,\n,,x\nB,,\n', { levels: ['a', 'b', 'c'] }],
+  ['paths.txt', '# comment\n/Café/€uro/x\n\n/B/\n'],
+  ['numbered.txt', 'Title\n1 - Café\n2 - Café > €uro\n3 - Café > €uro > x\n4 - B\n'],
+  [
+    'nested.json',
+    '[{"name":"Café","children":[{"name":"€uro","children":[{"name":"x"}]}]},{"name":"B","children":null}]',
+  ],
+  [
+    'wrapped.json',
+    '{"version":2,"items":[{"name":"Café","kids":[{"name":"€uro","kids":[{"name":"x"}]}]},{"name":"B"}]}',
+    { children: 'kids' },
+  ],
+  [
+    'flat.json',
+    '[{"id":3,"parentId":2,"name":"x"},{"id":1,"name":"Café"},{"id":2,"parentId":1,"name":"€uro"},{"id":4,"parentId":0,"name":"B"}]',
+  ],
+  ['paths.json', '["Café/€uro/x","B"]'],
+])('%s gives the tree', async (...[name, content, flags]) => {
+  expect(await shapeOf(name, content, flags)).toBe(SHAPE);
+});
+
+test('ids keep their leading zeros, and all their digits', async () => {
+  expect((await read('a.csv', 'id,parent\n007,\n7,007\n')).ids).toEqual(['007', '7']);
+  expect((await read('a.json', '[{"id":9007199254740993,"children":[{"id":1}]}]')).ids).toEqual([
+    '9007199254740993',
+    '1',
+  ]);
+});
+
+test('a guess is told: the code page, and parent ids over levels that disagree', async () => {
+  notices.mockClear();
+  await read('a.csv', encode(CSV, 'windows-1252'));
+  expect(await shapeOf('a.csv', 'id,parent id,tier 1,tier 2\n1,,A,\n2,,B,\n3,1,B,c\n')).toBe(
+    'A(c) B',
+  );
+  expect(notices.mock.calls.join()).toMatch(/Line 3 .*Windows-1252[^]*1 row, first on line 4/);
+});
+
+test.each<[RegExp, string, string | Buffer]>([
+  [/Line 7 has the duplicate id 3, which is on line 3/, 'a.csv', `title\n${CSV}3,,again\n`],
+  [
+    /Line 5 names a missing parent.* 9\./,
+    'a.csv',
+    'id,parent,name\r\n1,,"two\r\nlines"\r\n\r\n2,9,x\r\n',
+  ],
+  [/Line 2 is in a cycle of parents: 3 → 2 → 1 → 3/, 'a.csv', CSV.replace('1,,', '1,3,')],
+  [/Line 6 has no id/, 'a.csv', `${CSV},1,x\n`],
+  [/Line 6 has 4 cells/, 'a.csv', `${CSV}5,1,Smith, Jo\n`],
+  [/Line 6 has 1 cell/, 'a.csv', `${CSV}Total: 4\n`],
+  [/Line 6 has a quote/, 'a.csv', `${CSV}5,1,"open\n6,1,x\n`],
+  [/Line 1 looks like the header.*--parent/, 'a.csv', 'no,boss\n1,\n'],
+  [/Several columns could be the parent/, 'a.csv', 'id,parent a,parent b\n1,,\n'],
+  [/Line 3 has the duplicate path/, 'a.csv', 'path,size\nA/B,1\nA/B,2\n'],
+  [/Line 2 has nothing under "L2"/, 'a.csv', 'L1,L2,L3\nA,,C\n'],
+  [/Line 2 has an empty name/, 'a.txt', 'A > B\nA >  > C\n'],
+  [
+    /Line 4 has the duplicate id 1, which is on line 2/,
+    'a.json',
+    '[\n{"id":1,"meta":{"a":"{"},\n"children":[\n{"id":1}]}]',
+  ],
+  [/Line 2 is not valid JSON/, 'a.json', '[\n{"id":1,}]'],
+  [/--children nodes/, 'a.json', '[{"name":"a","nodes":[{"name":"b"}]}]'],
+  [/Line 6 is not UTF-8/, 'a.csv', Buffer.concat([Buffer.from(CSV), Buffer.from([0xe9])])],
+  [/workbook/, 'a.xlsx', Buffer.from('504b0304', 'hex')],
+  [/empty/, 'a.csv', '\n'],
+  [/no rows/, 'a.csv', 'id,parent\n'],
+])('refused: %p', (message, name, content) =>
+  failsWith(read(name, content), 'INVALID_INPUT', message),
+);
+
+test('a file beyond the limits is refused', async () => {
+  await failsWith(
+    read('long.csv', `id,parent\n${'1,\n'.repeat(3_000_001)}`),
+    'LIMIT_EXCEEDED',
+    '3,000,000',
+  );
+  truncateSync(join(folder, 'long.csv'), 2 ** 28 + 1);
+  await failsWith(readFileTree(join(folder, 'long.csv'), {}), 'LIMIT_EXCEEDED', '256 MB');
+});
