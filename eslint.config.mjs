@@ -12,7 +12,7 @@ const LAYERS = {
   queries: ['input', 'intervals', 'dialects'],
   store: ['input', 'intervals', 'outline', 'dialects', 'queries'],
   reads: ['input', 'intervals', 'outline', 'queries', 'store', 'views'],
-  writes: ['input', 'intervals', 'outline', 'queries', 'store'],
+  writes: ['input', 'intervals', 'outline', 'dialects', 'queries', 'store'],
   schema: ['input', 'intervals', 'outline', 'dialects', 'store'],
 };
 

@@ -49,9 +49,19 @@ export function toRaw(knex: Knex, piece: Sql): Knex.Raw {
   return knex.raw(piece.text, piece.values as Knex.RawBinding[]);
 }
 
+/** A Knex raw or builder among the values, which has to be compiled into the statement. */
+export function isKnexSql(value: unknown): boolean {
+  return (
+    typeof value === 'function' || (typeof value === 'object' && value !== null && 'toSQL' in value)
+  );
+}
+
 function prepare(knex: Knex, statement: Sql, extra: object): Knex.Raw {
-  const raw = toRaw(knex, statement);
-  const compiled = Object.assign(raw.toSQL(), extra);
+  // A statement with plain values is finished as it is, and large ones are slow to compile.
+  const isFinished = !statement.values.some(isKnexSql);
+  const raw = toRaw(knex, isFinished ? NOTHING : statement);
+  const finished = isFinished && { sql: statement.text, bindings: statement.values };
+  const compiled = Object.assign(raw.toSQL(), finished, extra);
   raw.toSQL = (): Knex.Sql => compiled;
   return raw;
 }

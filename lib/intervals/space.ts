@@ -85,7 +85,11 @@ export class Space {
   }
 
   encode(ticks: Big): string {
-    const digits = ticks.toFixed().padStart(this.digits, '0');
+    // toFixed() gives the same, but appends its zeros one at a time.
+    const digits = ticks.c
+      .join('')
+      .padEnd(ticks.e + 1, '0')
+      .padStart(this.digits, '0');
     return this.scale > 0 ? `${digits.slice(0, -this.scale)}.${digits.slice(-this.scale)}` : digits;
   }
 

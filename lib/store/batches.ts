@@ -1,8 +1,9 @@
 import { batchColumn } from '../dialects/common';
 import type { Column } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
-import { execute, physicalName, quote, sql, type Sql } from '../sql';
+import { physicalName, quote, sql, type Sql } from '../sql';
 import type { Tree } from '../tree';
+import { runBatches, type Batch } from './pipeline';
 
 const BATCH_ROWS = 5000;
 
@@ -48,11 +49,13 @@ export async function rewriteRows(
     ...(rewrite.also ?? []),
   ].map(([name, value]): [Sql, Sql] => [quote(knex, name), value]);
 
-  for (const rows of inBatches(rewrite.rows, BATCH_ROWS)) {
-    const batch = { table: names.table.sql, id: names.bare.id, columns, rows, assignments };
-    await execute(knex, dialect.updateRows(batch));
-    rewrite.onBatch?.(rows.length);
+  function* updates(): Generator<Batch> {
+    for (const rows of inBatches(rewrite.rows, BATCH_ROWS)) {
+      const batch = { table: names.table.sql, id: names.bare.id, columns, rows, assignments };
+      yield { statement: dialect.updateRows(batch), rows: rows.length };
+    }
   }
+  await runBatches(knex, updates(), rewrite.onBatch);
 }
 
 export function* inBatches<Item>(items: Iterable<Item>, size: number): Generator<Item[]> {

@@ -29,7 +29,9 @@ export function insertInto(tree: Tree, columns: string[]): Sql {
 /** Requires rows that all have these columns. */
 export function insertRows(tree: Tree, columns: string[], rows: unknown[][]): Sql {
   const tuple = `(${columns.map(() => '?').join(', ')})`;
-  const tuples = new Sql(rows.map(() => tuple).join(', '), rows.flat().map(bindable));
+  const values: unknown[] = [];
+  for (const row of rows) for (const value of row) values.push(bindable(value));
+  const tuples = new Sql(rows.map(() => tuple).join(', '), values);
   return sql`${insertInto(tree, columns)} values ${tuples}`;
 }
 

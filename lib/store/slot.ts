@@ -35,7 +35,7 @@ export interface Newcomer {
 
 type Side = 'lft' | 'rgt';
 /** A target that names the bound next to it. */
-type Edge = Exclude<Target, { kind: 'index' | 'sorted' }>;
+export type Edge = Exclude<Target, { kind: 'index' | 'sorted' }>;
 
 /** From which of the anchor's bounds to look, in which direction, and which bounds can be next. */
 const LOOKS: Record<Edge['kind'], { from: Side; down: boolean; next: Side[] }> = {

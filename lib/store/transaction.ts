@@ -3,7 +3,7 @@ import type { Knex } from 'knex';
 import type { Failure } from '../dialects/dialect';
 import { hasCode, NestedSetError } from '../errors';
 import type { Tree } from '../tree';
-import { inTurn } from './turns';
+import { inTurnOnFile } from './turns';
 
 type Work<Result> = (tree: Tree) => Promise<Result>;
 
@@ -95,7 +95,7 @@ export async function withRetry<Result>(
   const started = Date.now();
   for (let tries = 1; ; tries += 1) {
     try {
-      return await (tree.dialect.singleWriter ? inTurn(tree, attempt) : attempt());
+      return await (tree.dialect.singleWriter ? inTurnOnFile(tree, attempt) : attempt());
     } catch (error) {
       const waitedMs = Date.now() - started;
       if (!isRetryable(tree, error) || tries >= attempts || waitedMs >= timeoutMs) {

@@ -2,9 +2,10 @@ import type { FlatValues } from '../input/nested-values';
 import { boundAt, type Spread } from '../intervals/placement';
 import { numberNodes, ROOT } from '../outline/outline';
 import { inForest } from '../queries/conditions';
-import { all, execute, join, sql } from '../sql';
+import { all, isKnexSql, join, sql } from '../sql';
 import { inBatches } from '../store/batches';
 import { boundsColumns, selectFrom, type NodeRecord } from '../store/nodes';
+import { runBatches, type Batch } from '../store/pipeline';
 import type { Tally } from '../store/progress';
 import { insertRows } from '../store/rows';
 import type { Slot } from '../store/slot';
@@ -52,9 +53,27 @@ function sizeOf(row: unknown[]): number {
   let size = 0;
   for (const value of row) {
     if (typeof value === 'string' || Buffer.isBuffer(value)) size += value.length;
-    else size += typeof value === 'object' && value !== null ? 1000 : 20;
+    else size += typeof value === 'object' && !isKnexSql(value) ? JSON.stringify(value).length : 20;
   }
   return size;
+}
+
+function* inserts(
+  locked: Locked,
+  columns: string[],
+  group: number[],
+  rowOf: (at: number) => unknown[],
+): Generator<Batch> {
+  const mostRows = Math.min(MOST_ROWS, Math.floor(locked.dialect.maxBindings / columns.length));
+  let rows: unknown[][] = [];
+  let size = 0;
+  for (const at of group) {
+    const row = rowOf(at);
+    size += sizeOf(row);
+    if (rows.push(row) < mostRows && size < MOST_CHARACTERS && at !== group.at(-1)) continue;
+    yield { statement: insertRows(locked, columns, rows), rows: rows.length };
+    [rows, size] = [[], 0];
+  }
 }
 
 /** Stores new branches in a slot. Gives the ids, by index, of the parents and if asked of the tops. */
@@ -83,24 +102,16 @@ export async function insertNodes(
   ];
 
   for (const group of groupNodes(flat)) {
-    const columns = [...Object.keys(nodes[group[0]].columns), ...placingColumns(locked)];
-    const mostRows = Math.min(MOST_ROWS, Math.floor(locked.dialect.maxBindings / columns.length));
     const unknown = new Map<string, number>();
-    let rows: unknown[][] = [];
-    let size = 0;
-    for (const [place, at] of group.entries()) {
-      if (childCounts[at] > 0 || (wantsTops && parents[at] === ROOT)) {
-        const id = givenId(nodes[at].id);
-        if (id === undefined) unknown.set(locked.space.encode(boundAt(spread, opens[at])), at);
-        else ids.set(at, id);
-      }
-      const row = rowOf(at);
-      size += sizeOf(row);
-      if (rows.push(row) < mostRows && size < MOST_CHARACTERS && place < group.length - 1) continue;
-      await execute(locked.knex, insertRows(locked, columns, rows));
-      onBatch(rows.length);
-      [rows, size] = [[], 0];
+    for (const at of group.filter(
+      (node) => childCounts[node] > 0 || (wantsTops && parents[node] === ROOT),
+    )) {
+      const id = givenId(nodes[at].id);
+      if (id === undefined) unknown.set(locked.space.encode(boundAt(spread, opens[at])), at);
+      else ids.set(at, id);
     }
+    const columns = [...Object.keys(nodes[group[0]].columns), ...placingColumns(locked)];
+    await runBatches(locked.knex, inserts(locked, columns, group, rowOf), onBatch);
     await readGeneratedIds(locked, unknown, ids);
   }
   return ids;

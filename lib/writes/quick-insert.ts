@@ -1,20 +1,20 @@
+import type { GuardedInsert } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import type { Target } from '../input/position';
+import type { Forest } from '../input/scope';
 import { bindable, type ParsedValues } from '../input/values';
 import { place } from '../intervals/placement';
 import { exactOptions } from '../queries/whole-row';
-import { join } from '../sql';
+import { isKnexSql, join } from '../sql';
 import { bumpIfStill, versionOf } from '../store/lock-table';
 import { forCaller, insertInto } from '../store/rows';
-import { findEdgeSlot, isEdge } from '../store/slot';
+import { findEdgeSlot, isEdge, type Edge } from '../store/slot';
 import { isRetryable, withRetry } from '../store/transaction';
+import { inTurnInForest } from '../store/turns';
 import type { Tree } from '../tree';
 import type { AnyRow } from '../types';
-import { forestFor, newRow } from './arrival';
+import { assertParent, forestFor, newRow } from './arrival';
 import { hasUpkeep } from './upkeep';
-
-const isSql = (value: unknown): boolean =>
-  typeof value === 'function' || (typeof value === 'object' && value !== null && 'toSQL' in value);
 
 /**
  * The common insert in two round trips: read the gap together with the forest's version, then lock
@@ -32,7 +32,7 @@ export async function quickInsert(
     !config.hooks.beforeAdd &&
     !config.hooks.afterAdd &&
     !hasUpkeep(tree) &&
-    !Object.values(values.columns).some(isSql);
+    !Object.values(values.columns).some(isKnexSql);
   if (!guardedInsert || !isPlain || knex.isTransaction || !isEdge(target)) return undefined;
   if (!(await guardedInsert.isSupported(knex))) return undefined;
 
@@ -40,24 +40,9 @@ export async function quickInsert(
     const forest = await forestFor(tree, target, values);
     if (values.scope.some((value, at) => value !== undefined && value !== forest[at]))
       return undefined;
-    const { version, ...slot } = await findEdgeSlot(
-      { ...tree, forest },
-      target,
-      versionOf(tree, forest),
+    return inTurnInForest(tree, forest, () =>
+      readAndInsert({ ...tree, forest }, target, values, guardedInsert),
     );
-    if (values.parent !== undefined && values.parent !== (slot.parent?.id ?? null))
-      return undefined;
-    const spread = place(slot.gap, 2, config.bias);
-    if (!spread || !version) return undefined;
-
-    const { columns, row } = newRow({ ...tree, forest }, values, slot, spread);
-    const statement = {
-      bump: bumpIfStill(tree, forest, version),
-      insert: insertInto(tree, columns),
-      values: join(row.map(bindable)),
-    };
-    const stored = await guardedInsert.run(knex, statement, exactOptions(tree));
-    return stored && forCaller(tree, stored);
   };
   return withRetry(tree, () =>
     attempt().catch((error: unknown) => {
@@ -66,4 +51,25 @@ export async function quickInsert(
       throw error;
     }),
   );
+}
+
+async function readAndInsert(
+  tree: Tree & { forest: Forest },
+  edge: Edge,
+  values: ParsedValues,
+  guarded: GuardedInsert,
+): Promise<AnyRow | undefined> {
+  const { version, ...slot } = await findEdgeSlot(tree, edge, versionOf(tree, tree.forest));
+  assertParent(values, slot.parent?.id ?? null);
+  const spread = place(slot.gap, 2, tree.config.bias);
+  if (!spread || !version) return undefined;
+
+  const { columns, row } = newRow(tree, values, slot, spread);
+  const statement = {
+    bump: bumpIfStill(tree, tree.forest, version),
+    insert: insertInto(tree, columns),
+    values: join(row.map(bindable)),
+  };
+  const stored = await guarded.run(tree.knex, statement, exactOptions(tree));
+  return stored && forCaller(tree, stored);
 }

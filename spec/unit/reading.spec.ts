@@ -72,6 +72,8 @@ test.each<[string, string | Buffer, ReadFlags?]>([
     'flat.json',
     '[{"id":3,"parentId":2,"name":"x"},{"id":1,"name":"Café"},{"id":2,"parentId":1,"name":"€uro"},{"id":4,"parentId":0,"name":"B"}]',
   ],
+  ['alike.txt', 'Café\nCafe\u0301\u00a0>\u00a0€uro > x\nB\n'],
+  ['fenced.csv', `\`\`\`csv\n${CSV}\`\`\`\n`],
   ['paths.json', '["Café/€uro/x","B"]'],
 ])('%s gives the tree', async (...[name, content, flags]) => {
   expect(await shapeOf(name, content, flags)).toBe(SHAPE);
@@ -105,6 +107,9 @@ test.each<[RegExp, string, string | Buffer]>([
   [/Line 6 has no id/, 'a.csv', `${CSV},1,x\n`],
   [/Line 6 has 4 cells/, 'a.csv', `${CSV}5,1,Smith, Jo\n`],
   [/Line 6 has 1 cell/, 'a.csv', `${CSV}Total: 4\n`],
+  [/Line 6 is a row of totals/, 'a.csv', `${CSV}Total,,\n`],
+  [/Line 3 has no id/, 'a.txt', '1 - A\n2 - B\nB > C\n'],
+  [/Line 4 is not valid JSON/, 'a.json', '[\n{"id":1},\n{"id":2},\n]'],
   [/Line 6 has a quote/, 'a.csv', `${CSV}5,1,"open\n6,1,x\n`],
   [/Line 1 looks like the header.*--parent/, 'a.csv', 'no,boss\n1,\n'],
   [/Several columns could be the parent/, 'a.csv', 'id,parent a,parent b\n1,,\n'],

@@ -96,6 +96,7 @@ export async function readText(file: string, encoding: string | undefined): Prom
       `Line ${lineAt(text, text.indexOf('\0'))} holds a NUL character: this is no text file.`,
     );
   if (text.trim() === '') throw badInput('The file is empty.');
-  // DOS ends a file with Ctrl-Z.
+  // DOS ends a file with Ctrl-Z, and text copied from Markdown comes between fences.
+  if (text.startsWith('```')) return text.replace(/^```\w*/, '').replace(/```\s*$/, '');
   return text.endsWith('\u001a') ? text.slice(0, -1) : text;
 }

@@ -18,10 +18,13 @@ function parseExactly(text: string): unknown {
   try {
     return JSON.parse(source);
   } catch (error) {
-    const position = /position (\d+)/.exec(messageOf(error))?.[1];
-    throw badInput(
-      `${position ? `Line ${lineAt(source, Number(position))}` : 'The file'} is not valid JSON: ${messageOf(error)}`,
-    );
+    // The parser gives either a position, or ten characters on each side of the fault.
+    const message = messageOf(error);
+    const excerpt = /, (\.\.\.)?"(.*)"(\.\.\.)? is not valid/s.exec(message);
+    const position = excerpt
+      ? source.indexOf(excerpt[2]) + (excerpt[1] ? 10 : 0)
+      : Number(/position (\d+)/.exec(message)?.[1] ?? source.length);
+    throw badInput(`Line ${lineAt(source, position)} is not valid JSON: ${message}`);
   }
 }
 

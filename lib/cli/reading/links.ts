@@ -5,11 +5,15 @@ import { textOf, type ReadFlags, type Sheet } from './sheet';
 /** What people and their tools write for "no parent". A row that really has such an id wins. */
 const NO_PARENT = /^(0|0\.0+|-1|null|\\n|nil|none|nan|#?n\/?a|-)$/i;
 
+/** Data tools often save a column of whole numbers as floats: 12.0 for 12. */
+const FLOAT = /^(\d+)\.0$/;
+
 /** Each row's id, all of them there and different. */
 export function readIds({ rows, lineOf }: Sheet, column: number): string[] {
   const rowOf = new Map<string, number>();
+  const areFloats = rows.every((row) => FLOAT.test(textOf(row[column])));
   return rows.map((row, at) => {
-    const id = textOf(row[column]);
+    const id = areFloats ? textOf(row[column]).replace(FLOAT, '$1') : textOf(row[column]);
     if (id === '' || typeof row[column] === 'object')
       throw badInput(`Line ${lineOf(at)} has no id.`);
     const earlier = rowOf.get(id);
@@ -35,10 +39,14 @@ export function readParents(
     if (written === '' || written === (rootValue === 'self' ? id : rootValue))
       return { id, parent: null };
     if (known.has(written)) return { id, parent: written };
-    // A column of numbers with gaps in it is often saved as floats: 12.0 for 12.
-    const whole = written.replace(/^(\d+)\.0+$/, '$1');
+    const whole = written.replace(FLOAT, '$1');
     return { id, parent: !known.has(whole) && NO_PARENT.test(written) ? null : whole };
   });
+
+  const last = ids.length - 1;
+  if (/^(grand )?totals?:?$/i.test(ids[last]) && ids.slice(0, -1).every((id) => /^\d+$/.test(id))) {
+    throw badInput(`Line ${sheet.lineOf(last)} is a row of totals, not a node. Remove it.`);
+  }
 
   const { parents, orphans, cycles } = outlineFromLinks(links);
   if (orphans.length > 0) {

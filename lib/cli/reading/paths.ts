@@ -18,7 +18,7 @@ export function splitPaths(
   column: number,
   given: string | undefined,
 ): string[][] {
-  const texts = rows.map((row) => textOf(row[column]));
+  const texts = rows.map((row) => textOf(row[column]).replaceAll('\u00a0', ' '));
   const counts = SEPARATORS.map(
     (candidate) => texts.filter((text) => text.includes(candidate)).length,
   );
@@ -58,7 +58,8 @@ export function nodesOfPaths(sheet: Sheet, paths: string[][], dataColumns: numbe
   paths.forEach((path, row) => {
     let node = ROOT;
     for (const name of path) {
-      const key = `${node} ${name}`;
+      // Names that look alike are one name, however their accents and spaces are encoded.
+      const key = `${node} ${name.normalize().replaceAll('\u00a0', ' ')}`;
       if (!known.has(key)) {
         known.set(key, nodes.names.push(name) - 1);
         nodes.parents.push(node);
