@@ -111,6 +111,14 @@ export function treeColumns<Row>(config: NestedSetConfig<Row>): string[] {
   ].filter((name) => name !== undefined);
 }
 
+/** The columns that follow from a node's place, and that a caller cannot set. */
+export function computedColumns<Row>(config: NestedSetConfig<Row>): string[] {
+  const { leftColumn, rightColumn, depthColumn, childrenCountColumn } = config;
+  return [leftColumn, rightColumn, depthColumn, childrenCountColumn].filter(
+    (name) => name !== undefined,
+  );
+}
+
 function assertOneRoleEach<Row>(config: NestedSetConfig<Row>): void {
   const names = treeColumns(config).map((name) => name.toLowerCase());
   const repeated = names.find((name, at) => names.indexOf(name) !== at);

@@ -1,8 +1,7 @@
-import type { Position } from '../../lib';
+import { NestedSetRepository, type Position } from '../../lib';
 import { createTree, OURS, type Node } from '../contenders/ours';
 import type { Database } from '../database';
 import type { Figure } from '../results';
-import { NestedSetRepository } from '../../lib';
 import { summarize, time } from '../timing';
 
 const INSERTS = 3000;

@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import { computedColumns } from '../config';
 import { dialectOf } from '../dialects';
 import type { Column } from '../dialects/dialect';
 import type { NestedSetConfig } from '../types';
@@ -24,23 +25,7 @@ export function toSnakeCase(text: string): string {
 }
 
 function reservedNames(config: NestedSetConfig): string[] {
-  const {
-    idColumn,
-    parentColumn,
-    leftColumn,
-    rightColumn,
-    depthColumn,
-    childrenCountColumn = '',
-  } = config;
-  return [
-    idColumn,
-    parentColumn,
-    leftColumn,
-    rightColumn,
-    depthColumn,
-    childrenCountColumn,
-    'children',
-  ].map(squash);
+  return [config.idColumn, config.parentColumn, ...computedColumns(config), 'children'].map(squash);
 }
 
 /** Plain column names, each used once. A field that has the name of one of the tree's own gets `source_`. */
@@ -67,13 +52,7 @@ export function mapToNewTable({ fields }: FileTree, config: NestedSetConfig): Ma
 /** Nothing is dropped but old bounds, depths and counters, which the tree computes anew. */
 export function mapToTable(file: FileTree, config: NestedSetConfig, columns: Column[]): Mapping {
   const reserved = reservedNames(config);
-  const computed = [
-    config.parentColumn,
-    config.leftColumn,
-    config.rightColumn,
-    config.depthColumn,
-    config.childrenCountColumn ?? '',
-  ].map(squash);
+  const computed = [config.parentColumn, ...computedColumns(config)].map(squash);
   const free = new Set(
     columns.map(({ name }) => name).filter((name) => !reserved.includes(squash(name))),
   );
@@ -84,7 +63,7 @@ export function mapToTable(file: FileTree, config: NestedSetConfig, columns: Col
       names.find((each) => each === name) ??
       names.find((each) => [name, field.header].map(squash).includes(squash(each)));
     if (column !== undefined && free.delete(column)) return [[column, field]];
-    if (field.header !== '' && computed.includes(squash(field.header)))
+    if (computed.includes(squash(field.header)))
       notice(`"${field.header}" is left out: the tree computes it.`);
     else missing.push(name);
     return [];

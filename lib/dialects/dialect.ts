@@ -150,6 +150,8 @@ export interface Dialect {
   /** Deletes a branch such that a foreign key on the parent column neither objects nor cascades. */
   deleteBranch(knex: Knex, branch: BranchDelete): Promise<void>;
   classify(error: unknown): Failure | undefined;
+  /** Whether the server is set to roll back a whole transaction when a lock times out. */
+  abortsOnTimeout?(knex: Knex): Promise<boolean>;
   /** Captures the table or column that a 'missing' error is about. */
   missingName: RegExp;
 }

@@ -1,3 +1,4 @@
+import { computedColumns } from '../config';
 import { NestedSetError } from '../errors';
 import { physicalName } from '../sql';
 import type { Tree } from '../tree';
@@ -19,9 +20,9 @@ export interface ParsedValues {
 type Role = 'id' | 'parent' | 'managed' | 'plain' | number;
 
 /** Compares as the database would, so that neither `parentId` nor `LFT` slips through. */
-export function isColumn(tree: Tree, key: string, column: string | undefined): boolean {
+export function isColumn(tree: Tree, key: string, column: string): boolean {
   const known = (name: string): string => physicalName(tree.knex, name).toLowerCase();
-  return column !== undefined && known(key) === known(column);
+  return known(key) === known(column);
 }
 
 function findRole(tree: Tree, key: string): Role {
@@ -29,16 +30,10 @@ function findRole(tree: Tree, key: string): Role {
     throw new NestedSetError('INVALID_INPUT', `${show(key)} is not a usable column name.`);
   }
   const { config } = tree;
-  const is = (column: string | undefined): boolean => isColumn(tree, key, column);
+  const is = (column: string): boolean => isColumn(tree, key, column);
   if (is(config.idColumn)) return 'id';
   if (!config.boundsOnly && is(config.parentColumn)) return 'parent';
-  const managed = [
-    config.leftColumn,
-    config.rightColumn,
-    config.depthColumn,
-    config.childrenCountColumn,
-  ];
-  if (managed.some(is)) return 'managed';
+  if (computedColumns(config).some(is)) return 'managed';
   const at = config.scope.findIndex(is);
   return at < 0 ? 'plain' : at;
 }

@@ -104,16 +104,16 @@ export async function canMove(
   const id = nodeId(node, tree.config.idColumn);
   const target = parsePosition(position, tree.config.idColumn);
   try {
-    return await inSnapshot(tree, async (seen) => {
-      if (target.anchor !== null && !(await sameScope(seen, id, target.anchor))) {
-        await loadNode(seen, id);
-        await loadNode(seen, target.anchor);
-        return options?.allowScopeChange ?? false;
-      }
+    if (target.anchor !== null && !(await sameScope(tree, id, target.anchor))) {
+      await loadNode(tree, id);
+      await loadNode(tree, target.anchor);
+      return options?.allowScopeChange ?? false;
+    }
+    await inSnapshot(tree, async (seen) => {
       const source = { ...seen, forest: await forestOf(seen, id) };
       await planMove(source, source, id, target);
-      return true;
     });
+    return true;
   } catch (error) {
     if (hasCode(error, 'NODE_NOT_FOUND', 'INVALID_MOVE')) return false;
     throw error;

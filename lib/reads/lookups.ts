@@ -11,7 +11,7 @@ import type { Tree } from '../tree';
 import type { AnyRow, NodeId } from '../types';
 import { parentsIn } from '../views/nesting';
 
-export async function firstOf(query: Knex.QueryBuilder): Promise<AnyRow | undefined> {
+async function firstOf(query: Knex.QueryBuilder): Promise<AnyRow | undefined> {
   return ((await query.limit(1)) as AnyRow[]).at(0);
 }
 

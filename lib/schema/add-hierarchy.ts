@@ -1,10 +1,11 @@
 import type { Knex } from 'knex';
 import type { Column, ColumnChange } from '../dialects/dialect';
 import { checkOptions, rule } from '../input/options';
+import { REBUILD_RULES } from '../input/rebuild';
 import { Sql, sql } from '../sql';
-import { findColumn, requireColumn } from '../store/batches';
-import { REBUILD_RULES, writeForest } from '../store/outlines';
+import { describe, findColumn, requireColumn } from '../store/columns';
 import { tally } from '../store/progress';
+import { writeForest } from '../store/write-outline';
 import { bindTree, type Tree } from '../tree';
 import type { AddHierarchyOptions, AnyRow, NestedSetOptions } from '../types';
 import { DENOM, NUMER } from './hyrarchy';
@@ -25,7 +26,6 @@ import {
   atomically,
   boundChanges,
   createIndexes,
-  describe,
   dropColumns,
   hierarchyKind,
   indexesOn,

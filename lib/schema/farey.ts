@@ -10,7 +10,7 @@ export interface Fraction {
 
 export const ORIGIN: Fraction = { numer: 0n, denom: 1n };
 
-export function mediant(a: Fraction, b: Fraction): Fraction {
+function mediant(a: Fraction, b: Fraction): Fraction {
   return { numer: a.numer + b.numer, denom: a.denom + b.denom };
 }
 

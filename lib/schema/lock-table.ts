@@ -1,7 +1,7 @@
 import type { Column, Index, TableName } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import { execute, join, NOTHING, physicalName, selectRow, Sql, sql } from '../sql';
-import { requireColumn } from '../store/batches';
+import { requireColumn } from '../store/columns';
 import { LAYOUT, layoutOf, NOTES, NULLS, VERSION } from '../store/lock-table';
 import type { Tree } from '../tree';
 import type { HierarchyKind, NestedSetOptions } from '../types';

@@ -4,10 +4,11 @@ import type { Column, ColumnChange, Index } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import { callback, checkOptions, identifier } from '../input/options';
 import { execute, physicalName, sql } from '../sql';
-import { findColumn, rewriteRows } from '../store/batches';
-import { readForest } from '../store/forest-outline';
+import { rewriteRows } from '../store/batches';
+import { describe, findColumn } from '../store/columns';
 import { listForests } from '../store/nodes';
 import { tally } from '../store/progress';
+import { readForest } from '../store/read-outline';
 import { bindTree, type Tree } from '../tree';
 import type { AnyRow, NestedSetOptions, RemoveHierarchyOptions } from '../types';
 import { DENOM, NUMER } from './hyrarchy';
@@ -17,7 +18,6 @@ import {
   atomically,
   boundChanges,
   createIndexes,
-  describe,
   dropColumns,
   dropIndexes,
   hasParentIds,

@@ -2,7 +2,7 @@ import type { Column, Index } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import { oneOf, type Rule } from '../input/options';
 import { execute, physicalName, quote, selectRow, sql, type Sql } from '../sql';
-import { findColumn } from '../store/batches';
+import { describe, findColumn } from '../store/columns';
 import { inOwnTransaction, inSavepoint } from '../store/transaction';
 import type { Tree } from '../tree';
 
@@ -44,10 +44,6 @@ export async function atomically(tree: Tree, work: (tree: Tree) => Promise<void>
     throw error;
   }
   await execute(tree.knex, sql`commit`);
-}
-
-export function describe({ knex, dialect, names }: Tree): Promise<Column[]> {
-  return dialect.catalog.columns(knex, names.table);
 }
 
 export async function hasParentIds(tree: Tree, columns: Column[]): Promise<boolean> {

@@ -3,7 +3,7 @@ import type { Column } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import { numberNodes, ROOT, type Numbering, type Outline } from '../outline/outline';
 import { sql, type Sql } from '../sql';
-import { findColumn, requireColumn } from '../store/batches';
+import { findColumn, requireColumn } from '../store/columns';
 import type { Tree } from '../tree';
 import type { HierarchyKind } from '../types';
 import { DENOM, encodeFractions, FLOAT_PLACES, hyrarchyValues, NUMER } from './hyrarchy';

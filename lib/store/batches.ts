@@ -1,28 +1,11 @@
 import { batchColumn } from '../dialects/common';
 import type { Column } from '../dialects/dialect';
-import { NestedSetError } from '../errors';
-import { physicalName, quote, sql, type Sql } from '../sql';
+import { quote, sql, type Sql } from '../sql';
 import type { Tree } from '../tree';
+import { describe, requireColumn } from './columns';
 import { runBatches, type Batch } from './pipeline';
 
 const BATCH_ROWS = 5000;
-
-export function findColumn(tree: Tree, columns: Column[], name: string): Column | undefined {
-  const wanted = physicalName(tree.knex, name);
-  return (
-    columns.find((column) => column.name === wanted) ??
-    columns.find((column) => column.name.toLowerCase() === wanted.toLowerCase())
-  );
-}
-
-export function requireColumn(tree: Tree, columns: Column[], name: string): Column {
-  const column = findColumn(tree, columns, name);
-  if (column) return column;
-  throw new NestedSetError(
-    'INVALID_OPTIONS',
-    `"${tree.config.table}" has no column "${name}". It has: ${columns.map((c) => c.name).join(', ')}.`,
-  );
-}
 
 export interface Rewrite {
   /** The columns that each row has values for, after its id. */
@@ -40,7 +23,7 @@ export async function rewriteRows(
   described?: Column[],
 ): Promise<void> {
   const { knex, dialect, names } = tree;
-  const known = described ?? (await dialect.catalog.columns(knex, names.table));
+  const known = described ?? (await describe(tree));
   const columns = [tree.config.idColumn, ...rewrite.columns].map((name) =>
     requireColumn(tree, known, name),
   );

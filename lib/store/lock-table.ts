@@ -31,7 +31,7 @@ function nullsOf(forest: Forest): string {
 }
 
 /** The forest's row in the lock table. */
-export function isLockRow(tree: Tree, forest: Forest): Sql {
+function isLockRow(tree: Tree, forest: Forest): Sql {
   const columns = tree.names.bare.scope.filter((_, at) => forest[at] !== null);
   const values = forest.filter((value) => value !== null);
   return all(

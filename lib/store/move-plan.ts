@@ -1,8 +1,8 @@
 import { NestedSetError } from '../errors';
 import type { Target } from '../input/position';
+import { fresh } from '../queries/conditions';
 import { quote, sql } from '../sql';
 import type { Tree } from '../tree';
-import { fresh } from '../queries/conditions';
 import { loadNode, type StoredNode } from './nodes';
 import { findSlot, type Slot } from './slot';
 

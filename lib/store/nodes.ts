@@ -32,7 +32,7 @@ export function scopeColumns(tree: Tree, columns: Sql[] = tree.names.row.scope):
   );
 }
 
-export function forestIn(tree: Tree, record: Partial<NodeRecord>): Forest {
+function forestIn(tree: Tree, record: Partial<NodeRecord>): Forest {
   return tree.config.scope.map((_, at) => record[`scope${at}`] ?? null);
 }
 

@@ -22,6 +22,11 @@ export async function loadRow(tree: Tree, id: string): Promise<AnyRow> {
   return forCaller(tree, await readNode<AnyRow>(tree, id, wholeRow(tree), exactOptions(tree)));
 }
 
+/** A parent as hooks get it: null for the virtual root. */
+export function parentRow(tree: Tree, id: string | null | undefined): Promise<AnyRow | null> {
+  return id === null || id === undefined ? Promise.resolve(null) : loadRow(tree, id);
+}
+
 export function insertInto(tree: Tree, columns: string[]): Sql {
   return sql`insert into ${tree.names.table.sql} (${join(columns.map((name) => quote(tree.knex, name)))})`;
 }

@@ -36,6 +36,14 @@ function asConflict(tree: Tree, error: unknown, advice: string): unknown {
   );
 }
 
+async function hasAborted(tree: Tree, error: unknown): Promise<boolean> {
+  const failure = failureOf(tree, error);
+  return (
+    failure === 'aborted' ||
+    (failure === 'lock-timeout' && !!(await tree.dialect.abortsOnTimeout?.(tree.knex)))
+  );
+}
+
 /** Knex reports a failed rollback instead of the error that led to it; this keeps the first. */
 async function transact<Result>(
   tree: Tree,
@@ -124,8 +132,7 @@ export async function inSavepoint<Result>(tree: Tree, work: Work<Result>): Promi
       const reported = asConflict(tree, error, 'Roll back and run the whole transaction again.');
       // The server has ended the transaction. Unless Knex knows, what follows would autocommit.
       const root = outermost(tree.knex);
-      if (failureOf(tree, error) === 'aborted' && !root.isCompleted())
-        await root.rollback(reported);
+      if (!root.isCompleted() && (await hasAborted(inside, error))) await root.rollback(reported);
       throw reported;
     }
   };

@@ -42,8 +42,7 @@ function inTurn<Result>(
  */
 export function inTurnOnFile<Result>(tree: Tree, write: () => Promise<Result>): Promise<Result> {
   const client = tree.knex.client as Knex.Client;
-  const { filename = ':memory:' } =
-    (client.connectionSettings as { filename?: string } | undefined) ?? {};
+  const { filename = ':memory:' } = (client.connectionSettings ?? {}) as { filename?: string };
   return inTurn(byFile, filename === ':memory:' ? client.config : filename, write);
 }
 
@@ -54,7 +53,7 @@ export function inTurnInForest<Result>(
   write: () => Promise<Result>,
 ): Promise<Result> {
   const { config } = tree.knex.client as Knex.Client;
-  const lines = byForest.get(config) ?? (new Map() as Lines);
+  const lines = byForest.get(config) ?? new Map<unknown, Promise<unknown>>();
   byForest.set(config, lines);
   return inTurn(lines, tree.names.lock.sql.text + forestKey(forest), write);
 }

@@ -3,20 +3,16 @@ import { show } from '../input/options';
 import { parsePosition, type Target } from '../input/position';
 import type { Forest } from '../input/scope';
 import { bindable, isColumn, type ParsedValues } from '../input/values';
-import { boundAt, type Spread } from '../intervals/placement';
-import type { Interval } from '../intervals/space';
-import { structureOf } from '../queries/structure';
 import { sql, type Sql } from '../sql';
 import { isSameForest } from '../store/lock-table';
 import { forestOf } from '../store/nodes';
-import { loadRow } from '../store/rows';
+import { parentRow } from '../store/rows';
 import { findSlot, type Newcomer, type Slot } from '../store/slot';
 import type { Tree } from '../tree';
 import type { AnyRow } from '../types';
 import type { Locked } from './lock';
 
-/** What `insert` and `insertTree` have in common: where new nodes go, and what is stored for them. */
-
+/** Without a position, a node goes last under the parent in its values. */
 export function targetOf(tree: Tree, position: unknown, values: ParsedValues | undefined): Target {
   if (position === undefined) return { kind: 'last', anchor: values?.parent ?? null };
   return parsePosition(position, tree.config.idColumn);
@@ -28,7 +24,7 @@ export async function forestFor(tree: Tree, target: Target, values: ParsedValues
   return tree.forest ?? values.scope.map((value) => value ?? null);
 }
 
-export function asNewcomer(tree: Tree, values: ParsedValues): Newcomer {
+function asNewcomer(tree: Tree, values: ParsedValues): Newcomer {
   return {
     sortValue(column): Sql {
       const key = Object.keys(values.columns).find((name) => isColumn(tree, name, column));
@@ -61,10 +57,6 @@ export function assertParent(values: ParsedValues, parent: string | null): void 
   );
 }
 
-export function parentRow(locked: Locked, id: string | null | undefined): Promise<AnyRow | null> {
-  return id === null || id === undefined ? Promise.resolve(null) : loadRow(locked, id);
-}
-
 /** Finds the place for new nodes, with the `beforeAdd` hook's leave. `given` is what the hook sees. */
 export async function admit(
   locked: Locked,
@@ -85,65 +77,4 @@ export async function admit(
     await hooks.beforeAdd({ node: { ...(node as AnyRow) }, parent, trx: locked.knex });
   // The hook may have written to the tree.
   return find();
-}
-
-interface Placing extends Interval {
-  parent: string | null;
-  depth: number;
-  children: number;
-  forest: Forest;
-}
-
-/** The columns that the tree fills in for a new node, in the order of `placingValues`. */
-export function placingColumns(tree: Tree): string[] {
-  const { leftColumn, rightColumn, scope, childrenCountColumn: counter } = tree.config;
-  const links = structureOf(tree).links(tree);
-  return [
-    leftColumn,
-    rightColumn,
-    ...scope,
-    ...(links ? [links.parent, links.depth] : []),
-    ...(counter ? [counter] : []),
-  ];
-}
-
-export function placingValues(
-  tree: Tree,
-  { lft, rgt, forest, parent, depth, children }: Placing,
-): unknown[] {
-  const values: unknown[] = [tree.space.encode(lft), tree.space.encode(rgt), ...forest];
-  if (structureOf(tree).links(tree)) values.push(parent, depth);
-  if (tree.config.childrenCountColumn) values.push(children);
-  return values;
-}
-
-/** A child spells its scope as its parent does, so that rows can be grouped without the database. */
-export function placingIn(
-  { parent }: Slot,
-  forest: Forest,
-): Pick<Placing, 'parent' | 'depth' | 'forest'> {
-  return {
-    parent: parent?.id ?? null,
-    depth: parent ? parent.depth + 1 : 0,
-    forest: parent?.forest ?? forest,
-  };
-}
-
-/** The columns and values of one new node. */
-export function newRow(
-  tree: Tree & { forest: Forest },
-  { columns }: ParsedValues,
-  slot: Slot,
-  spread: Spread,
-): { columns: string[]; row: unknown[] } {
-  const placing = {
-    ...placingIn(slot, tree.forest),
-    lft: spread.first,
-    rgt: boundAt(spread, 1),
-    children: 0,
-  };
-  return {
-    columns: [...Object.keys(columns), ...placingColumns(tree)],
-    row: [...Object.values(columns), ...placingValues(tree, placing)],
-  };
 }

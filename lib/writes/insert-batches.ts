@@ -10,8 +10,8 @@ import type { Tally } from '../store/progress';
 import { insertRows } from '../store/rows';
 import type { Slot } from '../store/slot';
 import { readTree } from '../store/statements';
-import { placingColumns, placingIn, placingValues } from './arrival';
 import type { Locked } from './lock';
+import { placingColumns, placingIn, placingValues } from './new-row';
 
 const MOST_ROWS = 1000;
 /** Well below the smallest default packet limit, 16 MB in MariaDB, even if every character is escaped. */

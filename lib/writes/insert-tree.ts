@@ -4,14 +4,13 @@ import { callback, checkOptions } from '../input/options';
 import type { Target } from '../input/position';
 import { forestKey, type Forest } from '../input/scope';
 import { ROOT } from '../outline/outline';
-import { insertNodes } from './insert-batches';
-import { tally } from '../store/progress';
-import { loadRow } from '../store/rows';
+import { tally, type Tally } from '../store/progress';
+import { loadRow, parentRow } from '../store/rows';
 import type { Tree } from '../tree';
 import type { ProgressOptions } from '../types';
-import { admit, assertScope, forestFor, parentRow, targetOf } from './arrival';
+import { admit, assertScope, forestFor, targetOf } from './arrival';
+import { insertNodes } from './insert-batches';
 import { withForestLocks, type Locked } from './lock';
-import type { Tally } from '../store/progress';
 import { allocate } from './respace';
 import { childrenChanged } from './upkeep';
 

@@ -13,7 +13,8 @@ import { isRetryable, withRetry } from '../store/transaction';
 import { inTurnInForest } from '../store/turns';
 import type { Tree } from '../tree';
 import type { AnyRow } from '../types';
-import { assertParent, forestFor, newRow } from './arrival';
+import { assertParent, forestFor } from './arrival';
+import { newRow } from './new-row';
 import { hasUpkeep } from './upkeep';
 
 /**

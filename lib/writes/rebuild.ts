@@ -1,18 +1,14 @@
 import { optionalNodeId } from '../input/node';
 import { checkOptions } from '../input/options';
+import { REBUILD_RULES } from '../input/rebuild';
 import type { Outline } from '../outline/outline';
 import { inInterval } from '../queries/conditions';
 import { sql } from '../sql';
-import { readForest } from '../store/forest-outline';
+import { describe } from '../store/columns';
 import { forestOf, listForests, loadNode, wholeForest } from '../store/nodes';
-import {
-  readSoundOutline,
-  REBUILD_RULES,
-  spreadOver,
-  writeForest,
-  writeOutline,
-} from '../store/outlines';
 import { tally } from '../store/progress';
+import { readForest, readSoundOutline } from '../store/read-outline';
+import { spreadOver, writeForest, writeOutline } from '../store/write-outline';
 import type { Tree } from '../tree';
 import type { RebuildOptions } from '../types';
 import { withForestLock, withForestLocks, type Locked } from './lock';
@@ -28,7 +24,7 @@ export async function rebuild(tree: Tree, options: RebuildOptions = {}): Promise
     const total = outlines.reduce((sum, { ids }) => sum + ids.length, 0);
     if (total === 0) return 0;
     const onWrite = tally(options, 'write', total);
-    const described = await tree.dialect.catalog.columns(forests[0].knex, tree.names.table);
+    const described = await describe(forests[0]);
     for (const [at, locked] of forests.entries())
       await writeForest(locked, outlines[at], described, onWrite);
     return total;

@@ -7,12 +7,13 @@ import { structureOf } from '../queries/structure';
 import { measure } from '../store/measure';
 import type { MovePlan } from '../store/move-plan';
 import type { StoredNode } from '../store/nodes';
-import { readSoundOutline, writeOutline } from '../store/outlines';
+import { readSoundOutline } from '../store/read-outline';
 import { updateWhere } from '../store/rows';
 import { readTree } from '../store/statements';
-import { placingIn } from './arrival';
+import { writeOutline } from '../store/write-outline';
 import { branchRows } from './branch-rows';
 import type { Locked } from './lock';
+import { placingIn } from './new-row';
 import { allocate } from './respace';
 
 /** Writes a planned move: in one UPDATE of the branch if it can be made to fit, else row by row. */

@@ -13,11 +13,10 @@ import {
   selectFrom,
   type StoredNode,
 } from '../store/nodes';
-import { loadRow, updateWhere } from '../store/rows';
+import { loadRow, parentRow, updateWhere } from '../store/rows';
 import { readTree } from '../store/statements';
 import type { Tree } from '../tree';
 import type { Dependent, RemoveOptions } from '../types';
-import { parentRow } from './arrival';
 import { branchRows } from './branch-rows';
 import { withForestLock, type Locked } from './lock';
 import { auditBranch, relocate } from './relocate';

@@ -28,7 +28,7 @@ function project(knexfile = 'knexfile.js', manifest = {}, migrations = {}) {
   writeFileSync(
     join(folder, 'tsconfig.json'),
     JSON.stringify({
-      compilerOptions: { module: 'node16', target: 'es2022' },
+      compilerOptions: { module: 'node16', target: 'es2022', rootDir: '.' },
       'ts-node': { transpileOnly: true },
     }),
   );

@@ -214,6 +214,26 @@ onServers.each(family === 'mysql' ? LEVELS.slice(0, -1) : LEVELS)(
   },
 );
 
+onServers(
+  "a lock timeout leaves the caller's transaction usable, or else visibly ended",
+  async () => {
+    const all = await db.createTree({ scope: 'tenant' }, withTenant);
+    const knex = await impatient();
+    const ends =
+      family === 'mysql' &&
+      Number((await knex.raw('select @@innodb_rollback_on_timeout as v'))[0][0].v) === 1;
+    await db.knex.transaction(async (holder) => {
+      await all.transacting(holder).insert({ name: 'a', tenant: 1 });
+      const outcome = knex.transaction(async (trx) => {
+        await all.transacting(trx).insert({ name: 'b', tenant: 2 });
+        await failsWith(all.transacting(trx).insert({ name: 'blocked', tenant: 1 }), 'CONFLICT');
+      });
+      await (ends ? failsWith(outcome, 'CONFLICT') : outcome);
+    });
+    expect(await shapeOf(all)).toBe(ends ? 'a' : 'a b');
+  },
+);
+
 describe('retries', () => {
   /** Two writers that each lock one scope and then, in a hook, the other. */
   async function deadlock(

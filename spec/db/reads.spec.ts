@@ -13,7 +13,7 @@ import {
   withLevels,
   type AnyRow,
 } from 'knex-nested-set';
-import { idAndName, STRUCTURES, useDatabase, type Repository } from '../support/database';
+import { idAndName, STRUCTURES, testIf, useDatabase, type Repository } from '../support/database';
 import { failsWith, names, plant, printShape } from '../support/shapes';
 
 const db = useDatabase();
@@ -144,6 +144,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         expect(await is.call(tree, id)).toBe(false);
       expect(await tree.sameScope(id, n.a)).toBe(false);
       expect(await tree.canMove(id, { parent: null })).toBe(false);
+      expect(await tree.canMove(n.b, { parent: id })).toBe(false);
       expect(await tree.countDescendants(id)).toBe(0);
       expect(
         [...(await tree.ancestorsOfMany([id, n.b])).values()].map((rows) => rows.length),
@@ -196,6 +197,12 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     const streamed: AnyRow[] = [];
     for await (const row of below().stream()) streamed.push(row);
     expect(streamed).toEqual(await below());
+  });
+
+  testIf(!structure.boundsOnly)('a builder can update the rows that it selects', async () => {
+    await tree.descendants(n.e).update({ name: 'x' });
+    await tree.ancestors(n.c).update({ name: 'y' });
+    expect(await names(tree.fullTree())).toBe('y y c d e x x h i j');
   });
 
   test('builders keep their own id and name when joined to a table that has both', async () => {

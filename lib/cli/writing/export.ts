@@ -1,4 +1,5 @@
 import { stringify } from 'csv-stringify/sync';
+import { computedColumns } from '../../config';
 import type { AnyRow, Nested, NestedSetConfig } from '../../types';
 import { visit } from '../../views/text';
 import { guardFormula } from '../formulas';
@@ -11,17 +12,8 @@ export function toJson(value: unknown): string {
 
 /** Pairs of a name in the file and a column: the id first, and nothing that the tree computes. */
 function exportedColumns(tops: Nested[], config: NestedSetConfig): [string, string][] {
-  const { idColumn, parentColumn, leftColumn, rightColumn, depthColumn, childrenCountColumn } =
-    config;
-  const skipped = [
-    idColumn,
-    parentColumn,
-    leftColumn,
-    rightColumn,
-    depthColumn,
-    childrenCountColumn,
-    'children',
-  ];
+  const { idColumn, parentColumn } = config;
+  const skipped = [idColumn, parentColumn, ...computedColumns(config), 'children'];
   const others = Object.keys(tops.at(0) ?? {}).filter((column) => !skipped.includes(column));
   return [
     [others.includes('id') ? idColumn : 'id', idColumn],

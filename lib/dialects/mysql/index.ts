@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import type { DecimalType, Space } from '../../intervals/space';
-import { all, execute, integer, join, Sql, sql } from '../../sql';
+import { all, execute, integer, join, selectRows, Sql, sql } from '../../sql';
 import { assign, batchColumn, decimalType, errorField } from '../common';
 import type { Column, Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
@@ -126,5 +126,7 @@ export const mysql: Dialect = {
   deleteBranch: (knex, { table, where, lft }) =>
     execute(knex, sql`delete from ${table.sql} where ${where} order by ${lft} desc`),
   classify: (error) => FAILURES[errorField(error, 'errno')],
+  abortsOnTimeout: async (knex) =>
+    (await selectRows(knex, sql`select 1 from dual where @@innodb_rollback_on_timeout`)).length > 0,
   missingName: /(?:Unknown column|Table|in table) '(?:[^']*\.)?([^'.]+)'/,
 };

@@ -1,41 +1,16 @@
-import type { Column } from '../dialects/dialect';
-import { corruptTree, forestFull, listIds, NestedSetError } from '../errors';
-import {
-  callback,
-  checkOptions,
-  identifier,
-  isRecord,
-  oneOf,
-  rule,
-  type Rule,
-} from '../input/options';
-import { boundAt, spreadBetween, type Spread } from '../intervals/placement';
-import type { Interval } from '../intervals/space';
+import { corruptTree, listIds, NestedSetError } from '../errors';
 import { outlineFromBounds, toSpan, type BoundedOutline, type Span } from '../outline/from-bounds';
 import { outlineFromLinks, type Link } from '../outline/from-links';
-import { numberNodes, ROOT, type Outline } from '../outline/outline';
+import { ROOT, type Outline } from '../outline/outline';
 import { structureOf } from '../queries/structure';
 import { join, NOTHING, quote, selectRows, sql, type Sql } from '../sql';
 import type { Tree } from '../tree';
 import type { RebuildOptions } from '../types';
-import { rewriteRows } from './batches';
 import { boundsColumns, selectFrom, wholeForest, type NodeRecord } from './nodes';
 import type { Tally } from './progress';
-import { scanByLeft } from './scan';
+import { scanById, scanByLeft } from './scan';
 
-export const REBUILD_RULES: Record<keyof RebuildOptions, Rule> = {
-  orderBy: rule('a column, { column, order }, or a list of them', (value) =>
-    [value].flat().every((term: unknown) => {
-      if (!isRecord(term)) return !identifier(term);
-      checkOptions('orderBy', term, { column: identifier, order: oneOf('asc', 'desc') });
-      return term.column !== undefined;
-    }),
-  ),
-  orphans: oneOf('refuse', 'root'),
-  onProgress: callback,
-};
-
-/** Each column in turn, with NULL last as it is nowhere in all three databases by default. */
+/** Each column in turn, with NULL last: the databases do not agree on where it goes. */
 export function orderTerms(tree: Tree, orderBy: RebuildOptions['orderBy']): Sql[] {
   return [orderBy ?? []].flat().map((term) => {
     const { column, order } = typeof term === 'string' ? { column: term, order: 'asc' } : term;
@@ -88,7 +63,7 @@ function refusal(tree: Tree, faults: string): NestedSetError {
   );
 }
 
-export async function nestPages(
+async function nestPages(
   pages: AsyncIterable<NodeRecord[]>,
   onPage?: Tally,
 ): Promise<BoundedOutline> {
@@ -101,7 +76,7 @@ export async function nestPages(
 }
 
 /** The outline that bounds describe, with siblings in their order unless `orderBy` gives another. */
-export async function acceptBounds(
+async function acceptBounds(
   tree: Tree,
   outline: BoundedOutline,
   options: RebuildOptions,
@@ -132,72 +107,31 @@ export async function readSoundOutline(tree: Tree, where: Sql): Promise<Outline>
   );
 }
 
-export function spreadOver(
+/** The outline of one forest by its parent ids, or by its bounds where it has no others. */
+export async function readForest(
   tree: Tree,
-  outline: Outline,
-  range: Interval = tree.space.root,
-): Spread {
-  const spread = spreadBetween(range.lft, range.rgt, 2 * outline.ids.length);
-  if (!spread) throw forestFull(tree.config.table);
-  return spread;
+  options: RebuildOptions,
+  onRead: Tally,
+): Promise<Outline> {
+  if (!structureOf(tree).links(tree)) return readByBounds(tree, options, onRead);
+  const order = [...orderTerms(tree, options.orderBy), ...orderTerms(tree, tree.config.leftColumn)];
+  const links = await readLinks(tree, order);
+  onRead(links.length);
+  return acceptLinks(tree, links, options);
 }
 
-/** Writes an outline's bounds, and `also` on every row. */
-export function writeOutline(
+/** The bounds may be of any numeric type, and need no index. */
+export async function readByBounds(
   tree: Tree,
-  outline: Outline,
-  spread: Spread,
-  also?: [string, Sql][],
-): Promise<void> {
-  const { leftColumn, rightColumn } = tree.config;
-  return rewriteRows(tree, {
-    columns: [leftColumn, rightColumn],
-    rows: rowsOf(tree, outline, spread),
-    also,
-  });
-}
-
-/** Writes everything that follows from an outline of a whole forest. */
-export function writeForest(
-  tree: Tree,
-  outline: Outline,
-  described: Column[],
-  onBatch: Tally,
-): Promise<void> {
-  const { leftColumn, rightColumn, childrenCountColumn: counter } = tree.config;
-  const links = structureOf(tree).links(tree);
-  const columns = [
-    leftColumn,
-    rightColumn,
-    ...(links ? [links.parent, links.depth] : []),
-    ...(counter ? [counter] : []),
-  ];
-  const rows = rowsOf(
+  options: RebuildOptions,
+  onRead: Tally,
+): Promise<Outline> {
+  const { dialect } = tree;
+  const { row } = tree.names;
+  const columns = sql`${dialect.asText(row.id)} as id, ${dialect.numberAsText(row.lft)} as lft, ${dialect.numberAsText(row.rgt)} as rgt`;
+  return acceptBounds(
     tree,
-    outline,
-    spreadOver(tree, outline),
-    links !== undefined,
-    counter !== undefined,
+    await nestPages(scanById(tree, columns, wholeForest(tree).where), onRead),
+    options,
   );
-  return rewriteRows(tree, { columns, rows, onBatch }, described);
-}
-
-function* rowsOf(
-  { space }: Tree,
-  { ids, parents }: Outline,
-  spread: Spread,
-  linked: boolean = false,
-  counted: boolean = false,
-): Generator<(string | null)[]> {
-  const { opens, closes, depths, childCounts } = numberNodes(parents);
-  for (const [at, id] of ids.entries()) {
-    const row: (string | null)[] = [
-      id,
-      space.encode(boundAt(spread, opens[at])),
-      space.encode(boundAt(spread, closes[at])),
-    ];
-    if (linked) row.push(parents[at] === ROOT ? null : ids[parents[at]], String(depths[at]));
-    if (counted) row.push(String(childCounts[at]));
-    yield row;
-  }
 }
