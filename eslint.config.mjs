@@ -20,6 +20,7 @@ export default defineConfig(
   { ignores: ['dist', 'coverage'] },
   js.configs.recommended,
   tseslint.configs.recommended,
+  { rules: { curly: ['error', 'multi-line'] } },
   {
     files: ['{lib,examples,migrations,scripts}/**/*.ts', 'knexfile.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],

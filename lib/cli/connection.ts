@@ -20,19 +20,22 @@ const CLIENTS: Partial<Record<string, string[]>> = {
 function settingsFor(address: string, mayCreate: boolean): Knex.Config {
   const scheme = /^([a-z][a-z\d+]+):\/\//i.exec(address)?.[1] ?? 'sqlite';
   const clients = CLIENTS[scheme];
-  if (!clients)
+  if (!clients) {
     throw badInput(
       `--db takes a postgres://, mysql:// or mariadb:// URL or an SQLite file, not ${scheme}://.`,
     );
+  }
   const fromKnex = createRequire(require.resolve('knex'));
   const client = clients.find((name) => isInstalled(fromKnex, name));
-  if (!client)
+  if (!client) {
     throw badInput(`No driver for this database is installed. Run: npm install ${clients[0]}`);
+  }
   if (scheme !== 'sqlite') return { client, connection: address.replace(/^mariadb:/, 'mysql:') };
 
   const filename = address.replace(/^sqlite:(\/\/)?/, '');
-  if (filename === '' || (!mayCreate && !existsSync(filename)))
+  if (filename === '' || (!mayCreate && !existsSync(filename))) {
     throw badInput(`There is no SQLite file at "${filename}".`);
+  }
   return { client, connection: { filename } };
 }
 
@@ -75,8 +78,9 @@ export async function withConnection(
   readDatesAsText(knex.client as DriverParts);
   // Knex puts the whole statement, which may be a thousand rows, in front of the driver's message.
   knex.on('query-error', (error: Error & { detail?: string }, { sql }: { sql: string }) => {
-    if (error.message.startsWith(`${sql} - `))
+    if (error.message.startsWith(`${sql} - `)) {
       error.message = [error.message.slice(sql.length + 3), error.detail ?? ''].join(' ').trim();
+    }
   });
   await work(knex).finally(() => knex.destroy());
 }

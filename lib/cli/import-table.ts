@@ -63,9 +63,9 @@ export function mapToTable(file: FileTree, config: NestedSetConfig, columns: Col
       names.find((each) => each === name) ??
       names.find((each) => [name, field.header].map(squash).includes(squash(each)));
     if (column !== undefined && free.delete(column)) return [[column, field]];
-    if (computed.includes(squash(field.header)))
+    if (computed.includes(squash(field.header))) {
       notice(`"${field.header}" is left out: the tree computes it.`);
-    else missing.push(name);
+    } else missing.push(name);
     return [];
   });
   if (missing.length === 0) return mapping;
@@ -103,26 +103,29 @@ export async function createTable(
   const { ids = [], parents } = file;
   const { keyTextType } = dialectOf(knex).catalog;
   const long = ids.find((id) => id.length > LONGEST_ID);
-  if (long)
+  if (long) {
     throw badInput(
       `The id "${long.slice(0, 40)}…" is longer than ${LONGEST_ID} characters. Choose another column with --id.`,
     );
+  }
 
   const schema = config.schema === undefined ? knex.schema : knex.schema.withSchema(config.schema);
   await schema.createTable(config.table, (table) => {
     const type = idType(ids);
     // MySQL would replace a 0 in a column that generates ids.
-    if (type !== 'text' && ids.every((id) => /^[1-9]/.test(id)))
+    if (type !== 'text' && ids.every((id) => /^[1-9]/.test(id))) {
       table[type === 'integer' ? 'increments' : 'bigIncrements'](config.idColumn);
-    else
+    } else {
       table
         .specificType(config.idColumn, type === 'text' ? keyTextType : type)
         .notNullable()
         .primary();
+    }
     for (const column of config.scope) table.specificType(column, keyTextType);
     for (const [name, field] of mapping) {
-      if (!config.scope.includes(name))
+      if (!config.scope.includes(name)) {
         table.specificType(name, fieldType(knex, field, parents.length));
+      }
     }
   });
 }

@@ -21,11 +21,12 @@ function findUpwards(start: string, names: string[]): string | undefined {
 }
 
 export function findKnexfile({ knexfile }: KnexfileFlags): string | undefined {
-  if (knexfile === undefined)
+  if (knexfile === undefined) {
     return findUpwards(
       '.',
       EXTENSIONS.map((extension) => `knexfile.${extension}`),
     );
+  }
   if (!existsSync(knexfile)) throw badInput(`There is no knexfile at ${knexfile}.`);
   return resolve(knexfile);
 }

@@ -12,7 +12,7 @@ createProgram()
   .parseAsync()
   .catch((error: unknown) => {
     // Commander has printed its own message.
-    if (error instanceof CommanderError)
+    if (error instanceof CommanderError) {
       process.exitCode = error.exitCode === 0 ? 0 : EXIT.badInput;
-    else process.exitCode = report(error);
+    } else process.exitCode = report(error);
   });

@@ -43,8 +43,9 @@ const MOST_KEYS = 2000;
 
 function roleOf(tree: Tree, key: string): Role {
   let roles = knownRoles.get(tree.names);
-  if (!roles || roles.size > MOST_KEYS)
+  if (!roles || roles.size > MOST_KEYS) {
     knownRoles.set(tree.names, (roles = new Map<string, Role>()));
+  }
   let role = roles.get(key);
   if (role === undefined) roles.set(key, (role = findRole(tree, key)));
   return role;
@@ -66,9 +67,9 @@ export function parseValues(tree: Tree, values: unknown, skip?: string): ParsedV
         `"${key}" is kept by the tree and cannot be set. Leave it out, and use a position to place the node.`,
       );
     }
-    if (role === 'parent')
+    if (role === 'parent') {
       parsed.parent = value === null ? null : nodeId(value, tree.config.idColumn);
-    else if (typeof role === 'number') parsed.scope[role] = scopeValue(key, value);
+    } else if (typeof role === 'number') parsed.scope[role] = scopeValue(key, value);
     else parsed.columns[key] = value;
     if (role === 'id') parsed.id = value;
   }

@@ -59,8 +59,9 @@ export class Inspection {
     const { parents, orphans, cycles } = outlineFromLinks(this.links);
     const byLinks = numberNodes(parents);
     const detached = new Set([...orphans, ...cycles.flat()]);
-    for (const at of cycles.flat())
+    for (const at of cycles.flat()) {
       this.report('cycle', at, 'is its own ancestor by its parent ids');
+    }
     parents.forEach((parent, at) => {
       const around = this.enclosing[at];
       if (detached.has(at) || around === UNPLACED) return;
@@ -87,10 +88,11 @@ export class Inspection {
 
   private place(at: number, { lft, rgt }: Claim): number {
     if (!lft || !rgt || lft.gte(rgt)) {
-      if (lft && rgt)
+      if (lft && rgt) {
         this.report('reversed-bounds', at, 'has a left bound that is not below its right bound');
-      else
+      } else {
         this.report('missing-bounds', at, 'has a bound that is missing, malformed or out of range');
+      }
       return UNPLACED;
     }
     const { open } = this;
@@ -113,8 +115,9 @@ export class Inspection {
       [a, b],
       [b, a],
     ]) {
-      if (!this.collided.has(`${kind} ${one}`))
+      if (!this.collided.has(`${kind} ${one}`)) {
         this.report(kind, one, `${verb} ${this.name(other)}`);
+      }
       this.collided.add(`${kind} ${one}`);
     }
   }

@@ -1,9 +1,7 @@
 import type { Knex } from 'knex';
-import { treeColumns } from '../config';
-import { rejectsValue } from '../dialects/common';
-import { NestedSetError, notMigrated } from '../errors';
-import { ALWAYS, join, physicalName, quotePhysical, sql, toRaw, type Sql } from '../sql';
+import { ALWAYS, join, quotePhysical, sql, toRaw, type Sql } from '../sql';
 import type { Tree } from '../tree';
+import { explain, impossibleId } from './read-errors';
 import type { Selection } from './structure';
 import { exactIdColumns, exactOptions } from './whole-row';
 
@@ -11,7 +9,6 @@ import { exactIdColumns, exactOptions } from './whole-row';
 interface Clause {
   grouping: string;
   type?: unknown;
-  value?: unknown;
   distinct?: boolean;
 }
 type Builder = Knex.QueryBuilder & {
@@ -62,7 +59,7 @@ function adapt(builder: Builder, origin: Origin): Builder {
 
   const run = (): Promise<unknown> =>
     base.then.call(builder, undefined, (error: unknown) => {
-      const id = impossibleId(error, builder, origin);
+      const id = impossibleId(error, builder, origin.tree, origin.ids);
       if (id === undefined || impossible.has(id)) throw explain(error, origin.tree);
       impossible.add(id);
       return run();
@@ -74,8 +71,9 @@ function adapt(builder: Builder, origin: Origin): Builder {
       run().then(...handlers),
     toSQL(...args: []): Knex.Sql {
       const { _statements: given, _single: single } = builder;
-      if (origin.hinted && isPlainSelect(builder, origin))
+      if (origin.hinted && isPlainSelect(builder, origin)) {
         builder._single = { ...single, table: origin.hinted };
+      }
       builder._statements = finalClauses(builder, origin);
       try {
         const compiled = base.toSQL.apply(builder, args);
@@ -135,24 +133,4 @@ function finalClauses(
     void final.select(toRaw(tree.knex, join([sql`${self}.*`, ...exact])));
   }
   return final._statements;
-}
-
-/** An id that the id column's type cannot hold is just a node that is not there. */
-function impossibleId(error: unknown, builder: Builder, { tree, ids }: Origin): string | undefined {
-  const id = ids.find((candidate) => rejectsValue(tree.dialect, error, candidate));
-  if (id === undefined || !(builder.client as { transacting?: boolean }).transacting) return id;
-  throw new NestedSetError(
-    'INVALID_INPUT',
-    `"${id}" cannot be an id in "${tree.config.table}", and the database has aborted the ` +
-      'transaction over it. Check the form of ids before using them in a transaction.',
-    { cause: error },
-  );
-}
-
-/** The caller's own clauses may be at fault, so only the tree's names count as a missing migration. */
-function explain(error: unknown, { knex, config, dialect }: Tree): unknown {
-  if (dialect.classify(error) !== 'missing') return error;
-  const missing = dialect.missingName.exec((error as Error).message)?.[1];
-  const ours = [config.table, ...treeColumns(config)].map((name) => physicalName(knex, name));
-  return ours.includes(missing ?? '') ? notMigrated(config.table, error) : error;
 }

@@ -45,8 +45,9 @@ export async function selectOptions(
     if (level > skipBelow) continue;
     const value = field(node, idColumn) as NodeId;
     skipBelow = String(value) === moving ? level : Infinity;
-    if (skipBelow !== level)
+    if (skipBelow !== level) {
       choices.push({ value, label: labelOf(node, options.label, idColumn), depth: level });
+    }
   }
   return choices;
 }

@@ -20,8 +20,9 @@ export async function validate(tree: Tree, options?: ProgressOptions): Promise<V
     const findings: Finding[] = [];
     for (const forest of await listForests(seen)) {
       const found = await inspect({ ...seen, forest }, onPage);
-      for (const finding of found.findings.concat(await explainOrphans(seen, found.orphans)))
+      for (const finding of found.findings.concat(await explainOrphans(seen, found.orphans))) {
         findings.push(finding);
+      }
     }
     const ids = await existingIds(
       seen,

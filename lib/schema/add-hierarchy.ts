@@ -58,8 +58,9 @@ export async function addHierarchy<Row = AnyRow>(
     const resumed = earlier?.stage === 'removed' ? undefined : earlier;
     const notes = resumed ?? (await takeNotes(tree, columns, adoption));
 
-    if (notes.stage === 'adding')
+    if (notes.stage === 'adding') {
       await convert(tree, columns, notes, resumed !== undefined, adoption);
+    }
     if (notes.from === 'hyrarchy') await dropColumns(tree, [NUMER, DENOM]);
     const { lft, rgt, parent } = names.indexes;
     await createIndexes(tree, config.boundsOnly ? [lft, rgt] : [lft, rgt, parent]);
@@ -142,7 +143,9 @@ async function convert(
     outlines.reduce((sum, { ids }) => sum + ids.length, 0),
   );
   await atomically(tree, async (inside) => {
-    for (const outline of outlines) await writeForest(inside, outline, described, onBatch);
+    for (const outline of outlines) {
+      await writeForest(inside, outline, { described, onBatch, indexed: false });
+    }
     await saveNotes(inside, { ...notes, stage: 'added' });
   });
 }

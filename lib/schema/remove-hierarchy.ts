@@ -62,17 +62,20 @@ export async function removeHierarchy<Row = AnyRow>(
     const target = targetKind(tree, columns, notes, to, removal.positionColumn);
     const rootValue = to === notes.from ? notes.rootValue : undefined;
 
-    if (notes.stage === 'added')
+    if (notes.stage === 'added') {
       await convert(tree, columns, target, notes, isLive, rootValue, removal);
+    }
     await restoreColumns(tree, target, rootValue !== undefined && notes.parentRequired === true);
     const unwanted = [...notes.added, config.leftColumn, config.rightColumn].filter(
       (name) => !target.keeps.includes(name),
     );
-    if (removal.to === undefined && (await isUnusedParent(tree, notes)))
+    if (removal.to === undefined && (await isUnusedParent(tree, notes))) {
       unwanted.push(config.parentColumn);
+    }
     await dropColumns(tree, [...new Set(unwanted)]);
-    if (to === 'hyrarchy')
+    if (to === 'hyrarchy') {
       await createIndexes(tree, notes.from === to ? notes.indexes : [fractionIndex(tree)]);
+    }
     await dropTable(tree, names.pendingLock);
   });
 }
@@ -111,14 +114,16 @@ async function convert(
   if (isLive) await catalog.renameTable(knex, names.lock, names.pendingLock);
   await dropIndexes(tree, Object.values(names.indexes));
   await addColumns(tree, target.adds);
-  if (target.interimType)
+  if (target.interimType) {
     await catalog.changeColumns(knex, names.table, boundChanges(tree, columns, target.interimType));
+  }
 
   const described = await describe(tree);
   const onBatch = tally(removal, 'write', total);
   await atomically(tree, async (inside) => {
-    for (const rows of forests)
+    for (const rows of forests) {
       await rewriteRows(inside, { columns: target.writes, rows: rows(), onBatch }, described);
+    }
     if (rootValue !== undefined && findColumn(tree, described, tree.config.parentColumn)) {
       const { id, parent } = names.bare;
       await execute(

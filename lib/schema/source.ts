@@ -141,8 +141,9 @@ async function chooseReader(
     );
     onRead(outline.ids.length);
     if (hadDepth) await assertDepthIsOurs(forest, outline, order);
-    if (from === 'hyrarchy' && options.orphans !== 'root')
+    if (from === 'hyrarchy' && options.orphans !== 'root') {
       await assertFractionsAgree(forest, outline);
+    }
     return outline;
   };
 }

@@ -6,7 +6,7 @@ import { describe, findColumn } from '../store/columns';
 import { inOwnTransaction, inSavepoint } from '../store/transaction';
 import type { Tree } from '../tree';
 
-/** The steps that both directions of a migration share. Each is safe to run a second time. */
+// The steps that both directions of a migration share. Each is safe to run a second time.
 
 export const hierarchyKind: Rule = oneOf('adjacency', 'nested-set', 'hausdorff', 'hyrarchy');
 

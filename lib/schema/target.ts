@@ -77,8 +77,9 @@ export function targetKind(
 
   const adds: [string, Sql][] = [];
   if (to === 'hyrarchy') adds.push([NUMER, sql`integer`], [DENOM, sql`integer`]);
-  if (writesParent)
+  if (writesParent) {
     adds.push([parentColumn, copyType(requireColumn(tree, columns, config.idColumn))]);
+  }
   if (positionColumn !== undefined) adds.push([positionColumn, sql`integer`]);
 
   const usualType = {

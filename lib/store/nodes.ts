@@ -116,8 +116,9 @@ export async function loadNode(tree: Tree, id: string): Promise<StoredNode> {
 export async function loadParent(tree: Tree, node: StoredNode): Promise<StoredNode | undefined> {
   if (node.parent === null) return undefined;
   const parent = (await loadNodes(tree, structureOf(tree).parent(tree, node.id))).at(0);
-  if (parent ? parent.lft.lt(node.lft) && node.rgt.lt(parent.rgt) : node.parent === undefined)
+  if (parent ? parent.lft.lt(node.lft) && node.rgt.lt(parent.rgt) : node.parent === undefined) {
     return parent;
+  }
   throw corruptTree(`Node ${node.id} in "${tree.config.table}" does not lie inside its parent`);
 }
 

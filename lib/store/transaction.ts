@@ -79,11 +79,12 @@ export async function inOwnTransaction<Result>(tree: Tree, work: Work<Result>): 
     return await transact(tree, thenCommit, { connection });
   } catch (error) {
     // After a failed COMMIT SQLite keeps the transaction open, and Knex would pool it like that.
-    if (committing)
+    if (committing) {
       await tree.knex
         .raw('rollback')
         .connection(connection)
         .catch(() => undefined);
+    }
     throw error;
   } finally {
     delete connection.__knexTxId;

@@ -2,7 +2,7 @@ import type { Column } from '../dialects/dialect';
 import { forestFull } from '../errors';
 import { boundAt, spreadBetween, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
-import { numberNodes, ROOT, type Outline } from '../outline/outline';
+import { numberNodes, ROOT, type Numbering, type Outline } from '../outline/outline';
 import { structureOf } from '../queries/structure';
 import type { Sql } from '../sql';
 import type { Tree } from '../tree';
@@ -19,6 +19,8 @@ export function spreadOver(
   return spread;
 }
 
+type Row = (string | null)[];
+
 /** Writes an outline's bounds, and `also` on every row. */
 export function writeOutline(
   tree: Tree,
@@ -26,20 +28,34 @@ export function writeOutline(
   spread: Spread,
   also?: [string, Sql][],
 ): Promise<void> {
-  const { leftColumn, rightColumn } = tree.config;
+  const numbering = numberNodes(outline.parents);
+  function* rows(): Generator<Row> {
+    for (const at of numbering.preorder) {
+      yield [outline.ids[at], ...boundsAt(tree, spread, numbering, at)];
+    }
+  }
   return rewriteRows(tree, {
-    columns: [leftColumn, rightColumn],
-    rows: rowsOf(tree, outline, spread),
+    columns: [tree.config.leftColumn, tree.config.rightColumn],
+    rows: rows(),
     also,
   });
+}
+
+export interface ForestWrite {
+  described: Column[];
+  onBatch: Tally;
+  /**
+   * The bounds have their indexes already, so rows go in preorder: one pass along each index. If
+   * not, they go as they were read, which is usually one pass along the table.
+   */
+  indexed: boolean;
 }
 
 /** Writes everything that follows from an outline of a whole forest. */
 export function writeForest(
   tree: Tree,
   outline: Outline,
-  described: Column[],
-  onBatch: Tally,
+  { described, onBatch, indexed }: ForestWrite,
 ): Promise<void> {
   const { leftColumn, rightColumn, childrenCountColumn: counter } = tree.config;
   const links = structureOf(tree).links(tree);
@@ -49,32 +65,28 @@ export function writeForest(
     ...(links ? [links.parent, links.depth] : []),
     ...(counter ? [counter] : []),
   ];
-  const rows = rowsOf(
-    tree,
-    outline,
-    spreadOver(tree, outline),
-    links !== undefined,
-    counter !== undefined,
-  );
-  return rewriteRows(tree, { columns, rows, onBatch }, described);
+  const { ids, parents } = outline;
+  const spread = spreadOver(tree, outline);
+  const numbering = numberNodes(parents);
+
+  function* rows(): Generator<Row> {
+    for (const at of indexed ? numbering.preorder : ids.keys()) {
+      const row: Row = [ids[at], ...boundsAt(tree, spread, numbering, at)];
+      if (links) {
+        row.push(parents[at] === ROOT ? null : ids[parents[at]], String(numbering.depths[at]));
+      }
+      if (counter) row.push(String(numbering.childCounts[at]));
+      yield row;
+    }
+  }
+  return rewriteRows(tree, { columns, rows: rows(), onBatch }, described);
 }
 
-function* rowsOf(
+function boundsAt(
   { space }: Tree,
-  { ids, parents }: Outline,
   spread: Spread,
-  linked: boolean = false,
-  counted: boolean = false,
-): Generator<(string | null)[]> {
-  const { opens, closes, depths, childCounts } = numberNodes(parents);
-  for (const [at, id] of ids.entries()) {
-    const row: (string | null)[] = [
-      id,
-      space.encode(boundAt(spread, opens[at])),
-      space.encode(boundAt(spread, closes[at])),
-    ];
-    if (linked) row.push(parents[at] === ROOT ? null : ids[parents[at]], String(depths[at]));
-    if (counted) row.push(String(childCounts[at]));
-    yield row;
-  }
+  { opens, closes }: Numbering,
+  at: number,
+): string[] {
+  return [opens[at], closes[at]].map((rank) => space.encode(boundAt(spread, rank)));
 }

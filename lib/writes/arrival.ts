@@ -73,8 +73,9 @@ export async function admit(
   const { hooks } = locked.config;
   if (!hooks.beforeAdd) return slot;
   const parent = await parentRow(locked, slot.parent?.id);
-  for (const node of given)
+  for (const node of given) {
     await hooks.beforeAdd({ node: { ...(node as AnyRow) }, parent, trx: locked.knex });
+  }
   // The hook may have written to the tree.
   return find();
 }

@@ -38,8 +38,9 @@ export async function findOrCreateByPath(
         );
         id = nodeId(row, tree.config.idColumn);
       }
-      if (id === null)
+      if (id === null) {
         throw new NestedSetError('INVALID_INPUT', 'A path needs at least one value.');
+      }
       return loadRow(locked, id);
     },
   );

@@ -28,6 +28,7 @@ export async function insertTree(
   options?: ProgressOptions,
 ): Promise<number> {
   checkOptions('insertTree', options, { onProgress: callback });
+  // A bad position is refused even if there is nothing to insert.
   targetOf(tree, position, undefined);
   const flat = flattenValues(tree, nested);
   if (flat.nodes.length === 0) return 0;
@@ -35,14 +36,16 @@ export async function insertTree(
 
   const locate = async (seen: Tree): Promise<Forest[]> => {
     const forests: Forest[] = [];
-    for (const { target, nodes } of deliveries)
+    for (const { target, nodes } of deliveries) {
       forests.push(await forestFor(seen, target, nodes[0]));
+    }
     return forests;
   };
   return withForestLocks(tree, locate, async (forests) => {
     const onBatch = tally(options, 'write', flat.nodes.length);
-    for (const [at, delivery] of deliveries.entries())
+    for (const [at, delivery] of deliveries.entries()) {
       await deliver(forests[at], delivery, onBatch);
+    }
     return flat.nodes.length;
   });
 }

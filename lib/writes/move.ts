@@ -69,8 +69,9 @@ export function withMoveLocks<Result>(
       ...(anchor === null ? [] : [await forestOf(seen, anchor)]),
     ],
     async ([source, destination = source]) => {
-      if (await isSameForest(source, source.forest, destination.forest))
+      if (await isSameForest(source, source.forest, destination.forest)) {
         return write(source, source);
+      }
       if (allowScopeChange) return write(source, destination);
       throw new NestedSetError(
         'SCOPE_MISMATCH',

@@ -39,8 +39,9 @@ export async function quickInsert(
 
   const attempt = async (): Promise<AnyRow | undefined> => {
     const forest = await forestFor(tree, target, values);
-    if (values.scope.some((value, at) => value !== undefined && value !== forest[at]))
+    if (values.scope.some((value, at) => value !== undefined && value !== forest[at])) {
       return undefined;
+    }
     return inTurnInForest(tree, forest, () =>
       readAndInsert({ ...tree, forest }, target, values, guardedInsert),
     );

@@ -25,8 +25,9 @@ export async function rebuild(tree: Tree, options: RebuildOptions = {}): Promise
     if (total === 0) return 0;
     const onWrite = tally(options, 'write', total);
     const described = await describe(forests[0]);
-    for (const [at, locked] of forests.entries())
-      await writeForest(locked, outlines[at], described, onWrite);
+    for (const [at, locked] of forests.entries()) {
+      await writeForest(locked, outlines[at], { described, onBatch: onWrite, indexed: true });
+    }
     return total;
   });
 }

@@ -29,12 +29,13 @@ export async function relocate(source: Locked, destination: Locked, plan: MovePl
   };
 
   const transform = translation(branch, gap) ?? (await shrinkToFit(source, plan));
-  if (transform)
+  if (transform) {
     return updateWhere(
       source,
       await branchRows(source, branch),
       moveValues(source, transform, relink),
     );
+  }
 
   const outline = await readSoundOutline(source, inInterval(source, source.names.row, branch));
   const leaving = destination === source ? branch : undefined;

@@ -50,8 +50,9 @@ async function destroyBranch(locked: Locked, id: string): Promise<number> {
   );
   let deleted = 0;
   for (const node of nodes) {
-    if (await isStillUnder(locked, node.id, id))
+    if (await isStillUnder(locked, node.id, id)) {
       deleted += await removeWithHooks(locked, node.id, 'deleteAll');
+    }
   }
   return deleted;
 }

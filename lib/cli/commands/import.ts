@@ -37,8 +37,9 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
       await load(knex);
     } catch (error) {
       const { names } = tree;
-      for (const made of isNew ? [names.table, names.lock, names.pendingLock] : [])
+      for (const made of isNew ? [names.table, names.lock, names.pendingLock] : []) {
         await dropTable(tree, made).catch(() => undefined);
+      }
       throw error;
     }
   });
@@ -96,10 +97,11 @@ function nestedValues(
   const unfit = /int/.test(columnOf(idColumn).type)
     ? ids?.find((id) => !/^(0|-?[1-9]\d*)$/.test(id))
     : undefined;
-  if (unfit !== undefined)
+  if (unfit !== undefined) {
     throw badInput(
       `The id ${unfit} does not fit the integer ids of "${tree.config.table}". Import into a new table with --table.`,
     );
+  }
 
   const writers = mapping.map(([name, field]) => ({
     name,
@@ -108,8 +110,9 @@ function nestedValues(
   }));
   const nodes = Array.from(parents, (_, node) => {
     const values: AnyRow & { children?: AnyRow[] } = ids ? { [idColumn]: ids[node] } : {};
-    for (const { name, field, convert } of writers)
+    for (const { name, field, convert } of writers) {
       values[name] = convert(field.valueAt(node) ?? null);
+    }
     return values;
   });
   const tops: AnyRow[] = [];

@@ -30,8 +30,13 @@ export function assertRowLimit(rows: number): void {
 
 export function occurrences(text: string, character: string, end: number = text.length): number {
   let found = 0;
-  for (let at = text.indexOf(character); at >= 0 && at < end; at = text.indexOf(character, at + 1))
+  for (
+    let at = text.indexOf(character);
+    at >= 0 && at < end;
+    at = text.indexOf(character, at + 1)
+  ) {
     found += 1;
+  }
   return found;
 }
 
@@ -68,8 +73,9 @@ function detectEncoding(bytes: Buffer): string {
   const zeros = [0, 1].map(
     (side) => bytes.subarray(0, 400).filter((byte, at) => byte === 0 && at % 2 === side).length,
   );
-  if (Math.max(...zeros) > Math.min(bytes.length, 400) / 8)
+  if (Math.max(...zeros) > Math.min(bytes.length, 400) / 8) {
     return zeros[0] > zeros[1] ? 'utf-16be' : 'utf-16le';
+  }
   if (isUtf8(bytes)) return 'utf-8';
 
   const asUtf8 = bytes.toString();
@@ -87,14 +93,16 @@ function detectEncoding(bytes: Buffer): string {
 
 /** The text of a file, without a byte-order mark. */
 export async function readText(file: string, encoding: string | undefined): Promise<string> {
-  if (encoding !== undefined && !encodingExists(encoding))
+  if (encoding !== undefined && !encodingExists(encoding)) {
     throw badInput(`Unknown encoding "${String(encoding)}".`);
+  }
   const bytes = await readBytes(file);
   const text = decode(bytes, encoding ?? detectEncoding(bytes)).replace(/^\ufeff+/, '');
-  if (text.includes('\0'))
+  if (text.includes('\0')) {
     throw badInput(
       `Line ${lineAt(text, text.indexOf('\0'))} holds a NUL character: this is no text file.`,
     );
+  }
   if (text.trim() === '') throw badInput('The file is empty.');
   // DOS ends a file with Ctrl-Z, and text copied from Markdown comes between fences.
   if (text.startsWith('```')) return text.replace(/^```\w*/, '').replace(/```\s*$/, '');

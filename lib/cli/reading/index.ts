@@ -42,8 +42,9 @@ export async function readFileTree(file: string, flags: ReadFlags): Promise<File
 
 function readSheet(text: string, extension: string, flags: ReadFlags): Sheet {
   const isTable = ['.csv', '.tsv', '.tab'].includes(extension);
-  if (extension === '.json' || (!isTable && /^\s*(\[\s*[{"\]]|\{\s*")/.test(text)))
+  if (extension === '.json' || (!isTable && /^\s*(\[\s*[{"\]]|\{\s*")/.test(text))) {
     return readJson(text, flags);
+  }
   assertRowLimit(occurrences(text, '\n') - 1);
   // Tabs or semicolons on every line are columns, whatever the file is called.
   const start = text
@@ -90,8 +91,9 @@ function treeOfRows(sheet: Sheet, layout: Layout, flags: ReadFlags): FileTree {
       levels.map((column) => textOf(row[column])).filter(Boolean),
     );
     if (flags.parent === undefined) warnOfDisagreement(sheet, paths, parents);
-    if (name === undefined)
+    if (name === undefined) {
       fields.unshift({ header: 'name', isName: true, valueAt: (node) => paths[node].at(-1) });
+    }
   }
   return { parents, ids, fields };
 }

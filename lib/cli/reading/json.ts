@@ -35,8 +35,9 @@ function lineOfObject(text: string, document: unknown, wanted: unknown): number 
     const value = pending.pop();
     if (value === wanted) break;
     if (isRecord(value)) ordinal += 1;
-    if (typeof value === 'object' && value !== null)
+    if (typeof value === 'object' && value !== null) {
       for (const inner of Object.values(value).reverse()) pending.push(inner);
+    }
   }
   for (const { 0: token, index } of text.matchAll(new RegExp(`${STRING}|\\{`, 'g'))) {
     if (token === '{' && ordinal-- === 0) return lineAt(text, index);
@@ -86,15 +87,18 @@ export function readJson(text: string, flags: ReadFlags): Sheet {
     assertRowLimit(objects.length);
     const row: unknown[] = [];
     for (const [key, value] of Object.entries(node)) {
-      if (!columnOf.has(key))
+      if (!columnOf.has(key)) {
         columnOf.set(key, squash(key) === childrenKey ? undefined : sheet.headers.push(key) - 1);
+      }
       const column = columnOf.get(key);
       if (column !== undefined) row[column] = value;
-      else if (value !== null && !Array.isArray(value))
+      else if (value !== null && !Array.isArray(value)) {
         throw badInput(`Line ${lineOf(at)}: "${key}" must be a list.`);
-      else
-        for (const child of ((value ?? []) as unknown[]).toReversed())
+      } else {
+        for (const child of ((value ?? []) as unknown[]).toReversed()) {
           pending.push({ node: child, parent: at });
+        }
+      }
     }
     nests ||= parent !== ROOT;
     sheet.rows.push(row);

@@ -78,8 +78,9 @@ export function layoutOf(headers: string[], flags: ReadFlags): Layout {
   // The parent column often names its partner: "parent_code" goes with "code".
   const partner = parent === undefined ? '' : squash(headers[parent]).replace('parent', '');
   const idForms = [new RegExp(`^${partner || 'id'}$`), /^id$/, /^(uniqueid|nodeid|uuid|uid)$/];
-  if (parent !== undefined)
+  if (parent !== undefined) {
     idForms.push(/^(code|key)$/, new RegExp(`^${partner}id$`), /id$/, /^(name|child)$/);
+  }
   const id = namedColumn(headers, flags.id) ?? findColumn(headers, 'id', idForms, parent);
   if (parent !== undefined && id === undefined) {
     throw badInput(

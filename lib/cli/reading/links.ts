@@ -14,13 +14,15 @@ export function readIds({ rows, lineOf }: Sheet, column: number): string[] {
   const areFloats = rows.every((row) => FLOAT.test(textOf(row[column])));
   return rows.map((row, at) => {
     const id = areFloats ? textOf(row[column]).replace(FLOAT, '$1') : textOf(row[column]);
-    if (id === '' || typeof row[column] === 'object')
+    if (id === '' || typeof row[column] === 'object') {
       throw badInput(`Line ${lineOf(at)} has no id.`);
+    }
     const earlier = rowOf.get(id);
-    if (earlier !== undefined)
+    if (earlier !== undefined) {
       throw badInput(
         `Line ${lineOf(at)} has the duplicate id ${id}, which is on line ${lineOf(earlier)} too.`,
       );
+    }
     rowOf.set(id, at);
     return id;
   });
@@ -36,8 +38,9 @@ export function readParents(
   const known = new Set(ids);
   const links = ids.map((id, at) => {
     const written = textOf(sheet.rows[at][column]);
-    if (written === '' || written === (rootValue === 'self' ? id : rootValue))
+    if (written === '' || written === (rootValue === 'self' ? id : rootValue)) {
       return { id, parent: null };
+    }
     if (known.has(written)) return { id, parent: written };
     const whole = written.replace(FLOAT, '$1');
     return { id, parent: !known.has(whole) && NO_PARENT.test(written) ? null : whole };

@@ -20,10 +20,11 @@ export function readPathLines(text: string): Sheet {
     const odd =
       titles.find(({ content }) => content.includes('>')) ??
       entries.find((entry) => !isNumbered(entry));
-    if (odd)
+    if (odd) {
       throw badInput(
         `Line ${odd.line} has no id, though the others start with one, as in "12 - A > B".`,
       );
+    }
     for (const { line } of titles) notice(`Line ${line} has no id, and is skipped as a title.`);
   }
   return {

@@ -28,8 +28,9 @@ export interface MigrationPlan {
 /** Every name enters the code through this, and so stays a string whatever it holds. */
 function literal(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`;
-  if (typeof value === 'string')
+  if (typeof value === 'string') {
     return `'${JSON.stringify(value).slice(1, -1).replaceAll("'", "\\'")}'`;
+  }
   if (typeof value !== 'object' || value === null) return String(value);
   const entries = Object.entries(value).filter(([, each]) => each !== undefined);
   return `{ ${entries.map(([key, each]) => `${key}: ${literal(each)}`).join(', ')} }`;
