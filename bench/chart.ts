@@ -4,7 +4,7 @@ import { layeredTitle, type Results } from './results';
 
 const MEASURES: Record<string, string> = {
   insert: 'Insert a node',
-  descendants: 'Read about 10,000 descendants',
+  descendants: 'Read 10,000 descendants',
   move: 'Move about 100 nodes',
 };
 const [LABELS, PANEL, BAR_AREA, ROW] = [190, 240, 180, 20];

@@ -76,11 +76,12 @@ export async function settle(
 ): Promise<number> {
   const { name, knex } = database;
   if (name === 'postgres') {
-    if (hasIds)
+    if (hasIds) {
       await knex.raw("select setval(pg_get_serial_sequence(?, 'id'), max(id)) from ??", [
         table,
         table,
       ]);
+    }
     await knex.raw('vacuum analyze ??', [table]);
   }
   if (name === 'mariadb') await knex.raw('analyze table ??', [table]);

@@ -18,7 +18,7 @@ interface Flags {
   million?: boolean;
   wide: string;
   only?: string;
-  peers: boolean;
+  peersUpTo: number;
 }
 
 const RESULTS = join(__dirname, 'results');
@@ -34,10 +34,10 @@ async function each<Item>(
 }
 
 const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Figure[]>> = {
-  layered: (database, { million, peers }) =>
-    layeredWorkload(database, million ? [1e4, 1e5, 1e6] : [1e4, 1e5], peers),
-  wide: (database, { wide, peers }) =>
-    each(wide.split(','), (count) => wideWorkload(database, Number(count), peers)),
+  layered: (database, { million, peersUpTo }) =>
+    layeredWorkload(database, million ? [1e4, 1e5, 1e6] : [1e4, 1e5], peersUpTo),
+  wide: (database, { wide }) =>
+    each(wide.split(','), (count) => wideWorkload(database, Number(count))),
   bulk: bulkWorkload,
   worst: worstCases,
   writers: writersWorkload,
@@ -89,7 +89,12 @@ const program = new Command('npm run bench --')
   .option('--million', 'add 1,000,000 nodes, and the repair workload')
   .option('--wide <counts>', 'how many children go under each of the 1,000', '0,1')
   .option('--only <workloads>', `some of ${Object.keys(WORKLOADS).join(',')}`)
-  .option('--no-peers', 'compare with the adjacency list alone')
+  .option(
+    '--peers-up-to <nodes>',
+    'compare larger layered trees with the adjacency list alone',
+    Number,
+    100_000,
+  )
   .action(measure);
 program
   .command('publish')

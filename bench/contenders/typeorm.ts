@@ -23,8 +23,9 @@ function connectionFor({ name, url }: Database): DataSourceOptions {
 
 function* closureRows(data: Data): Generator<object> {
   for (let at = 0; at < data.size; at += 1) {
-    for (let above = at; above >= 0; above = data.parents[above])
+    for (let above = at; above >= 0; above = data.parents[above]) {
       yield { id_ancestor: above + 1, id_descendant: at + 1 };
+    }
   }
 }
 

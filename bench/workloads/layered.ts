@@ -111,14 +111,14 @@ const OPERATIONS: {
 export async function layeredWorkload(
   database: Database,
   sizes: number[],
-  peers: boolean,
+  peersUpTo: number,
 ): Promise<Figure[]> {
   const figures: Figure[] = [];
   const entries: { workload: string; contender: Contender; inputs: Inputs }[] = [];
   for (const size of sizes) {
     const data = layered(size);
     const [workload, inputs] = [layeredTitle(size), inputsFor(data)];
-    for (const contender of await createContenders(database, `layered${size}`, peers)) {
+    for (const contender of await createContenders(database, `layered${size}`, size <= peersUpTo)) {
       figures.push({
         workload,
         measure: 'bytes per row',

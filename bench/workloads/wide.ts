@@ -7,12 +7,8 @@ const CHILDREN = 1000;
 const TURN = 50;
 
 /** 1,000 children under a root, then some grandchildren under each, all one by one. */
-export async function wideWorkload(
-  database: Database,
-  grandchildren: number,
-  peers: boolean,
-): Promise<Figure[]> {
-  const contenders = await createContenders(database, `wide${grandchildren}`, peers);
+export async function wideWorkload(database: Database, grandchildren: number): Promise<Figure[]> {
+  const contenders = await createContenders(database, `wide${grandchildren}`, true);
   const states = contenders.map((contender) => ({ contender, ms: 0, ids: [] as number[] }));
   // Step 0 is the root, and steps 1 to 1,000 are its children.
   const parentStep = (step: number): number =>

@@ -7,10 +7,11 @@ const PROVIDERS = ['/usr/lib/galera/libgalera_smm.so', '/usr/lib64/galera-4/libg
 /** Three MariaDB nodes on loopback. The first founds the cluster, so it must not be restarted. */
 export async function startGalera(): Promise<Server[]> {
   const provider = PROVIDERS.find((path) => existsSync(path));
-  if (!provider)
+  if (!provider) {
     throw new Error(
       'Galera was not found. Install it: apt-get install mariadb-server galera-4 rsync.',
     );
+  }
   const address = async (): Promise<string> => `127.0.0.1:${await freePort()}`;
   const members = [await address(), await address(), await address()];
   const nodes: Server[] = [];

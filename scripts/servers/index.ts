@@ -11,8 +11,9 @@ export const DATABASES: readonly string[] = ['postgres', 'mariadb', 'sqlite'];
 export function startDatabase(name: string, options: ServerOptions): Promise<Server> {
   if (name === 'postgres') return startPostgres(options);
   if (name === 'mariadb') return startMariadb(options);
-  if (name !== 'sqlite')
+  if (name !== 'sqlite') {
     throw new Error(`Unknown database "${name}". Choose from ${DATABASES.join(', ')}.`);
+  }
   const folder = mkdtempSync(join(tmpdir(), 'nested-set-sqlite-'));
   const nothing = (): Promise<void> => Promise.resolve();
   return Promise.resolve({

@@ -48,6 +48,9 @@ export interface Launch {
 
 const START_TIMEOUT_MS = 120_000;
 
+// A signal would end the process without its 'exit' event, and so leave servers and data behind.
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
+
 export function findBinary(name: string, extraFolders: string[]): string | undefined {
   const folders = [...(process.env.PATH ?? '').split(delimiter), ...extraFolders];
   return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
@@ -117,8 +120,9 @@ export async function launch({
             () => true,
             () => false,
           )
-        )
+        ) {
           return;
+        }
         await sleep(100);
       }
       const tail = readFileSync(logFile, 'utf8').slice(-3000);
