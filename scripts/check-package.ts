@@ -1,6 +1,6 @@
 import { match } from 'node:assert';
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -63,6 +63,10 @@ try {
   );
   match(run(project, process.execPath, 'esm.mjs'), /^through import$/m);
   match(run(project, process.execPath, 'cjs.cjs'), /^through require$/m);
+
+  const sample = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))?.[1];
+  writeFileSync(join(project, 'shop.mjs'), sample ?? '');
+  match(run(project, process.execPath, 'shop.mjs'), /^\[ 'Phones', 'Audio' \]\n$/);
 
   writeFileSync(join(project, 'menu.csv'), 'id,parent_id,name\n1,,Drinks\n2,1,Tea\n');
   run(project, 'npx', 'knex-nested-set', 'import', 'menu.csv', '--db', 'shop.db');

@@ -41,16 +41,18 @@ export function checkTree(rows: Row[]): string[] {
       if (index > 0 && brackets[index - 1].at === at) faults.push(`${row.id} shares a bound`);
       if (opens) {
         const parent = open.at(-1);
-        if (row.parent_id !== (parent?.row.id ?? null))
+        if (row.parent_id !== (parent?.row.id ?? null)) {
           faults.push(`${row.id} lies outside its parent`);
+        }
         if (row.depth !== open.length) faults.push(`${row.id} has a wrong depth`);
         if (parent) parent.children += 1;
         open.push({ row, children: 0 });
       } else {
         const closed = open.pop();
         if (closed?.row !== row) faults.push(`${row.id} crosses another node`);
-        else if ((row.kids ?? closed.children) !== closed.children)
+        else if ((row.kids ?? closed.children) !== closed.children) {
           faults.push(`${row.id} has a wrong counter`);
+        }
       }
     });
   }
@@ -70,8 +72,9 @@ export function checkWrites(operations: Entry[], rows: Row[]): string[] {
     .filter((id) => !mayBeThere.has(id))
     .map((id) => `${id} was refused, yet is there`);
   for (const { inserts, removes = [] } of operations.filter(({ outcome }) => outcome === 'done')) {
-    if (inserts && !stored.has(inserts) && !mayBeGone.has(inserts))
+    if (inserts && !stored.has(inserts) && !mayBeGone.has(inserts)) {
       faults.push(`${inserts} is lost`);
+    }
     faults.push(
       ...removes.filter((id) => stored.has(id)).map((id) => `${id} was removed, yet is there`),
     );

@@ -160,8 +160,9 @@ export async function runStress(plan: Plan): Promise<Report> {
     );
     for (const copy of copies) {
       faults.push(...copy.flatMap(checkTree), ...checkWrites(operations, copy.flat()));
-      if (JSON.stringify(copy) !== JSON.stringify(copies[0]))
+      if (JSON.stringify(copy) !== JSON.stringify(copies[0])) {
         faults.push('the nodes hold different rows');
+      }
     }
 
     const outcomes: Report['outcomes'] = { done: 0, refused: 0, conflict: 0, failed: 0, killed: 0 };

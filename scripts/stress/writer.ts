@@ -116,8 +116,9 @@ async function main(): Promise<void> {
     } catch (error) {
       entry.outcome = outcomeOf(error);
       entry.message = String(error).slice(-300);
-      if (entry.outcome === 'failed' && error instanceof NestedSetError)
+      if (entry.outcome === 'failed' && error instanceof NestedSetError) {
         entry.faults = [error.message];
+      }
     }
     note({ ...entry, ms: performance.now() - started });
 

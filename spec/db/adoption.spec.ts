@@ -192,8 +192,9 @@ test.each(SOURCES)(
     expect(await db.knex.schema.hasTable(`${table}_lft_lock`)).toBe(false);
     expect(await db.dump(orders)).toHaveLength(1);
     await databaseRefuses(db.knex(orders).insert({ node: 77 }), /foreign key/i);
-    if (family === 'sqlite')
+    if (family === 'sqlite') {
       expect(await db.knex.raw('pragma integrity_check')).toEqual([{ integrity_check: 'ok' }]);
+    }
   },
 );
 
@@ -267,11 +268,12 @@ test('a foreign key on the parent column, and a trigger, survive both ways', asy
     { id: 1, name: 'a', parent_id: 1 },
     { id: 2, name: 'b', parent_id: 1 },
   ]);
-  if (family === 'sqlite')
+  if (family === 'sqlite') {
     await db.knex.raw(
       `create trigger guard before insert on ?? when new.name = 'bad' begin select raise(abort, 'guarded'); end`,
       [table],
     );
+  }
   const before = await describeTable(table);
   const tree = await adopt({ table }, { rootValue: 'self' });
   expect(await shapeOf(tree)).toBe('a(b)');
@@ -372,8 +374,9 @@ testIf(family === 'mysql')('a table without transactions is refused', async () =
 test('a tree too deep for Hyrarchy stays as it is', async () => {
   const tree = await db.createTree();
   let zigzag: AnyRow[] = [];
-  for (let level = 0; level < 30; level += 1)
+  for (let level = 0; level < 30; level += 1) {
     zigzag = [{ name: 'first' }, { name: 'second', children: zigzag }];
+  }
   await tree.insertTree([...zigzag, ...chain(100)]);
   await failsWith(
     removeHierarchy(db.knex, tree.config, { to: 'hyrarchy' }),

@@ -22,8 +22,9 @@ function project(knexfile = 'knexfile.js', manifest = {}, migrations = {}) {
   const folder = mkdtempSync(join(db.folder, 'project-'));
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(ROOT, join(folder, 'node_modules/knex-nested-set'));
-  for (const name of ['knex', 'ts-node', 'typescript'])
+  for (const name of ['knex', 'ts-node', 'typescript']) {
     symlinkSync(join(ROOT, 'node_modules', name), join(folder, 'node_modules', name));
+  }
   writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest));
   writeFileSync(
     join(folder, 'tsconfig.json'),

@@ -156,8 +156,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         await other.move(b, { parent: a });
         await other.rebalance();
         const inside = all.transacting(trx);
-        for (let turn = 0; turn < 6; turn += 1)
+        for (let turn = 0; turn < 6; turn += 1) {
           await inside.insert({ name: 'x' }, { after: family === 'mysql' ? fresh : b });
+        }
         await failsWith(inside.move(a, { parent: b }), 'INVALID_MOVE');
         await inside.move(c, { parent: a, index: 1 });
         await inside.remove(b, { dependent: 'promote' });

@@ -78,8 +78,9 @@ test('on a large table, scoped or not, the main reads and writes use an index', 
   const all = await db.createTree({ scope: 'tenant' }, withTenant);
   const [one, unowned] = [all.scoped({ tenant: 1 }), all.scoped({ tenant: null })];
   for (const tree of [plain, plain, one, unowned]) await tree.insertTree(grow(4));
-  for (const { config } of family === 'sqlite' ? [] : [plain, all])
+  for (const { config } of family === 'sqlite' ? [] : [plain, all]) {
     await db.knex.raw(`analyze ${family === 'mysql' ? 'table ' : ''}??`, [config.table]);
+  }
 
   const cases: [Repository, Repository][] = [
     [plain, plain],
@@ -99,8 +100,9 @@ test('on a large table, scoped or not, the main reads and writes use an index', 
         tree.descendants,
         tree.leaves,
         tree.countDescendants,
-      ])
+      ]) {
         await read.call(tree, node);
+      }
       await forest.roots();
       await tree.insert({ name: 'x' }, { parent: node });
       await tree.insert({ name: 'x' }, { before: node });
@@ -109,11 +111,12 @@ test('on a large table, scoped or not, the main reads and writes use an index', 
     });
     const explainable = statements.filter(({ sql }) => /^(select|update|delete)/.test(sql));
     expect(explainable.length).toBeGreaterThan(15);
-    for (const statement of explainable)
+    for (const statement of explainable) {
       expect([statement.sql, await scansIn(statement, tree.config.table)]).toEqual([
         statement.sql,
         [],
       ]);
+    }
   }
 });
 

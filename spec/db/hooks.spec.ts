@@ -66,8 +66,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         {
           async [hook]({ trx }: { trx: never }) {
             const inside = plain.transacting(trx);
-            for (let turn = 0; turn < 12; turn += 1)
+            for (let turn = 0; turn < 12; turn += 1) {
               await inside.insert({ name: 'x' }, { after: n.x });
+            }
             await inside.move(n.pen, { parent: null, index: 0 });
             await inside.rebalance();
           },

@@ -52,8 +52,9 @@ class World {
   /** A position, and the same place in the model; `index` is to be read once the node has left. */
   place({ where, index, anchor: at }: Step, forest: ModelNode) {
     const anchor = where === 'root' ? undefined : this.pick(at);
-    if (!anchor)
+    if (!anchor) {
       return { position: { parent: null, index } as Position, parent: forest, index: () => index };
+    }
     if (where === 'before' || where === 'after') {
       const position = (where === 'before' ? { before: anchor } : { after: anchor }) as Position;
       return {
@@ -103,8 +104,9 @@ class World {
       parent.adopt(index(), subject);
     } else {
       const removing = tree.remove(subject, { dependent: next.dependent });
-      if (next.dependent === 'restrict' && subject.children.length > 0)
+      if (next.dependent === 'restrict' && subject.children.length > 0) {
         return failsWith(removing, 'HAS_CHILDREN');
+      }
       expect(await removing).toBe(subject.remove(next.dependent));
     }
   }

@@ -138,10 +138,12 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       ]) {
         expect(await list).toEqual([]);
       }
-      for (const one of [tree.find, tree.parent, tree.root, tree.leftSibling])
+      for (const one of [tree.find, tree.parent, tree.root, tree.leftSibling]) {
         expect(await one.call(tree, id)).toBeUndefined();
-      for (const is of [tree.isRoot, tree.isChild, tree.isLeaf])
+      }
+      for (const is of [tree.isRoot, tree.isChild, tree.isLeaf]) {
         expect(await is.call(tree, id)).toBe(false);
+      }
       expect(await tree.sameScope(id, n.a)).toBe(false);
       expect(await tree.canMove(id, { parent: null })).toBe(false);
       expect(await tree.canMove(n.b, { parent: id })).toBe(false);
@@ -249,8 +251,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       { parent: n.d },
     );
     const pages: AnyRow[] = [];
-    for (let offset = 0; offset < 40; offset += 10)
+    for (let offset = 0; offset < 40; offset += 10) {
       pages.push(...(await tree.fullTree().limit(10).offset(offset)));
+    }
     expect(pages).toEqual(await tree.fullTree());
     expect(pages).toHaveLength(34);
     expect(printShape(toNested(pages.slice(5, 12), tree.config))).toBe('q0 r0 p1(q1 r1) p2(q2)');

@@ -69,8 +69,9 @@ describe('a node whose bounds disagree with the parent ids is refused', () => {
     const [id, values] = damage(n);
     await db.knex(config.table).where({ id }).update(values);
     const before = await db.dump(tree);
-    for (const [dependent] of OUTCOMES)
+    for (const [dependent] of OUTCOMES) {
       await failsWith(tree.remove(n.a, { dependent }), 'CORRUPT_TREE', 'rebuild');
+    }
     expect(await db.dump(tree)).toEqual(before);
   });
 });

@@ -29,8 +29,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     'every operation stays in %j, though all scopes have equal bounds',
     async (scope) => {
       const all = await create(structure);
-      for (const other of SCOPES.filter((each) => each !== scope))
+      for (const other of SCOPES.filter((each) => each !== scope)) {
         await plant(all.scoped(other), 'a(b(c) d) e');
+      }
       const others = await db.dump(all);
       const tree = all.scoped(scope);
       const n = await plant(tree, 'a(b(c) d) e');

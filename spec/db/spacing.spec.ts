@@ -15,8 +15,9 @@ async function grow(count: number, place: Place, options: Options = {}) {
     hooks: { onRespace: ({ rows }) => (rewritten += rows) },
   });
   const rows = [await tree.insert({ name: 'root' })];
-  while (rows.length <= count)
+  while (rows.length <= count) {
     rows.push(await tree.insert({ name: `n${rows.length}` }, place(rows)));
+  }
   expect(await tree.validate()).toEqual({ valid: true, problems: [] });
   return { tree, rows, rewritten };
 }
@@ -58,8 +59,9 @@ test('1,000 moves between a wide and a narrow gap do not wear a branch out', asy
   const before = await shapeOf(tree);
   const outside = () => db.dump(tree).where('id', '<=', wide.id as number);
   const untouched = await outside();
-  for (let turn = 0; turn < 1000; turn += 1)
+  for (let turn = 0; turn < 1000; turn += 1) {
     await tree.move(top, { parent: turn % 2 ? wide : rows[150] });
+  }
   expect(await shapeOf(tree)).toBe(before);
   expect(await outside()).toEqual(untouched);
 });
@@ -119,8 +121,9 @@ testIf(family !== 'sqlite')(
     const tree = new NestedSetRepository(knex, plain.config);
     const { a, b } = await plant(tree, 'a b');
     let last = a;
-    for (let turn = 0; turn < 100; turn += 1)
+    for (let turn = 0; turn < 100; turn += 1) {
       last = await tree.insert({ name: 'x' }, { parent: last });
+    }
     const moved = await tree.move(b, { parent: last });
 
     expect(typeof (await knex(plain.config.table).first()).lft).toBe('number');

@@ -9,8 +9,9 @@ async function formatOne(format = 1) {
   const table = await db.createTable((t) => {
     idAndName(t);
     t.integer('parent_id').unsigned();
-    for (const column of ['lft', 'rgt'])
+    for (const column of ['lft', 'rgt']) {
       t.specificType(column, family === 'sqlite' ? 'text' : 'decimal(65,30)');
+    }
     t.integer('depth').notNullable().defaultTo(0);
   });
   await db.knex.schema.alterTable(table, (t) => {

@@ -45,8 +45,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     const tree = await db.createTree(structure);
     const { a, b, c } = await plant(tree, 'a(b c)');
     const before = await db.dump(tree);
-    for (const place of [{ parent: a }, { after: b }, { parent: a, index: 1 }])
+    for (const place of [{ parent: a }, { after: b }, { parent: a, index: 1 }]) {
       await tree.move(c, place);
+    }
     await tree.moveLeft(b);
     await tree.moveRight(c);
     expect(await db.dump(tree)).toEqual(before);
@@ -86,8 +87,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       await tree.insert({ name, rank }, { parent: up, sortBy: 'rank' });
     }
     expect(await shapeOf(tree)).toBe('up(two deux nine ten none nil) down');
-    for (const child of await tree.children(up))
+    for (const child of await tree.children(up)) {
       await tree.move(child, { parent: down, sortBy: 'rank', direction: 'desc' });
+    }
     expect(await shapeOf(tree)).toBe('up down(ten nine two deux none nil)');
     await failsWith(
       tree.insert({ name: 'x' }, { parent: up, sortBy: 'rank' }),
@@ -181,8 +183,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         tree.validate(),
         tree.descendants(1),
         tree.remove(1),
-      ].map((w) => failsWith(w, 'NOT_MIGRATED', 'addHierarchy')))
+      ].map((w) => failsWith(w, 'NOT_MIGRATED', 'addHierarchy'))) {
         await work;
+      }
     }
     await migrated.insert({ name: 'a' });
     const coarse = new NestedSetRepository(db.knex, {
@@ -236,8 +239,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       hooks: { onRespace: () => (respaced += 1) },
     });
     const { a, b, c, d } = await plant(tree, 'a(b(x)) c(d)');
-    for (let turn = 0; turn < 50; turn += 1)
+    for (let turn = 0; turn < 50; turn += 1) {
       await tree.move(b, turn % 2 ? { parent: a } : { parent: d });
+    }
     for (let turn = 0; turn < 20; turn += 1) await tree.insert({ name: 'filler' }, { after: d });
     expect(respaced).toBeGreaterThan(0);
     expect(await names(tree.descendants(a))).toBe('b x');

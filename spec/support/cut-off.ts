@@ -21,8 +21,9 @@ export async function cutOffAt(
   let closing: Promise<unknown> | undefined;
   // Transactions have clients of their own, which share only the prototype and the settings.
   prototype._query = async function (this: Knex.Client, connection: unknown, query: unknown) {
-    if (this.config !== knex.client.config || ++sent < statement)
+    if (this.config !== knex.client.config || ++sent < statement) {
       return send.call(this, connection, query);
+    }
     await (closing ??= knex.client.destroyRawConnection(connection));
     throw new Error('cut off');
   };

@@ -133,8 +133,9 @@ export function useDatabase() {
     for (const table of tables.splice(0)) {
       // SQLite would delete the rows first, and mind their foreign keys.
       if (family === 'sqlite') await knex.raw('pragma foreign_keys = off');
-      for (const suffix of ['', '_lft_lock', '_lft_pending'])
+      for (const suffix of ['', '_lft_lock', '_lft_pending']) {
         await knex.schema.dropTableIfExists((table + suffix).slice(0, 63));
+      }
       if (family === 'sqlite') await knex.raw('pragma foreign_keys = on');
     }
   });

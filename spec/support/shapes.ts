@@ -77,7 +77,8 @@ export async function databaseRefuses(work: PromiseLike<unknown>, message: RegEx
 /** Nested values for one chain, n0 to n(length − 1). */
 export function chain(length: number, values: (at: number) => AnyRow = () => ({})) {
   let children: AnyRow[] = [];
-  for (let at = length - 1; at >= 0; at -= 1)
+  for (let at = length - 1; at >= 0; at -= 1) {
     children = [{ name: `n${at}`, ...values(at), children }];
+  }
   return children;
 }

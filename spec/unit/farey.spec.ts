@@ -24,8 +24,9 @@ test('the relatives of 5/7', () => {
 test('the right bound is the successor in the Farey sequence of the denominator', () => {
   const sequence: Fraction[] = [{ numer: 1n, denom: 1n }];
   for (let denom = 2n; denom <= 40n; denom += 1n) {
-    for (let numer = 1n; numer < denom; numer += 1n)
+    for (let numer = 1n; numer < denom; numer += 1n) {
       if (isNode({ numer, denom })) sequence.push({ numer, denom });
+    }
     sequence.sort((a, b) => Number(a.numer * b.denom - b.numer * a.denom));
     sequence.forEach(
       (node, at) => node.denom === denom && expect(rightBound(node)).toEqual(sequence[at + 1]),

@@ -39,8 +39,9 @@ test('new bounds are whole, distinct and inside the gap, and are found whenever 
 test('room at the end of a parent shrinks like 1/k', () => {
   const parent = { lft: ticks(0n), rgt: ticks(10n ** 20n) };
   let low = parent.lft;
-  for (let child = 0; child < 10_000; child += 1)
+  for (let child = 0; child < 10_000; child += 1) {
     low = boundAt(place(gapIn(parent, low, parent.rgt), 2)!, 1);
+  }
   expect(whole(parent.rgt.minus(low))).toBeGreaterThan(10n ** 16n);
 });
 
