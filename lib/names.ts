@@ -33,13 +33,18 @@ export interface Names {
 /** Names end at 63 bytes, and MySQL appends to a table's name to name its constraints. */
 const LONGEST_STEM = 44;
 
+/** Databases limit a name in bytes, and it must not end in half a character. */
+export function cutToBytes(name: string, most: number): string {
+  const characters = Array.from(name);
+  while (Buffer.byteLength(characters.join('')) > most) characters.pop();
+  return characters.join('');
+}
+
 function stemOf(table: string, leftColumn: string): string {
   const whole = `${table}_${leftColumn}`;
   if (Buffer.byteLength(whole) <= LONGEST_STEM) return whole;
   const hash = createHash('sha256').update(whole).digest('hex').slice(0, 8);
-  const head = Array.from(whole);
-  while (Buffer.byteLength(head.join('')) > LONGEST_STEM - 9) head.pop();
-  return `${head.join('')}_${hash}`;
+  return `${cutToBytes(whole, LONGEST_STEM - 9)}_${hash}`;
 }
 
 export function namesOf(knex: Knex, config: NestedSetConfig): Names {

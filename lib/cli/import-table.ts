@@ -2,6 +2,7 @@ import type { Knex } from 'knex';
 import { computedColumns } from '../config';
 import { dialectOf } from '../dialects';
 import type { Column } from '../dialects/dialect';
+import { cutToBytes } from '../names';
 import type { NestedSetConfig } from '../types';
 import { badInput, notice } from './failure';
 import type { Field, FileTree } from './reading';
@@ -19,9 +20,7 @@ export function toSnakeCase(text: string): string {
       .replace(/(\p{Ll})(\p{Lu})/gu, '$1 $2')
       .toLowerCase()
       .match(/[\p{L}\p{M}\p{N}]+/gu) ?? [];
-  const characters = Array.from(words.join('_'));
-  while (Buffer.byteLength(characters.join('')) > LONGEST_NAME - 7) characters.pop();
-  return characters.join('');
+  return cutToBytes(words.join('_'), LONGEST_NAME - 7);
 }
 
 function reservedNames(config: NestedSetConfig): string[] {

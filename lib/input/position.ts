@@ -1,6 +1,7 @@
 import { NestedSetError } from '../errors';
+import type { MoveOptions } from '../types';
 import { nodeId } from './node';
-import { identifier, isRecord, show, wholeNumber } from './options';
+import { checkOptions, flag, identifier, isRecord, show, wholeNumber } from './options';
 
 /** Where a node is to go. `anchor` is the parent or sibling; null is the virtual root. */
 export type Target =
@@ -44,4 +45,20 @@ export function parsePosition(position: unknown, idColumn: string): Target {
         'give { parent }, { parent, index }, { parent, sortBy, direction }, { before } or { after }',
       );
   }
+}
+
+/** The arguments of `move`, which `canMove` must read alike. `method` names the caller in errors. */
+export function parseMove(
+  method: string,
+  idColumn: string,
+  node: unknown,
+  position: unknown,
+  options?: MoveOptions,
+): { id: string; target: Target; allowScopeChange: boolean } {
+  checkOptions(method, options, { allowScopeChange: flag });
+  return {
+    id: nodeId(node, idColumn),
+    target: parsePosition(position, idColumn),
+    allowScopeChange: options?.allowScopeChange ?? false,
+  };
 }

@@ -1,7 +1,7 @@
 import { hasCode, nodeNotFound } from '../errors';
 import { nodeId } from '../input/node';
-import { checkOptions, flag } from '../input/options';
-import { parsePosition } from '../input/position';
+import { checkOptions } from '../input/options';
+import { parseMove } from '../input/position';
 import { inBranchOf, inForestOf, isNode, lookUp } from '../queries/conditions';
 import { nodeBuilder } from '../queries/node-builder';
 import * as reads from '../queries/reads';
@@ -100,14 +100,13 @@ export async function canMove(
   position: unknown,
   options?: MoveOptions,
 ): Promise<boolean> {
-  checkOptions('canMove', options, { allowScopeChange: flag });
-  const id = nodeId(node, tree.config.idColumn);
-  const target = parsePosition(position, tree.config.idColumn);
+  const { idColumn } = tree.config;
+  const { id, target, allowScopeChange } = parseMove('canMove', idColumn, node, position, options);
   try {
     if (target.anchor !== null && !(await sameScope(tree, id, target.anchor))) {
       await loadNode(tree, id);
       await loadNode(tree, target.anchor);
-      return options?.allowScopeChange ?? false;
+      return allowScopeChange;
     }
     await inSnapshot(tree, async (seen) => {
       const source = { ...seen, forest: await forestOf(seen, id) };

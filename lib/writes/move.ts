@@ -1,7 +1,7 @@
 import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
-import { checkOptions, flag, show } from '../input/options';
-import { parsePosition, type Target } from '../input/position';
+import { show } from '../input/options';
+import { parseMove, type Target } from '../input/position';
 import { besideNode } from '../queries/reads';
 import { join, sql } from '../sql';
 import { isSameForest } from '../store/lock-table';
@@ -20,15 +20,10 @@ export async function moveNode(
   position: unknown,
   options?: MoveOptions,
 ): Promise<AnyRow> {
-  checkOptions('move', options, { allowScopeChange: flag });
-  const id = nodeId(node, tree.config.idColumn);
-  const target = parsePosition(position, tree.config.idColumn);
-  return withMoveLocks(
-    tree,
-    id,
-    target,
-    options?.allowScopeChange ?? false,
-    (source, destination) => moveLocked(source, destination, id, target),
+  const { idColumn } = tree.config;
+  const { id, target, allowScopeChange } = parseMove('move', idColumn, node, position, options);
+  return withMoveLocks(tree, id, target, allowScopeChange, (source, destination) =>
+    moveLocked(source, destination, id, target),
   );
 }
 
