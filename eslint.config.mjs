@@ -2,19 +2,36 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-/** Imports point one way. Each folder of lib/ is listed with the folders that it may import. */
-const LAYERS = {
-  intervals: [],
-  outline: ['intervals'],
-  dialects: ['intervals'],
-  input: ['outline'],
-  views: ['input', 'intervals', 'outline'],
-  queries: ['input', 'intervals', 'dialects'],
-  store: ['input', 'intervals', 'outline', 'dialects', 'queries'],
-  reads: ['input', 'intervals', 'outline', 'queries', 'store', 'views'],
-  writes: ['input', 'intervals', 'outline', 'dialects', 'queries', 'store'],
-  schema: ['input', 'intervals', 'outline', 'dialects', 'store'],
-};
+/** The parts of lib/ from the bottom up. Each may import only from the rows before its own. */
+const LAYERS = [
+  ['errors.ts', 'sql.ts', 'types.ts'],
+  ['intervals'],
+  ['outline', 'dialects'],
+  ['input'],
+  ['queries', 'views'],
+  ['rows'],
+  ['bulk'],
+  ['locking'],
+  ['placement'],
+  ['reads', 'writes', 'schema'],
+  ['repository.ts'],
+  ['index.ts', 'cli'],
+];
+
+const importDirection = LAYERS.flatMap((layer, at) =>
+  layer.map((part) => {
+    const isFile = part.endsWith('.ts');
+    const barred = LAYERS.slice(at)
+      .flat()
+      .filter((other) => other !== part)
+      .map((other) => other.replace('.ts', ''));
+    const regex = `^${isFile ? '\\./' : '(\\.\\./)+'}(${barred.join('|')})(/|$)`;
+    return {
+      files: [isFile ? `lib/${part}` : `lib/${part}/**`],
+      rules: { 'no-restricted-imports': ['error', { patterns: [{ regex }] }] },
+    };
+  }),
+);
 
 export default defineConfig(
   { ignores: ['dist', 'coverage'] },
@@ -36,14 +53,5 @@ export default defineConfig(
       '@typescript-eslint/explicit-module-boundary-types': 'error',
     },
   },
-  Object.entries(LAYERS).map(([folder, allowed]) => {
-    const barred = [...Object.keys(LAYERS), 'cli', 'repository'].filter(
-      (other) => other !== folder && !allowed.includes(other),
-    );
-    const patterns = [{ regex: `^(\\.\\./)+(${barred.join('|')})(/|$)` }];
-    return {
-      files: [`lib/${folder}/**`],
-      rules: { 'no-restricted-imports': ['error', { patterns }] },
-    };
-  }),
+  importDirection,
 );

@@ -1,20 +1,15 @@
-export { defineNestedSet } from './config';
 export { NestedSetError, type NestedSetErrorCode } from './errors';
-export {
-  ancestorsQuery,
-  childrenQuery,
-  descendantsQuery,
-  fullTreeQuery,
-  leavesQuery,
-  moveBranchQuery,
-  parentQuery,
-  rootsQuery,
-  siblingsQuery,
-  type DepthOptions,
-  type LineageOptions,
-  type MoveBranchOptions,
-  type QueryOptions,
-} from './queries';
+export { defineNestedSet } from './input/config';
+export { moveBranchQuery, type MoveBranchOptions } from './queries/move-branch-query';
+export type { DepthOptions, LineageOptions, QueryOptions } from './queries/query-function';
+export { ancestorsQuery } from './reads/ancestors';
+export { childrenQuery } from './reads/children';
+export { descendantsQuery } from './reads/descendants';
+export { fullTreeQuery } from './reads/full-tree';
+export { leavesQuery } from './reads/leaves';
+export { parentQuery } from './reads/parent';
+export { rootsQuery } from './reads/roots';
+export { siblingsQuery } from './reads/siblings';
 export { NestedSetRepository } from './repository';
 export { addHierarchy } from './schema/add-hierarchy';
 export { removeHierarchy } from './schema/remove-hierarchy';

@@ -2,13 +2,34 @@ import type { Knex } from 'knex';
 import { NestedSetError } from './errors';
 import { show } from './input/options';
 import { forestKey, parseScope } from './input/scope';
-import * as queries from './queries/reads';
-import * as facts from './reads/facts';
-import * as lookups from './reads/lookups';
-import * as outputs from './reads/outputs';
+import { bindTree, type Tree } from './queries/context';
+import { adjacentSibling } from './reads/adjacent-sibling';
+import { ancestors } from './reads/ancestors';
+import { ancestorsOfMany } from './reads/ancestors-of-many';
+import { canMove } from './reads/can-move';
+import { children } from './reads/children';
+import { commonAncestor } from './reads/common-ancestor';
+import { countDescendants } from './reads/count-descendants';
+import { depth } from './reads/depth';
+import { descendants } from './reads/descendants';
+import { find } from './reads/find';
+import { findByPath } from './reads/find-by-path';
+import { fullTree } from './reads/full-tree';
+import { isAncestorOf } from './reads/is-ancestor-of';
+import { isChild } from './reads/is-child';
+import { isLeaf } from './reads/is-leaf';
+import { isRoot } from './reads/is-root';
+import { leaves } from './reads/leaves';
+import { nested } from './reads/nested';
+import { parent } from './reads/parent';
+import { root } from './reads/root';
+import { roots } from './reads/roots';
+import { sameScope } from './reads/same-scope';
+import { selectOptions } from './reads/select-options';
+import { siblings } from './reads/siblings';
 import { stats } from './reads/stats';
+import { toText } from './reads/to-text';
 import { validate } from './reads/validate';
-import { bindTree, type Tree } from './tree';
 import type {
   AnyRow,
   ColumnOf,
@@ -31,11 +52,13 @@ import type {
   Validation,
   Values,
 } from './types';
-import { findOrCreateByPath } from './writes/create-path';
+import { findOrCreateByPath } from './writes/find-or-create-by-path';
 import { insertNode } from './writes/insert';
 import { insertTree } from './writes/insert-tree';
-import { moveNode, stepNode } from './writes/move';
-import { rebalance, rebuild } from './writes/rebuild';
+import { moveNode } from './writes/move';
+import { stepNode } from './writes/move-sideways';
+import { rebalance } from './writes/rebalance';
+import { rebuild } from './writes/rebuild';
 import { removeNode } from './writes/remove';
 import { updateValues } from './writes/update';
 
@@ -72,22 +95,22 @@ export class NestedSetRepository<Row extends object = AnyRow> {
 
   /** In sibling order. */
   roots(): NodeQuery<Row> {
-    return queries.roots(this.tree);
+    return roots(this.tree);
   }
 
   /** In sibling order. */
   children(node: NodeRef): NodeQuery<Row> {
-    return queries.children(this.tree, node);
+    return children(this.tree, node);
   }
 
   /** In sibling order. Roots are each other's siblings. */
   siblings(node: NodeRef, options?: { includeSelf?: boolean }): NodeQuery<Row> {
-    return queries.siblings(this.tree, node, options);
+    return siblings(this.tree, node, options);
   }
 
   /** Root first. */
   ancestors(node: NodeRef, options?: { includeSelf?: boolean }): NodeQuery<Row> {
-    return queries.ancestors(this.tree, node, options);
+    return ancestors(this.tree, node, options);
   }
 
   /** In preorder. `maxDepth` counts from the node, so 1 is its children. */
@@ -95,55 +118,55 @@ export class NestedSetRepository<Row extends object = AnyRow> {
     node: NodeRef,
     options?: { includeSelf?: boolean; maxDepth?: number },
   ): NodeQuery<Row> {
-    return queries.descendants(this.tree, node, options);
+    return descendants(this.tree, node, options);
   }
 
   /** The childless descendants of a node, or the childless nodes of the forest. */
   leaves(node?: NodeRef): NodeQuery<Row> {
-    return queries.leaves(this.tree, node);
+    return leaves(this.tree, node);
   }
 
   /** A node's branch or the whole forest, in preorder. */
   fullTree(node?: NodeRef, options?: { maxDepth?: number }): NodeQuery<Row> {
-    return queries.fullTree(this.tree, node, options);
+    return fullTree(this.tree, node, options);
   }
 
   find(node: NodeRef): Promise<Row | undefined> {
-    return lookups.find(this.tree, node) as Promise<Row | undefined>;
+    return find(this.tree, node) as Promise<Row | undefined>;
   }
 
   parent(node: NodeRef): Promise<Row | undefined> {
-    return lookups.parent(this.tree, node) as Promise<Row | undefined>;
+    return parent(this.tree, node) as Promise<Row | undefined>;
   }
 
   /** The root above a node, or the node if it is one. Without a node, the first root. */
   root(node?: NodeRef): Promise<Row | undefined> {
-    return lookups.root(this.tree, node) as Promise<Row | undefined>;
+    return root(this.tree, node) as Promise<Row | undefined>;
   }
 
   leftSibling(node: NodeRef): Promise<Row | undefined> {
-    return lookups.sibling(this.tree, node, 'before') as Promise<Row | undefined>;
+    return adjacentSibling(this.tree, node, 'before') as Promise<Row | undefined>;
   }
 
   rightSibling(node: NodeRef): Promise<Row | undefined> {
-    return lookups.sibling(this.tree, node, 'after') as Promise<Row | undefined>;
+    return adjacentSibling(this.tree, node, 'after') as Promise<Row | undefined>;
   }
 
   /** The deepest node whose branch holds all the given ones. It may be one of them. */
   commonAncestor(nodes: readonly NodeRef[]): Promise<Row | undefined> {
-    return lookups.commonAncestor(this.tree, nodes) as Promise<Row | undefined>;
+    return commonAncestor(this.tree, nodes) as Promise<Row | undefined>;
   }
 
   /** Each node's ancestors, root first, under the id as it was given. One query. */
   ancestorsOfMany(nodes: readonly NodeRef[]): Promise<Map<NodeId, Row[]>> {
-    return lookups.ancestorsOfMany(this.tree, nodes) as Promise<Map<NodeId, Row[]>>;
+    return ancestorsOfMany(this.tree, nodes) as Promise<Map<NodeId, Row[]>>;
   }
 
   findByPath<Column extends ColumnOf<Row>>(
     column: Column,
     values: readonly Row[Column][],
   ): Promise<Row | undefined> {
-    return lookups.findByPath(this.tree, column, values) as Promise<Row | undefined>;
+    return findByPath(this.tree, column, values) as Promise<Row | undefined>;
   }
 
   findOrCreateByPath<Column extends ColumnOf<Row>>(
@@ -155,53 +178,53 @@ export class NestedSetRepository<Row extends object = AnyRow> {
 
   /** 0 for a root. */
   depth(node: NodeRef): Promise<number> {
-    return facts.depth(this.tree, node);
+    return depth(this.tree, node);
   }
 
   countDescendants(node: NodeRef): Promise<number> {
-    return facts.countDescendants(this.tree, node);
+    return countDescendants(this.tree, node);
   }
 
   isRoot(node: NodeRef): Promise<boolean> {
-    return facts.isRoot(this.tree, node, true);
+    return isRoot(this.tree, node);
   }
 
   isChild(node: NodeRef): Promise<boolean> {
-    return facts.isRoot(this.tree, node, false);
+    return isChild(this.tree, node);
   }
 
   isLeaf(node: NodeRef): Promise<boolean> {
-    return facts.isLeaf(this.tree, node);
+    return isLeaf(this.tree, node);
   }
 
   isAncestorOf(a: NodeRef, b: NodeRef, options?: { includeSelf?: boolean }): Promise<boolean> {
-    return facts.isAncestorOf(this.tree, a, b, options);
+    return isAncestorOf(this.tree, a, b, options);
   }
 
   isDescendantOf(a: NodeRef, b: NodeRef, options?: { includeSelf?: boolean }): Promise<boolean> {
-    return facts.isAncestorOf(this.tree, b, a, options);
+    return isAncestorOf(this.tree, b, a, options);
   }
 
   sameScope(a: NodeRef, b: NodeRef): Promise<boolean> {
-    return facts.sameScope(this.tree, a, b);
+    return sameScope(this.tree, a, b);
   }
 
   canMove(node: NodeRef, position: Position<Row>, options?: MoveOptions): Promise<boolean> {
-    return facts.canMove(this.tree, node, position, options);
+    return canMove(this.tree, node, position, options);
   }
 
   /** The node, or every root, with `children` arrays. */
   nested(node?: NodeRef, options?: { maxDepth?: number }): Promise<Nested<Row>[]> {
-    return outputs.nested(this.tree, node, options) as Promise<Nested<Row>[]>;
+    return nested(this.tree, node, options) as Promise<Nested<Row>[]>;
   }
 
   /** The choices of a parent picker, without the branch of the node that is `moving`. */
   selectOptions(options?: { label?: Label<Row>; moving?: NodeRef }): Promise<SelectOption[]> {
-    return outputs.selectOptions(this.tree, options as { label?: Label });
+    return selectOptions(this.tree, options as { label?: Label });
   }
 
   toText(node?: NodeRef, options?: { label?: Label<Row>; maxDepth?: number }): Promise<string> {
-    return outputs.toText(this.tree, node, options as { label?: Label });
+    return toText(this.tree, node, options as { label?: Label });
   }
 
   /** Without a position: the last child of the parent in the values, else the last root. */

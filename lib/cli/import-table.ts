@@ -1,8 +1,8 @@
 import type { Knex } from 'knex';
-import { computedColumns } from '../config';
 import { dialectOf } from '../dialects';
 import type { Column } from '../dialects/dialect';
-import { cutToBytes } from '../names';
+import { computedColumns } from '../input/config';
+import { cutToBytes } from '../queries/names';
 import type { NestedSetConfig } from '../types';
 import { badInput, notice } from './failure';
 import type { Field, FileTree } from './reading';

@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import type { DecimalType } from '../intervals/space';
-import { execute, join, NOTHING, quotePhysical, selectRows, Sql, sql } from '../sql';
+import { execute, join, NOTHING, quotePhysical, selectRows, sql, Sql } from '../sql';
 import type { Dialect, Index, TableName } from './dialect';
 
 export function decimalType({ precision, scale }: DecimalType): string {

@@ -1,6 +1,6 @@
 import { NestedSetError } from '../errors';
 import { ROOT } from '../outline/outline';
-import type { Tree } from '../tree';
+import type { ConfiguredTable } from './configured-table';
 import { show } from './options';
 import { parseValues, type ParsedValues } from './values';
 
@@ -11,7 +11,7 @@ export interface FlatValues {
   parents: number[];
 }
 
-export function flattenValues(tree: Tree, nested: unknown): FlatValues {
+export function flattenValues(table: ConfiguredTable, nested: unknown): FlatValues {
   const flat: FlatValues = { nodes: [], parents: [] };
   const onPath = new Set<unknown>();
   const stack = [{ owner: undefined as unknown, at: ROOT, children: listOf(nested), next: 0 }];
@@ -28,7 +28,7 @@ export function flattenValues(tree: Tree, nested: unknown): FlatValues {
         `Nested values must not contain themselves, as ${show(values)} does.`,
       );
     }
-    const at = flat.nodes.push(parseValues(tree, values, 'children')) - 1;
+    const at = flat.nodes.push(parseValues(table, values, 'children')) - 1;
     flat.parents.push(level.at);
     const children = listOf((values as { children?: unknown }).children ?? []);
     if (children.length === 0) continue;

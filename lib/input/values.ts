@@ -1,8 +1,8 @@
-import { computedColumns } from '../config';
 import { NestedSetError } from '../errors';
 import { physicalName } from '../sql';
-import type { Tree } from '../tree';
 import type { AnyRow } from '../types';
+import { computedColumns } from './config';
+import { cachePerTable, type ConfiguredTable } from './configured-table';
 import { nodeId } from './node';
 import { identifier, isRecord, show } from './options';
 import { scopeValue, type Forest } from './scope';
@@ -20,17 +20,17 @@ export interface ParsedValues {
 type Role = 'id' | 'parent' | 'managed' | 'plain' | number;
 
 /** Compares as the database would, so that neither `parentId` nor `LFT` slips through. */
-export function isColumn(tree: Tree, key: string, column: string): boolean {
-  const known = (name: string): string => physicalName(tree.knex, name).toLowerCase();
+export function isColumn(table: ConfiguredTable, key: string, column: string): boolean {
+  const known = (name: string): string => physicalName(table.knex, name).toLowerCase();
   return known(key) === known(column);
 }
 
-function findRole(tree: Tree, key: string): Role {
+function findRole(table: ConfiguredTable, key: string): Role {
   if (identifier(key)) {
     throw new NestedSetError('INVALID_INPUT', `${show(key)} is not a usable column name.`);
   }
-  const { config } = tree;
-  const is = (column: string): boolean => isColumn(tree, key, column);
+  const { config } = table;
+  const is = (column: string): boolean => isColumn(table, key, column);
   if (is(config.idColumn)) return 'id';
   if (!config.boundsOnly && is(config.parentColumn)) return 'parent';
   if (computedColumns(config).some(is)) return 'managed';
@@ -38,29 +38,27 @@ function findRole(tree: Tree, key: string): Role {
   return at < 0 ? 'plain' : at;
 }
 
-const knownRoles = new WeakMap<object, Map<string, Role>>();
+const knownRoles = cachePerTable(() => new Map<string, Role>());
 const MOST_KEYS = 2000;
 
-function roleOf(tree: Tree, key: string): Role {
-  let roles = knownRoles.get(tree.names);
-  if (!roles || roles.size > MOST_KEYS) {
-    knownRoles.set(tree.names, (roles = new Map<string, Role>()));
-  }
+function roleOf(table: ConfiguredTable, key: string): Role {
+  const roles = knownRoles(table);
+  if (roles.size > MOST_KEYS) roles.clear();
   let role = roles.get(key);
-  if (role === undefined) roles.set(key, (role = findRole(tree, key)));
+  if (role === undefined) roles.set(key, (role = findRole(table, key)));
   return role;
 }
 
 /** `skip` names a key that is no column, as `children` is in nested values. */
-export function parseValues(tree: Tree, values: unknown, skip?: string): ParsedValues {
+export function parseValues(table: ConfiguredTable, values: unknown, skip?: string): ParsedValues {
   if (!isRecord(values)) {
     throw new NestedSetError('INVALID_INPUT', `Values must be an object, not ${show(values)}.`);
   }
-  const parsed: ParsedValues = { columns: {}, scope: tree.config.scope.map(() => undefined) };
+  const parsed: ParsedValues = { columns: {}, scope: table.config.scope.map(() => undefined) };
   for (const key of Object.keys(values)) {
     const value = values[key];
     if (value === undefined || key === skip) continue;
-    const role = roleOf(tree, key);
+    const role = roleOf(table, key);
     if (role === 'managed') {
       throw new NestedSetError(
         'INVALID_INPUT',
@@ -68,7 +66,7 @@ export function parseValues(tree: Tree, values: unknown, skip?: string): ParsedV
       );
     }
     if (role === 'parent') {
-      parsed.parent = value === null ? null : nodeId(value, tree.config.idColumn);
+      parsed.parent = value === null ? null : nodeId(value, table.config.idColumn);
     } else if (typeof role === 'number') parsed.scope[role] = scopeValue(key, value);
     else parsed.columns[key] = value;
     if (role === 'id') parsed.id = value;

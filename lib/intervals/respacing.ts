@@ -1,4 +1,3 @@
-import type Big from 'big.js';
 import { roughly, type Spread } from './placement';
 import { larger, ONE, smaller, Ticks } from './space';
 

@@ -1,4 +1,3 @@
-import type Big from 'big.js';
 import type { Interval } from '../intervals/space';
 import type { ProblemKind } from '../types';
 import { outlineFromLinks, type Link } from './from-links';

@@ -1,9 +1,7 @@
 import { ONE, ZERO } from '../intervals/space';
-import { all, ALWAYS, integer, join, NOTHING, Sql, sql } from '../sql';
-import type { Tree } from '../tree';
+import { all, ALWAYS, integer, join, NOTHING, sql, Sql } from '../sql';
 import {
   aroundNode,
-  boundOrder,
   boundValue,
   fresh,
   inBranchOf,
@@ -13,7 +11,10 @@ import {
   lookUp,
   shareForest,
 } from './conditions';
-import type { Selection, Structure } from './structure';
+import type { Tree } from './context';
+import { boundOrder } from './ordering';
+import type { Selection } from './selection';
+import type { Structure } from './structure';
 
 /** How many nodes enclose this one. */
 function depthOf(tree: Tree, id: string | undefined): Sql {

@@ -1,6 +1,4 @@
-import type { Columns } from '../names';
 import { all, ALWAYS, integer, sql, type Sql } from '../sql';
-import type { Tree } from '../tree';
 import {
   aroundNode,
   fresh,
@@ -12,7 +10,10 @@ import {
   lookUp,
   shareForest,
 } from './conditions';
-import type { Selection, Structure } from './structure';
+import type { Tree } from './context';
+import type { Columns } from './names';
+import type { Selection } from './selection';
+import type { Structure } from './structure';
 
 /** For rows that are found by their ids. SQLite would rather read the whole forest by its index. */
 function checkForest(tree: Tree, columns: Columns): Sql {

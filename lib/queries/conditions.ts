@@ -1,9 +1,8 @@
-import type Big from 'big.js';
 import type { Forest } from '../input/scope';
 import type { Interval } from '../intervals/space';
-import type { Columns } from '../names';
 import { all, ALWAYS, NOTHING, sql, type Sql } from '../sql';
-import type { Tree } from '../tree';
+import type { Tree } from './context';
+import type { Columns } from './names';
 
 /** Ends every SELECT, subqueries too: a locking clause does not reach into them. */
 export function fresh(tree: Tree): Sql {
@@ -76,10 +75,4 @@ export function aroundNode(tree: Tree, columns: Columns, id: string, includeSelf
     inForestOf(tree, columns, id),
     sql`${columns.lft} ${includeSelf ? sql`<=` : sql`<`} ${lft} and ${columns.rgt} > ${lft}`,
   );
-}
-
-/** PostgreSQL reads an index in order past an IS NULL only if that column is sorted by as well. */
-export function boundOrder(tree: Tree, columns: Columns, bound: Sql, descending: boolean): Sql[] {
-  const unfixed = columns.scope.filter((_, at) => (tree.forest?.[at] ?? null) === null);
-  return [...unfixed, bound].map((column) => (descending ? sql`${column} desc` : column));
 }

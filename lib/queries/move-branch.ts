@@ -1,8 +1,8 @@
 import type { Forest } from '../input/scope';
 import type { Transform } from '../intervals/transform';
 import { integer, sql, type Sql } from '../sql';
-import type { Tree } from '../tree';
-import { structureOf } from './structure';
+import type { Tree } from './context';
+import { structureOf } from './structure-of';
 
 /** What a move changes besides the bounds. */
 export interface Relink {

@@ -1,9 +1,9 @@
 import type { Knex } from 'knex';
-import { ALWAYS, join, quotePhysical, sql, toRaw, type Sql } from '../sql';
-import type { Tree } from '../tree';
+import { ALWAYS, join, quotePhysical, sql, Sql, toRaw } from '../sql';
+import type { Tree } from './context';
+import { exactIdColumns, exactOptions } from './exact-values';
 import { explain, impossibleId } from './read-errors';
-import type { Selection } from './structure';
-import { exactIdColumns, exactOptions } from './whole-row';
+import type { Selection } from './selection';
 
 /** The parts of a Knex builder that have no public accessor. */
 interface Clause {
@@ -133,4 +133,13 @@ function finalClauses(
     void final.select(toRaw(tree.knex, join([sql`${self}.*`, ...exact])));
   }
   return final._statements;
+}
+
+export function listBuilder(
+  tree: Tree,
+  selection: Selection,
+  order: Sql[],
+  id?: string,
+): Knex.QueryBuilder {
+  return nodeBuilder(tree, selection, order, id === undefined ? [] : [id]);
 }

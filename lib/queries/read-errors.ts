@@ -1,9 +1,9 @@
 import type { Knex } from 'knex';
-import { treeColumns } from '../config';
 import { rejectsValue } from '../dialects/common';
 import { NestedSetError, notMigrated } from '../errors';
+import { treeColumns } from '../input/config';
 import { physicalName } from '../sql';
-import type { Tree } from '../tree';
+import type { Tree } from './context';
 
 /** An id that the id column's type cannot hold is just a node that is not there. */
 export function impossibleId(

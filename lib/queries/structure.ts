@@ -1,17 +1,7 @@
 import type { Interval } from '../intervals/space';
 import type { Sql } from '../sql';
-import type { Tree } from '../tree';
-import { byBounds } from './by-bounds';
-import { byParent } from './by-parent';
-
-/** Some of the tree's rows, visible under the table's own name. */
-export interface Selection {
-  /** Stands in for the table where columns are computed. */
-  from?: Sql;
-  where: Sql;
-  /** The rows are a stretch of the left bound's index. */
-  isRange?: boolean;
-}
+import type { Tree } from './context';
+import type { Selection } from './selection';
 
 export interface BranchOptions {
   includeSelf?: boolean;
@@ -36,8 +26,4 @@ export interface Structure {
   links(tree: Tree): { parent: string; depth: string } | undefined;
   /** Selects the branch's `size`, and `faults`: how many rows disagree about belonging to it. */
   audit(tree: Tree, branch: Interval): Sql;
-}
-
-export function structureOf(tree: Tree): Structure {
-  return tree.config.boundsOnly ? byBounds : byParent;
 }

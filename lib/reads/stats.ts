@@ -1,9 +1,9 @@
-import type Big from 'big.js';
+import { measure } from '../bulk/measure';
 import { smaller } from '../intervals/space';
-import { measure } from '../store/measure';
-import { listForests, wholeForest } from '../store/nodes';
-import { inSnapshot } from '../store/transaction';
-import type { Tree } from '../tree';
+import { inSnapshot } from '../locking/transaction';
+import type { Tree } from '../queries/context';
+import { wholeForest } from '../queries/selection';
+import { listForests } from '../rows/forests';
 import type { Stats } from '../types';
 
 export function stats(tree: Tree): Promise<Stats> {

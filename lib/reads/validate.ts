@@ -1,16 +1,18 @@
+import { inBatches } from '../bulk/batches';
+import { tally, type Tally } from '../bulk/progress';
+import { scanById, scanByLeft } from '../bulk/scan';
 import { field } from '../input/node';
 import { callback, checkOptions } from '../input/options';
+import { inSnapshot } from '../locking/transaction';
 import type { Link } from '../outline/from-links';
 import { Inspection, type Finding } from '../outline/inspection';
+import type { Tree } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
-import { structureOf } from '../queries/structure';
+import { wholeForest } from '../queries/selection';
+import { structureOf } from '../queries/structure-of';
+import { listForests } from '../rows/forests';
+import { nodeColumns, type NodeRecord } from '../rows/stored-node';
 import { all, quote, sql } from '../sql';
-import { inBatches } from '../store/batches';
-import { listForests, nodeColumns, wholeForest, type NodeRecord } from '../store/nodes';
-import { tally, type Tally } from '../store/progress';
-import { scanById, scanByLeft } from '../store/scan';
-import { inSnapshot } from '../store/transaction';
-import type { Tree } from '../tree';
 import type { AnyRow, NodeId, ProgressOptions, Validation } from '../types';
 
 export async function validate(tree: Tree, options?: ProgressOptions): Promise<Validation> {

@@ -1,14 +1,14 @@
 import type { Knex } from 'knex';
+import { tally } from '../bulk/progress';
+import { writeForest } from '../bulk/write-outline';
 import type { Column, ColumnChange } from '../dialects/dialect';
 import { checkOptions, rule } from '../input/options';
-import { REBUILD_RULES } from '../input/rebuild';
-import { Sql, sql } from '../sql';
-import { describe, findColumn, requireColumn } from '../store/columns';
-import { tally } from '../store/progress';
-import { writeForest } from '../store/write-outline';
-import { bindTree, type Tree } from '../tree';
+import { REBUILD_RULES } from '../input/rebuild-options';
+import { bindTree, type Tree } from '../queries/context';
+import { describe, findColumn, requireColumn } from '../rows/table-columns';
+import { sql, Sql } from '../sql';
 import type { AddHierarchyOptions, AnyRow, NestedSetOptions } from '../types';
-import { DENOM, NUMER } from './hyrarchy';
+import { DENOM, NUMER } from './conversion/hyrarchy';
 import {
   copyType,
   createLockTable,
@@ -19,8 +19,8 @@ import {
   storedOptions,
   tableExists,
   type Notes,
-} from './lock-table';
-import { readSource } from './source';
+} from './conversion/lock-table-setup';
+import { readSource } from './conversion/source';
 import {
   addColumns,
   atomically,
@@ -31,7 +31,7 @@ import {
   indexesOn,
   listIndexes,
   migrate,
-} from './steps';
+} from './conversion/steps';
 
 /**
  * Makes a tree of a table: adds the columns, the indexes and the lock table, and fills them for the

@@ -1,18 +1,24 @@
 import type { Knex } from 'knex';
-import { treeColumns } from '../config';
+import { rewriteRows } from '../bulk/batches';
+import { tally } from '../bulk/progress';
+import { readForest } from '../bulk/read-outline';
 import type { Column, ColumnChange, Index } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
+import { treeColumns } from '../input/config';
 import { callback, checkOptions, identifier } from '../input/options';
+import { bindTree, type Tree } from '../queries/context';
+import { listForests } from '../rows/forests';
+import { describe, findColumn } from '../rows/table-columns';
 import { execute, physicalName, sql } from '../sql';
-import { rewriteRows } from '../store/batches';
-import { describe, findColumn } from '../store/columns';
-import { listForests } from '../store/nodes';
-import { tally } from '../store/progress';
-import { readForest } from '../store/read-outline';
-import { bindTree, type Tree } from '../tree';
 import type { AnyRow, NestedSetOptions, RemoveHierarchyOptions } from '../types';
-import { DENOM, NUMER } from './hyrarchy';
-import { dropTable, readNotes, saveNotes, tableExists, type Notes } from './lock-table';
+import { DENOM, NUMER } from './conversion/hyrarchy';
+import {
+  dropTable,
+  readNotes,
+  saveNotes,
+  tableExists,
+  type Notes,
+} from './conversion/lock-table-setup';
 import {
   addColumns,
   atomically,
@@ -23,8 +29,8 @@ import {
   hasParentIds,
   hierarchyKind,
   migrate,
-} from './steps';
-import { targetKind, type TargetKind } from './target';
+} from './conversion/steps';
+import { targetKind, type TargetKind } from './conversion/target';
 
 /**
  * The way down: leaves a valid table of the kind `to`, by default the kind that it was adopted from.

@@ -1,6 +1,5 @@
-import type Big from 'big.js';
-import { defineNestedSet } from '../config';
 import { corruptTree, listIds, NestedSetError } from '../errors';
+import { defineNestedSet } from '../input/config';
 import { field, keyOf } from '../input/node';
 import { isRecord, show } from '../input/options';
 import { parseDecimal } from '../intervals/space';

@@ -1,18 +1,18 @@
+import { tally, type Tally } from '../bulk/progress';
 import { NestedSetError } from '../errors';
 import { flattenValues, type FlatValues } from '../input/nested-values';
 import { callback, checkOptions } from '../input/options';
 import type { Target } from '../input/position';
 import { forestKey, type Forest } from '../input/scope';
+import { withForestLocks } from '../locking/write-lock';
 import { ROOT } from '../outline/outline';
-import { tally, type Tally } from '../store/progress';
-import { loadRow, parentRow } from '../store/rows';
-import type { Tree } from '../tree';
+import { insertNodes } from '../placement/insert-branches';
+import { admit, assertScope, forestFor, targetOf } from '../placement/insert-target';
+import { allocate } from '../placement/respace';
+import type { Locked, Tree } from '../queries/context';
+import { loadRow, parentRow } from '../rows/caller-rows';
+import { childrenChanged } from '../rows/counters-and-touch';
 import type { ProgressOptions } from '../types';
-import { admit, assertScope, forestFor, targetOf } from './arrival';
-import { insertNodes } from './insert-batches';
-import { withForestLocks, type Locked } from './lock';
-import { allocate } from './respace';
-import { childrenChanged } from './upkeep';
 
 /** Whole branches that go to one place together. */
 interface Delivery extends FlatValues {

@@ -1,17 +1,14 @@
-import { optionalNodeId } from '../input/node';
+import { tally } from '../bulk/progress';
+import { readForest } from '../bulk/read-outline';
+import { writeForest } from '../bulk/write-outline';
 import { checkOptions } from '../input/options';
-import { REBUILD_RULES } from '../input/rebuild';
+import { REBUILD_RULES } from '../input/rebuild-options';
+import { withForestLocks } from '../locking/write-lock';
 import type { Outline } from '../outline/outline';
-import { inInterval } from '../queries/conditions';
-import { sql } from '../sql';
-import { describe } from '../store/columns';
-import { forestOf, listForests, loadNode, wholeForest } from '../store/nodes';
-import { tally } from '../store/progress';
-import { readForest, readSoundOutline } from '../store/read-outline';
-import { spreadOver, writeForest, writeOutline } from '../store/write-outline';
-import type { Tree } from '../tree';
+import type { Tree } from '../queries/context';
+import { listForests } from '../rows/forests';
+import { describe } from '../rows/table-columns';
 import type { RebuildOptions } from '../types';
-import { withForestLock, withForestLocks, type Locked } from './lock';
 
 /** Rebuilds the tree's forest, or all of them, in one transaction. Gives the number of nodes. */
 export async function rebuild(tree: Tree, options: RebuildOptions = {}): Promise<number> {
@@ -30,32 +27,4 @@ export async function rebuild(tree: Tree, options: RebuildOptions = {}): Promise
     }
     return total;
   });
-}
-
-/** Spreads the bounds evenly inside a node or over each forest. Gives the number of rows written. */
-export async function rebalance(tree: Tree, node?: unknown): Promise<number> {
-  const id = optionalNodeId(node, tree.config.idColumn);
-  if (id !== undefined) {
-    return withForestLock(
-      tree,
-      (seen) => forestOf(seen, id),
-      (locked) => spreadEvenly(locked, id),
-    );
-  }
-  return withForestLocks(tree, listForests, async (forests) => {
-    let total = 0;
-    for (const locked of forests) total += await spreadEvenly(locked);
-    return total;
-  });
-}
-
-async function spreadEvenly(locked: Locked, id?: string): Promise<number> {
-  const { row } = locked.names;
-  const top = id === undefined ? undefined : await loadNode(locked, id);
-  const where = top
-    ? sql`${inInterval(locked, row, top)} and ${row.id} <> ${top.id}`
-    : wholeForest(locked).where;
-  const outline = await readSoundOutline(locked, where);
-  await writeOutline(locked, outline, spreadOver(locked, outline, top));
-  return outline.ids.length;
 }

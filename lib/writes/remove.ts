@@ -1,26 +1,24 @@
 import { hasCode, NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import { checkOptions, dependentMode } from '../input/options';
+import { withForestLock } from '../locking/write-lock';
+import { planMove } from '../placement/move-plan';
+import { relocate } from '../placement/relocate';
 import { inInterval } from '../queries/conditions';
-import { structureOf } from '../queries/structure';
+import type { Locked, Tree } from '../queries/context';
+import { selectFrom } from '../queries/selection';
+import { structureOf } from '../queries/structure-of';
+import { auditBranch } from '../rows/audit-branch';
+import { branchRows } from '../rows/branch-condition';
+import { loadRow, parentRow } from '../rows/caller-rows';
+import { childrenChanged, hasUpkeep } from '../rows/counters-and-touch';
+import { forestOf } from '../rows/forests';
+import { loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
+import { readTree } from '../rows/select-records';
+import type { StoredNode } from '../rows/stored-node';
+import { updateWhere } from '../rows/write-rows';
 import { execute, sql } from '../sql';
-import { planMove } from '../store/move-plan';
-import {
-  forestOf,
-  loadNode,
-  loadNodes,
-  parentIdOf,
-  selectFrom,
-  type StoredNode,
-} from '../store/nodes';
-import { loadRow, parentRow, updateWhere } from '../store/rows';
-import { readTree } from '../store/statements';
-import type { Tree } from '../tree';
 import type { Dependent, RemoveOptions } from '../types';
-import { branchRows } from './branch-rows';
-import { withForestLock, type Locked } from './lock';
-import { auditBranch, relocate } from './relocate';
-import { childrenChanged, hasUpkeep } from './upkeep';
 
 export async function removeNode(
   tree: Tree,

@@ -2,13 +2,15 @@ import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import type { Target } from '../input/position';
 import { bindable, isColumn, parseValues } from '../input/values';
+import { withMoveLocks } from '../locking/move-locks';
+import { moveLocked } from '../placement/move-node';
+import type { Tree } from '../queries/context';
+import { loadRow } from '../rows/caller-rows';
+import { childrenChanged, hasUpkeep } from '../rows/counters-and-touch';
+import { loadNode, parentIdOf } from '../rows/load-nodes';
+import { updateNode } from '../rows/write-rows';
 import { sql, type Sql } from '../sql';
-import { loadNode, parentIdOf } from '../store/nodes';
-import { loadRow, updateNode } from '../store/rows';
-import type { Tree } from '../tree';
 import type { AnyRow } from '../types';
-import { moveLocked, withMoveLocks } from './move';
-import { childrenChanged, hasUpkeep } from './upkeep';
 
 export async function updateValues(tree: Tree, node: unknown, given: unknown): Promise<AnyRow> {
   const { idColumn, scope } = tree.config;

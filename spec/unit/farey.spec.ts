@@ -6,7 +6,7 @@ import {
   parentOf,
   rightBound,
   type Fraction,
-} from '../../lib/schema/farey';
+} from '../../lib/schema/conversion/farey';
 
 const text = ({ numer, denom }: Fraction) => `${numer}/${denom}`;
 

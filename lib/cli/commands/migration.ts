@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { extname, join, relative, resolve } from 'node:path';
 import type { Knex } from 'knex';
-import { defineNestedSet } from '../../config';
+import { defineNestedSet } from '../../input/config';
 import type { HierarchyKind, NestedSetOptions } from '../../types';
 import { printable } from '../../views/text';
 import { badInput, messageOf, notice } from '../failure';

@@ -1,5 +1,5 @@
 import { stringify } from 'csv-stringify/sync';
-import { computedColumns } from '../../config';
+import { computedColumns } from '../../input/config';
 import type { AnyRow, Nested, NestedSetConfig } from '../../types';
 import { visit } from '../../views/text';
 import { guardFormula } from '../formulas';

@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { NestedSetError } from '../../errors';
-import { execute, NOTHING, quotePhysical, selectRow, selectRows, Sql, sql } from '../../sql';
+import { execute, NOTHING, quotePhysical, selectRow, selectRows, sql, Sql } from '../../sql';
 import {
   alterTable,
   columnsInOneStatement,

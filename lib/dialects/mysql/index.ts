@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import type { DecimalType, Space } from '../../intervals/space';
-import { all, execute, integer, join, selectRows, Sql, sql } from '../../sql';
+import { all, execute, integer, join, selectRows, sql, Sql } from '../../sql';
 import { assign, batchColumn, decimalType, errorField } from '../common';
 import type { Column, Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';

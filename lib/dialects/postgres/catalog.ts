@@ -1,4 +1,4 @@
-import { execute, quotePhysical, selectRows, Sql, sql } from '../../sql';
+import { execute, quotePhysical, selectRows, sql, Sql } from '../../sql';
 import {
   alterTable,
   columnsInOneStatement,

@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { powerOfTen, type DecimalType } from '../../intervals/space';
-import { all, execute, integer, join, selectRows, Sql, sql } from '../../sql';
+import { all, execute, integer, join, selectRows, sql, Sql } from '../../sql';
 import { assign, batchColumn, decimalType, errorField, onConflictDoUpdate } from '../common';
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';

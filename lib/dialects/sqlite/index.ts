@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import { all, execute, integer, selectRow, selectRows, Sql, sql, join } from '../../sql';
+import { all, execute, integer, join, selectRow, selectRows, sql, type Sql } from '../../sql';
 import { assign, batchColumn, errorField, onConflictDoUpdate } from '../common';
 import type { BranchDelete, Dialect, Failure } from '../dialect';
 import { transformBound } from './arithmetic';

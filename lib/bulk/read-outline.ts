@@ -1,0 +1,130 @@
+import { corruptTree, listIds, NestedSetError } from '../errors';
+import { outlineFromBounds, toSpan, type BoundedOutline, type Span } from '../outline/from-bounds';
+import { outlineFromLinks, type Link } from '../outline/from-links';
+import { ROOT, type Outline } from '../outline/outline';
+import type { Tree } from '../queries/context';
+import { orderTerms } from '../queries/ordering';
+import { selectFrom, wholeForest } from '../queries/selection';
+import { structureOf } from '../queries/structure-of';
+import { boundsColumns, type NodeRecord } from '../rows/stored-node';
+import { join, selectRows, sql, type Sql } from '../sql';
+import type { RebuildOptions } from '../types';
+import type { Tally } from './progress';
+import { scanById, scanByLeft } from './scan';
+
+/** The ids of a forest in the database's own order, ties by id, with `parent` as their parent. */
+export function readLinks(
+  tree: Tree,
+  order: Sql[],
+  parent: Sql = tree.names.row.parent,
+): Promise<Link[]> {
+  const { dialect, names } = tree;
+  const columns = sql`${dialect.asText(names.row.id)} as id, ${dialect.asText(parent)} as parent`;
+  return selectRows(
+    tree.knex,
+    selectFrom(tree, columns, wholeForest(tree), sql`order by ${join([...order, names.row.id])}`),
+  );
+}
+
+/** The outline that parent ids describe. Orphans and cycles are refused, or else become roots. */
+export function acceptLinks(
+  tree: Tree,
+  links: Link[],
+  { orphans: policy }: RebuildOptions,
+): Outline {
+  const { ids, parents, indexOf, orphans, cycles } = outlineFromLinks(links);
+  const named = (nodes: number[]): string => listIds(nodes.map((at) => ids[at]));
+  if (indexOf.size < ids.length || indexOf.has(null as never)) {
+    const shared = ids.filter((id, at) => indexOf.get(id) !== at || (id as string | null) === null);
+    throw new NestedSetError(
+      'CORRUPT_TREE',
+      `Every row of "${tree.config.table}" needs an id of its own. Mend these first: ${listIds(shared.map(String))}.`,
+    );
+  }
+  const faults = [
+    orphans.length > 0 && `orphans, whose parent is missing or in another scope: ${named(orphans)}`,
+    cycles.length > 0 && `nodes in a cycle of parents: ${named(cycles.flat())}`,
+  ].filter((fault) => fault !== false);
+  if (faults.length > 0 && policy !== 'root') throw refusal(tree, faults.join('; and '));
+  return { ids, parents };
+}
+
+function refusal(tree: Tree, faults: string): NestedSetError {
+  return new NestedSetError(
+    'CORRUPT_TREE',
+    `"${tree.config.table}" has ${faults}. Nothing was written. Mend these rows, or pass { orphans: 'root' } to make roots of them.`,
+  );
+}
+
+async function nestPages(
+  pages: AsyncIterable<NodeRecord[]>,
+  onPage?: Tally,
+): Promise<BoundedOutline> {
+  const spans: Span[] = [];
+  for await (const page of pages) {
+    for (const record of page) spans.push(toSpan(record));
+    onPage?.(page.length);
+  }
+  return outlineFromBounds(spans);
+}
+
+/** The outline that bounds describe, with siblings in their order unless `orderBy` gives another. */
+async function acceptBounds(
+  tree: Tree,
+  outline: BoundedOutline,
+  options: RebuildOptions,
+): Promise<Outline> {
+  if (outline.misfits.length > 0 && options.orphans !== 'root') {
+    throw refusal(
+      tree,
+      `nodes with missing, reversed, shared or crossing bounds: ${listIds(outline.misfits)}`,
+    );
+  }
+  if (options.orderBy === undefined) return outline;
+  const { ids, parents } = outline;
+  const parentOf = new Map(
+    ids.map((id, at) => [id, parents[at] === ROOT ? null : ids[parents[at]]]),
+  );
+  const order = [...orderTerms(tree, options.orderBy), tree.names.row.lft];
+  const links = await readLinks(tree, order, sql`null`);
+  for (const link of links) link.parent = parentOf.get(link.id) ?? null;
+  return acceptLinks(tree, links, options);
+}
+
+/** The outline of some rows that must nest properly. */
+export async function readSoundOutline(tree: Tree, where: Sql): Promise<Outline> {
+  const outline = await nestPages(scanByLeft(tree, boundsColumns(tree), where));
+  if (outline.misfits.length === 0) return outline;
+  throw corruptTree(
+    `The bounds of ${listIds(outline.misfits)} in "${tree.config.table}" do not nest`,
+  );
+}
+
+/** The outline of one forest by its parent ids, or by its bounds where it has no others. */
+export async function readForest(
+  tree: Tree,
+  options: RebuildOptions,
+  onRead: Tally,
+): Promise<Outline> {
+  if (!structureOf(tree).links(tree)) return readByBounds(tree, options, onRead);
+  const order = [...orderTerms(tree, options.orderBy), ...orderTerms(tree, tree.config.leftColumn)];
+  const links = await readLinks(tree, order);
+  onRead(links.length);
+  return acceptLinks(tree, links, options);
+}
+
+/** The bounds may be of any numeric type, and need no index. */
+export async function readByBounds(
+  tree: Tree,
+  options: RebuildOptions,
+  onRead: Tally,
+): Promise<Outline> {
+  const { dialect } = tree;
+  const { row } = tree.names;
+  const columns = sql`${dialect.asText(row.id)} as id, ${dialect.numberAsText(row.lft)} as lft, ${dialect.numberAsText(row.rgt)} as rgt`;
+  return acceptBounds(
+    tree,
+    await nestPages(scanById(tree, columns, wholeForest(tree).where), onRead),
+    options,
+  );
+}

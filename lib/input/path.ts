@@ -1,0 +1,11 @@
+import { NestedSetError } from '../errors';
+import { identifier, show } from './options';
+
+export function checkPath(column: unknown, path: unknown): void {
+  if (identifier(column) || !Array.isArray(path) || path.includes(undefined)) {
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `A path is a column name and an array of values, not ${show(column)} and ${show(path)}.`,
+    );
+  }
+}

@@ -1,0 +1,83 @@
+import type { Knex } from 'knex';
+import type { Tree } from '../queries/context';
+import { asConflict, hasAborted } from './failures';
+
+type Work<Result> = (tree: Tree) => Promise<Result>;
+
+export function outermost(trx: Knex): Knex.Transaction {
+  let current = trx as Knex.Transaction;
+  while (current.parentTransaction) current = current.parentTransaction;
+  return current;
+}
+
+/** Knex reports a failed rollback instead of the error that led to it; this keeps the first. */
+async function transact<Result>(
+  tree: Tree,
+  work: Work<Result>,
+  config: Knex.TransactionConfig,
+): Promise<Result> {
+  const errors: unknown[] = [];
+  try {
+    return await tree.knex.transaction(
+      (knex) =>
+        work({ ...tree, knex }).catch((error: unknown) => {
+          errors.push(error);
+          throw error;
+        }),
+      { ...config, doNotRejectOnRollback: false },
+    );
+  } catch (error) {
+    throw errors.length > 0 ? errors[0] : error;
+  }
+}
+
+/** One try in a transaction of the library's own. */
+export async function inOwnTransaction<Result>(tree: Tree, work: Work<Result>): Promise<Result> {
+  const client = tree.knex.client as Knex.Client;
+  const connection = (await client.acquireConnection()) as { __knexTxId?: string };
+  let committing = false as boolean;
+  try {
+    const thenCommit: Work<Result> = async (inside) => {
+      const result = await work(inside);
+      committing = true;
+      return result;
+    };
+    return await transact(tree, thenCommit, { connection });
+  } catch (error) {
+    // After a failed COMMIT SQLite keeps the transaction open, and Knex would pool it like that.
+    if (committing) {
+      await tree.knex
+        .raw('rollback')
+        .connection(connection)
+        .catch(() => undefined);
+    }
+    throw error;
+  } finally {
+    delete connection.__knexTxId;
+    await client.releaseConnection(connection);
+  }
+}
+
+/**
+ * Runs in a savepoint of the caller's transaction, so that a failure leaves nothing behind. Knex
+ * starts the savepoints of one transaction one after another.
+ */
+export async function inSavepoint<Result>(tree: Tree, work: Work<Result>): Promise<Result> {
+  const guarded: Work<Result> = async (inside) => {
+    try {
+      return await work(inside);
+    } catch (error) {
+      const reported = asConflict(tree, error, 'Roll back and run the whole transaction again.');
+      // The server has ended the transaction. Unless Knex knows, what follows would autocommit.
+      const root = outermost(tree.knex);
+      if (!root.isCompleted() && (await hasAborted(inside, error))) await root.rollback(reported);
+      throw reported;
+    }
+  };
+  return transact(tree, guarded, {});
+}
+
+/** Gives several reads one snapshot. A caller's transaction decides that for itself. */
+export function inSnapshot<Result>(tree: Tree, work: Work<Result>): Promise<Result> {
+  return tree.knex.isTransaction ? work(tree) : transact(tree, work, tree.dialect.snapshot);
+}

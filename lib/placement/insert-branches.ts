@@ -1,0 +1,138 @@
+import { inBatches } from '../bulk/batches';
+import { runBatches, type Batch } from '../bulk/pipeline';
+import type { Tally } from '../bulk/progress';
+import type { FlatValues } from '../input/nested-values';
+import { boundAt, type Spread } from '../intervals/placement';
+import { numberNodes, ROOT } from '../outline/outline';
+import { inForest } from '../queries/conditions';
+import type { Locked } from '../queries/context';
+import { selectFrom } from '../queries/selection';
+import { readTree } from '../rows/select-records';
+import { boundsColumns, type NodeRecord } from '../rows/stored-node';
+import { insertRows } from '../rows/write-rows';
+import { all, isKnexSql, join, sql } from '../sql';
+import { placingColumns, placingIn, placingValues } from './new-row';
+import type { Slot } from './slot';
+
+const MOST_ROWS = 1000;
+/** Well below the smallest default packet limit, 16 MB in MariaDB, even if every character is escaped. */
+const MOST_CHARACTERS = 2_000_000;
+
+/** An id that is sure to be stored as given. MySQL takes 0, like NULL, as a request for a new one. */
+function givenId(id: unknown): string | undefined {
+  const usable = typeof id === 'string' || typeof id === 'number' || typeof id === 'bigint';
+  return usable && !/^0+$/.test(String(id)) ? String(id) : undefined;
+}
+
+/**
+ * Groups the nodes that can share a statement, parents' groups first. A node must wait for a later
+ * round if its parent's id is yet to be generated, or if the parent has other columns: a column
+ * that a row leaves out has to get its default.
+ */
+function groupNodes({ nodes, parents }: FlatValues): number[][] {
+  const rounds: Map<string, number[]>[] = [];
+  const roundOf = new Int32Array(nodes.length);
+  const groupOf: number[][] = [];
+  nodes.forEach(({ columns }, at) => {
+    const shape = Object.keys(columns).join('\0');
+    const parent = parents[at];
+    if (parent !== ROOT) {
+      const joinsParent =
+        givenId(nodes[parent].id) !== undefined &&
+        rounds[roundOf[parent]].get(shape) === groupOf[parent];
+      roundOf[at] = roundOf[parent] + (joinsParent ? 0 : 1);
+    }
+    const round = (rounds[roundOf[at]] ??= new Map<string, number[]>());
+    const group = round.get(shape) ?? [];
+    if (group.push(at) === 1) round.set(shape, group);
+    groupOf.push(group);
+  });
+  return rounds.flatMap((round) => [...round.values()]);
+}
+
+function sizeOf(row: unknown[]): number {
+  let size = 0;
+  for (const value of row) {
+    if (typeof value === 'string' || Buffer.isBuffer(value)) size += value.length;
+    else size += typeof value === 'object' && !isKnexSql(value) ? JSON.stringify(value).length : 20;
+  }
+  return size;
+}
+
+function* inserts(
+  locked: Locked,
+  columns: string[],
+  group: number[],
+  rowOf: (at: number) => unknown[],
+): Generator<Batch> {
+  const mostRows = Math.min(MOST_ROWS, Math.floor(locked.dialect.maxBindings / columns.length));
+  let rows: unknown[][] = [];
+  let size = 0;
+  for (const at of group) {
+    const row = rowOf(at);
+    size += sizeOf(row);
+    if (rows.push(row) < mostRows && size < MOST_CHARACTERS && at !== group.at(-1)) continue;
+    yield { statement: insertRows(locked, columns, rows), rows: rows.length };
+    [rows, size] = [[], 0];
+  }
+}
+
+/** Stores new branches in a slot. Gives the ids, by index, of the parents and if asked of the tops. */
+export async function insertNodes(
+  locked: Locked,
+  flat: FlatValues,
+  slot: Slot,
+  spread: Spread,
+  wantsTops: boolean,
+  onBatch: Tally,
+): Promise<Map<number, string>> {
+  const { nodes, parents } = flat;
+  const { opens, closes, depths, childCounts } = numberNodes(parents);
+  const base = placingIn(slot, locked.forest);
+  const ids = new Map<number, string>();
+  const rowOf = (at: number): unknown[] => [
+    ...Object.values(nodes[at].columns),
+    ...placingValues(locked, {
+      lft: boundAt(spread, opens[at]),
+      rgt: boundAt(spread, closes[at]),
+      parent: ids.get(parents[at]) ?? base.parent,
+      depth: base.depth + depths[at],
+      children: childCounts[at],
+      forest: base.forest,
+    }),
+  ];
+
+  for (const group of groupNodes(flat)) {
+    const unknown = new Map<string, number>();
+    for (const at of group.filter(
+      (node) => childCounts[node] > 0 || (wantsTops && parents[node] === ROOT),
+    )) {
+      const id = givenId(nodes[at].id);
+      if (id === undefined) unknown.set(locked.space.encode(boundAt(spread, opens[at])), at);
+      else ids.set(at, id);
+    }
+    const columns = [...Object.keys(nodes[group[0]].columns), ...placingColumns(locked)];
+    await runBatches(locked.knex, inserts(locked, columns, group, rowOf), onBatch);
+    await readGeneratedIds(locked, unknown, ids);
+  }
+  return ids;
+}
+
+/** The left bounds find the rows whatever generated their ids. */
+async function readGeneratedIds(
+  locked: Locked,
+  byLeft: Map<string, number>,
+  ids: Map<number, string>,
+): Promise<void> {
+  const { row } = locked.names;
+  for (const bounds of inBatches(byLeft.keys(), MOST_ROWS / 2)) {
+    const wanted = join(bounds.map((text) => locked.dialect.bound(text, locked.space)));
+    const where = all(inForest(row, locked.forest), sql`${row.lft} in (${wanted})`);
+    for (const { id, lft } of await readTree<NodeRecord>(
+      locked,
+      selectFrom(locked, boundsColumns(locked), { where }),
+    )) {
+      ids.set(byLeft.get(lft ?? '') ?? ROOT, id);
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import { NestedSetError } from '../errors';
+import { show } from '../input/options';
+import { parsePosition, type Target } from '../input/position';
+import type { Forest } from '../input/scope';
+import { bindable, isColumn, type ParsedValues } from '../input/values';
+import { isSameForest } from '../locking/lock-table';
+import type { Locked, Tree } from '../queries/context';
+import { parentRow } from '../rows/caller-rows';
+import { forestOf } from '../rows/forests';
+import { sql, type Sql } from '../sql';
+import type { AnyRow } from '../types';
+import { findSlot, type Newcomer, type Slot } from './slot';
+
+/** Without a position, a node goes last under the parent in its values. */
+export function targetOf(tree: Tree, position: unknown, values: ParsedValues | undefined): Target {
+  if (position === undefined) return { kind: 'last', anchor: values?.parent ?? null };
+  return parsePosition(position, tree.config.idColumn);
+}
+
+/** The tree's forest, else the anchor's, else the one in the values, with NULL for what they omit. */
+export async function forestFor(tree: Tree, target: Target, values: ParsedValues): Promise<Forest> {
+  if (target.anchor !== null) return forestOf(tree, target.anchor);
+  return tree.forest ?? values.scope.map((value) => value ?? null);
+}
+
+function asNewcomer(tree: Tree, values: ParsedValues): Newcomer {
+  return {
+    sortValue(column): Sql {
+      const key = Object.keys(values.columns).find((name) => isColumn(tree, name, column));
+      if (key !== undefined) return sql`${bindable(values.columns[key])}`;
+      throw new NestedSetError(
+        'INVALID_INPUT',
+        `To be sorted by "${column}", a new node needs a value for it.`,
+      );
+    },
+  };
+}
+
+export async function assertScope(locked: Locked, values: ParsedValues): Promise<void> {
+  const claimed = values.scope.map((value, at) =>
+    value === undefined ? locked.forest[at] : value,
+  );
+  if (await isSameForest(locked, locked.forest, claimed)) return;
+  throw new NestedSetError(
+    'SCOPE_MISMATCH',
+    `The values name the scope ${show(claimed)}, but the node would go into ${show(locked.forest)}. ` +
+      'Leave the scope out of the values, or choose a position in that scope.',
+  );
+}
+
+export function assertParent(values: ParsedValues, parent: string | null): void {
+  if (values.parent === undefined || values.parent === parent) return;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `The values name the parent ${values.parent}, but the position is under ${parent ?? 'no parent'}. Give only one of the two.`,
+  );
+}
+
+/** Finds the place for new nodes, with the `beforeAdd` hook's leave. `given` is what the hook sees. */
+export async function admit(
+  locked: Locked,
+  target: Target,
+  values: ParsedValues[],
+  given: readonly unknown[],
+): Promise<Slot> {
+  const find = async (): Promise<Slot> => {
+    const slot = await findSlot(locked, target, asNewcomer(locked, values[0]));
+    for (const each of values) assertParent(each, slot.parent?.id ?? null);
+    return slot;
+  };
+  const slot = await find();
+  const { hooks } = locked.config;
+  if (!hooks.beforeAdd) return slot;
+  const parent = await parentRow(locked, slot.parent?.id);
+  for (const node of given) {
+    await hooks.beforeAdd({ node: { ...(node as AnyRow) }, parent, trx: locked.knex });
+  }
+  // The hook may have written to the tree.
+  return find();
+}

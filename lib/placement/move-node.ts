@@ -1,0 +1,77 @@
+import type { Target } from '../input/position';
+import type { Locked } from '../queries/context';
+import { loadRow, parentRow } from '../rows/caller-rows';
+import { childrenChanged, hasUpkeep } from '../rows/counters-and-touch';
+import { parentIdOf } from '../rows/load-nodes';
+import type { AnyRow, MoveEvent } from '../types';
+import { planMove } from './move-plan';
+import { relocate } from './relocate';
+
+export async function moveLocked(
+  source: Locked,
+  destination: Locked,
+  id: string,
+  target: Target,
+): Promise<AnyRow> {
+  let holder = source;
+  const perform = async (): Promise<void> => {
+    const plan = await planMove(source, destination, id, target);
+    if (plan.stays) return;
+    const from = hasUpkeep(source) ? await parentIdOf(source, plan.branch) : null;
+    const to = plan.parent?.id ?? null;
+    await relocate(source, destination, plan);
+    holder = destination;
+    if (from !== to) await childrenChanged(source, from, -1);
+    await childrenChanged(destination, to, from === to ? 0 : 1);
+  };
+  const hooked = Object.keys(source.config.hooks).some((name) => name !== 'onRespace');
+  await (hooked ? withMoveHooks(source, destination, id, target, perform) : perform());
+  return loadRow(holder, id);
+}
+
+/** `perform` plans the move anew, since a hook may have written to the tree. */
+async function withMoveHooks(
+  source: Locked,
+  destination: Locked,
+  id: string,
+  target: Target,
+  perform: () => Promise<void>,
+): Promise<void> {
+  const { hooks } = source.config;
+  const trx = source.knex;
+  const plan = await planMove(source, destination, id, target);
+  if (plan.stays) return;
+  const from = await parentIdOf(source, plan.branch);
+  const to = plan.parent?.id ?? null;
+  const changesParent = from !== to;
+  const describe = async (holder: Locked): Promise<MoveEvent> => ({
+    node: await loadRow(holder, id),
+    from: await parentRow(source, from),
+    to: await parentRow(destination, to),
+    trx,
+  });
+
+  const before = await describe(source);
+  await hooks.beforeMove?.(before);
+  if (changesParent) {
+    await hooks.beforeRemove?.({ node: before.node, parent: before.from, trx });
+    await hooks.beforeAdd?.({ node: before.node, parent: before.to, trx });
+  }
+
+  let moving = hooks.aroundMove ? undefined : perform();
+  await hooks.aroundMove?.(before, () => {
+    moving ??= perform();
+    moving.catch(() => undefined);
+    return moving;
+  });
+  if (!moving) return;
+  // Awaited here as well: the hook may not have, or may have caught its failure.
+  await moving;
+
+  const after = await describe(destination);
+  if (changesParent) {
+    await hooks.afterRemove?.({ node: after.node, parent: after.from, trx });
+    await hooks.afterAdd?.({ node: after.node, parent: after.to, trx });
+  }
+  await hooks.afterMove?.(after);
+}

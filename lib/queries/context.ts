@@ -1,0 +1,43 @@
+import type { Knex } from 'knex';
+import { dialectOf } from '../dialects';
+import type { Dialect } from '../dialects/dialect';
+import { defineNestedSet } from '../input/config';
+import { cachePerTable } from '../input/configured-table';
+import { parseScope, type Forest } from '../input/scope';
+import { Space } from '../intervals/space';
+import type { NestedSetConfig, NestedSetOptions } from '../types';
+import { namesOf, type Names } from './names';
+
+/** All that an operation needs to know: one table, on one connection or pool. */
+export interface Tree {
+  knex: Knex;
+  config: NestedSetConfig;
+  dialect: Dialect;
+  names: Names;
+  space: Space;
+  /** The one forest that is visible; undefined for all of them. Always set where there is no scope. */
+  forest?: Forest;
+  /** The transaction's snapshot is out of date, so reads must be locking reads. */
+  stale: boolean;
+}
+
+const namesAndSpace = cachePerTable(({ knex, config }) => ({
+  names: namesOf(knex, config),
+  space: new Space(config, dialectOf(knex).textBounds),
+}));
+
+export function bindTree<Row>(knex: Knex, options: NestedSetOptions<Row>, scope?: unknown): Tree {
+  const dialect = dialectOf(knex);
+  const config = defineNestedSet(options as NestedSetOptions);
+  const unscoped = config.scope.length === 0 ? [] : undefined;
+  const forest = scope === undefined ? unscoped : parseScope(scope, config.scope);
+  return { knex, config, dialect, ...namesAndSpace({ knex, config }), forest, stale: false };
+}
+
+/** A tree inside a transaction that holds the lock of `forest`. */
+export interface Locked extends Tree {
+  knex: Knex.Transaction;
+  forest: Forest;
+  /** Counts the rows that re-spacing has rewritten during this write. */
+  respaced: { rows: number };
+}

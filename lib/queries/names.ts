@@ -1,0 +1,95 @@
+import { createHash } from 'node:crypto';
+import type { Knex } from 'knex';
+import type { Index, TableName } from '../dialects/dialect';
+import { NOTHING, physicalName, quote, quotePhysical, sql, Sql } from '../sql';
+import type { NestedSetConfig } from '../types';
+
+export interface Columns {
+  id: Sql;
+  parent: Sql;
+  lft: Sql;
+  rgt: Sql;
+  depth: Sql;
+  scope: Sql[];
+}
+
+/** The quoted and the derived names of one tree. */
+export interface Names {
+  table: TableName;
+  /** The table's name without its schema, under which the rows of every read are visible. */
+  self: Sql;
+  lock: TableName;
+  /** The lock table's name while a migration is under way, so that nothing can write. */
+  pendingLock: TableName;
+  indexes: Record<'lft' | 'rgt' | 'parent', Index>;
+  /** The columns unqualified, and qualified by `self`. */
+  bare: Columns;
+  row: Columns;
+  /** The columns of the aliases that subqueries use: the node asked about, and another. */
+  node: Columns;
+  other: Columns;
+}
+
+/** Names end at 63 bytes, and MySQL appends to a table's name to name its constraints. */
+const LONGEST_STEM = 44;
+
+/** Databases limit a name in bytes, and it must not end in half a character. */
+export function cutToBytes(name: string, most: number): string {
+  const characters = Array.from(name);
+  while (Buffer.byteLength(characters.join('')) > most) characters.pop();
+  return characters.join('');
+}
+
+function stemOf(table: string, leftColumn: string): string {
+  const whole = `${table}_${leftColumn}`;
+  if (Buffer.byteLength(whole) <= LONGEST_STEM) return whole;
+  const hash = createHash('sha256').update(whole).digest('hex').slice(0, 8);
+  return `${cutToBytes(whole, LONGEST_STEM - 9)}_${hash}`;
+}
+
+export function namesOf(knex: Knex, config: NestedSetConfig): Names {
+  const physical = (name: string): string => physicalName(knex, name);
+  const schema = config.schema === undefined ? undefined : physical(config.schema);
+  const prefix = config.schema === undefined ? NOTHING : sql`${quote(knex, config.schema)}.`;
+  const self = quote(knex, config.table);
+  const stem = stemOf(physical(config.table), physical(config.leftColumn));
+
+  const sideTable = (name: string): TableName => ({
+    schema,
+    name,
+    sql: sql`${prefix}${quotePhysical(knex, name)}`,
+  });
+  const index = (suffix: string, ...columns: string[]): Index => ({
+    name: `${stem}_${suffix}`,
+    columns: columns.map(physical),
+    unique: false,
+  });
+  const columns = (qualifier: Sql): Columns => {
+    const column = (name: string): Sql => sql`${qualifier}${quote(knex, name)}`;
+    return {
+      id: column(config.idColumn),
+      parent: column(config.parentColumn),
+      lft: column(config.leftColumn),
+      rgt: column(config.rightColumn),
+      depth: column(config.depthColumn),
+      scope: config.scope.map(column),
+    };
+  };
+
+  return {
+    table: { schema, name: physical(config.table), sql: sql`${prefix}${self}` },
+    self,
+    lock: sideTable(`${stem}_lock`),
+    pendingLock: sideTable(`${stem}_pending`),
+    indexes: {
+      lft: index('by_left', ...config.scope, config.leftColumn),
+      rgt: index('by_right', ...config.scope, config.rightColumn),
+      // Led by the parent: children need no scope lookup, and a foreign key can use it too.
+      parent: index('by_parent', config.parentColumn, ...config.scope, config.leftColumn),
+    },
+    bare: columns(NOTHING),
+    row: columns(sql`${self}.`),
+    node: columns(new Sql('ns_node.')),
+    other: columns(new Sql('ns_other.')),
+  };
+}

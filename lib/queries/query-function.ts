@@ -1,0 +1,38 @@
+import type { Knex } from 'knex';
+import { anything, checkOptions } from '../input/options';
+import type { AnyRow, NestedSetOptions, NodeQuery, Scope } from '../types';
+import { bindTree, type Tree } from './context';
+
+export interface QueryOptions<Row = AnyRow> {
+  /** Sees one forest only. */
+  scope?: Scope<Row>;
+}
+
+export interface LineageOptions<Row = AnyRow> extends QueryOptions<Row> {
+  includeSelf?: boolean;
+}
+
+export interface DepthOptions<Row = AnyRow> extends QueryOptions<Row> {
+  /** Counts from the node, so 1 ends at its children; without a node, from each root. */
+  maxDepth?: number;
+}
+
+type Read = (tree: Tree, node: unknown, options: object) => Knex.QueryBuilder;
+
+export function callWithScope<Row extends object>(
+  read: Read,
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node: unknown,
+  options: QueryOptions<Row> = {},
+): NodeQuery<Row> {
+  const { scope, ...rest } = options;
+  return read(bindTree(knex, config, scope), node, rest) as NodeQuery<Row>;
+}
+
+export function scopeOnly(read: (tree: Tree, node: unknown) => Knex.QueryBuilder): Read {
+  return (tree, node, options) => {
+    checkOptions('this query', options, { scope: anything });
+    return read(tree, node);
+  };
+}

@@ -1,0 +1,27 @@
+import type { Knex } from 'knex';
+import { nodeId } from '../input/node';
+import { checkOptions } from '../input/options';
+import { DEPTH_RULES, SELF_RULES } from '../input/read-options';
+import type { Tree } from '../queries/context';
+import { listBuilder } from '../queries/node-builder';
+import { preorder } from '../queries/ordering';
+import { callWithScope, type DepthOptions, type LineageOptions } from '../queries/query-function';
+import type { BranchOptions } from '../queries/structure';
+import { structureOf } from '../queries/structure-of';
+import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
+
+export function descendants(tree: Tree, node: unknown, options?: BranchOptions): Knex.QueryBuilder {
+  checkOptions('descendants', options, { ...SELF_RULES, ...DEPTH_RULES });
+  const id = nodeId(node, tree.config.idColumn);
+  return listBuilder(tree, structureOf(tree).branch(tree, id, options ?? {}), preorder(tree), id);
+}
+
+/** In preorder. */
+export function descendantsQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node: NodeRef,
+  options?: LineageOptions<Row> & DepthOptions<Row>,
+): NodeQuery<Row> {
+  return callWithScope(descendants, knex, config, node, options);
+}

@@ -1,0 +1,34 @@
+import type { Knex } from 'knex';
+import { optionalNodeId } from '../input/node';
+import { checkOptions } from '../input/options';
+import { DEPTH_RULES } from '../input/read-options';
+import type { Tree } from '../queries/context';
+import { listBuilder } from '../queries/node-builder';
+import { preorder } from '../queries/ordering';
+import { callWithScope, type DepthOptions } from '../queries/query-function';
+import type { BranchOptions } from '../queries/structure';
+import { structureOf } from '../queries/structure-of';
+import type { Sql } from '../sql';
+import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
+
+export function fullTree(
+  tree: Tree,
+  node?: unknown,
+  options?: BranchOptions,
+  order: Sql[] = preorder(tree),
+): Knex.QueryBuilder {
+  checkOptions('a whole tree', options, DEPTH_RULES);
+  const id = optionalNodeId(node, tree.config.idColumn);
+  const selection = structureOf(tree).branch(tree, id, { ...options, includeSelf: true });
+  return listBuilder(tree, selection, order, id);
+}
+
+/** A node's branch or the whole forest, in preorder and with each row's depth. */
+export function fullTreeQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node?: NodeRef,
+  options?: DepthOptions<Row>,
+): NodeQuery<Row> {
+  return callWithScope(fullTree, knex, config, node, options);
+}

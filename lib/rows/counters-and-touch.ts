@@ -1,0 +1,31 @@
+import type { Locked } from '../queries/context';
+import { structureOf } from '../queries/structure-of';
+import { integer, quote, sql } from '../sql';
+import { loadIds } from './load-nodes';
+import { updateNode, updateWhere } from './write-rows';
+
+/** Whether a write has more to do than to write its own node. */
+export function hasUpkeep({ config }: Pick<Locked, 'config'>): boolean {
+  return config.childrenCountColumn !== undefined || config.touchColumn !== undefined;
+}
+
+/** Records that a parent has gained or lost children (or, with 0, that one has changed). */
+export async function childrenChanged(
+  locked: Locked,
+  parent: string | null,
+  change: number,
+): Promise<void> {
+  if (parent === null) return;
+  const { childrenCountColumn: counter, touchColumn } = locked.config;
+  if (counter !== undefined && change !== 0) {
+    const counted = sql`coalesce(${quote(locked.knex, counter)}, 0) + ${integer(change)}`;
+    await updateNode(locked, parent, [[counter, counted]]);
+  }
+  if (touchColumn === undefined) return;
+
+  // Read first: MySQL will not update a table that the statement also selects from.
+  const { dialect, names } = locked;
+  const lineage = structureOf(locked).ancestors(locked, parent, true);
+  const where = dialect.inIds(names.bare.id, await loadIds(locked, lineage));
+  await updateWhere(locked, where, [[touchColumn, dialect.now]]);
+}

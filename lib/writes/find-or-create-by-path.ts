@@ -1,0 +1,48 @@
+import { NestedSetError } from '../errors';
+import { nodeId } from '../input/node';
+import { checkPath } from '../input/path';
+import { parseValues } from '../input/values';
+import { withForestLock } from '../locking/write-lock';
+import { insertLocked } from '../placement/insert-node';
+import type { Tree } from '../queries/context';
+import { loadRow } from '../rows/caller-rows';
+import { followPath } from '../rows/follow-path';
+import type { AnyRow } from '../types';
+
+/** Looks under the lock, so that two callers who race for one path create it once. */
+export async function findOrCreateByPath(
+  tree: Tree,
+  column: string,
+  path: readonly unknown[],
+): Promise<AnyRow> {
+  checkPath(column, path);
+  const { forest } = tree;
+  if (!forest) {
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      'A path does not tell its scope. Call findOrCreateByPath on scoped().',
+    );
+  }
+  return withForestLock(
+    tree,
+    () => Promise.resolve(forest),
+    async (locked) => {
+      const end = await followPath(locked, column, path);
+      let { id } = end;
+      for (const value of path.slice(end.steps)) {
+        const given = { [column]: value };
+        const row = await insertLocked(
+          locked,
+          { kind: 'last', anchor: id },
+          parseValues(locked, given),
+          given,
+        );
+        id = nodeId(row, tree.config.idColumn);
+      }
+      if (id === null) {
+        throw new NestedSetError('INVALID_INPUT', 'A path needs at least one value.');
+      }
+      return loadRow(locked, id);
+    },
+  );
+}

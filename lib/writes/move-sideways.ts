@@ -1,0 +1,31 @@
+import { nodeId } from '../input/node';
+import { withForestLock } from '../locking/write-lock';
+import { moveLocked } from '../placement/move-node';
+import type { Tree } from '../queries/context';
+import { besideNode } from '../queries/sibling-side';
+import { loadRow } from '../rows/caller-rows';
+import { forestOf } from '../rows/forests';
+import { loadNodes } from '../rows/load-nodes';
+import { join, sql } from '../sql';
+import type { AnyRow } from '../types';
+
+/** Swaps a node with the sibling on one side. With none there, it stays. */
+export async function stepNode(
+  tree: Tree,
+  node: unknown,
+  side: 'before' | 'after',
+): Promise<AnyRow> {
+  const id = nodeId(node, tree.config.idColumn);
+  return withForestLock(
+    tree,
+    (seen) => forestOf(seen, id),
+    async (locked) => {
+      const row = await loadRow(locked, id);
+      const { selection, order } = besideNode(locked, id, side);
+      const sibling = (await loadNodes(locked, selection, sql`order by ${join(order)} limit 1`)).at(
+        0,
+      );
+      return sibling ? moveLocked(locked, locked, id, { kind: side, anchor: sibling.id }) : row;
+    },
+  );
+}

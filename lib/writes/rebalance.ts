@@ -1,0 +1,38 @@
+import { readSoundOutline } from '../bulk/read-outline';
+import { spreadOver, writeOutline } from '../bulk/write-outline';
+import { optionalNodeId } from '../input/node';
+import { withForestLock, withForestLocks } from '../locking/write-lock';
+import { inInterval } from '../queries/conditions';
+import type { Locked, Tree } from '../queries/context';
+import { wholeForest } from '../queries/selection';
+import { forestOf, listForests } from '../rows/forests';
+import { loadNode } from '../rows/load-nodes';
+import { sql } from '../sql';
+
+/** Spreads the bounds evenly inside a node or over each forest. Gives the number of rows written. */
+export async function rebalance(tree: Tree, node?: unknown): Promise<number> {
+  const id = optionalNodeId(node, tree.config.idColumn);
+  if (id !== undefined) {
+    return withForestLock(
+      tree,
+      (seen) => forestOf(seen, id),
+      (locked) => spreadEvenly(locked, id),
+    );
+  }
+  return withForestLocks(tree, listForests, async (forests) => {
+    let total = 0;
+    for (const locked of forests) total += await spreadEvenly(locked);
+    return total;
+  });
+}
+
+async function spreadEvenly(locked: Locked, id?: string): Promise<number> {
+  const { row } = locked.names;
+  const top = id === undefined ? undefined : await loadNode(locked, id);
+  const where = top
+    ? sql`${inInterval(locked, row, top)} and ${row.id} <> ${top.id}`
+    : wholeForest(locked).where;
+  const outline = await readSoundOutline(locked, where);
+  await writeOutline(locked, outline, spreadOver(locked, outline, top));
+  return outline.ids.length;
+}
