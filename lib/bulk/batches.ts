@@ -1,7 +1,7 @@
 import { batchColumn } from '../dialects/common';
 import type { Column } from '../dialects/dialect';
-import type { Tree } from '../queries/context';
-import { describe, requireColumn } from '../rows/table-columns';
+import type { TreeContext } from '../queries/context';
+import { describeTable, requireColumn } from '../rows/table-columns';
 import { quote, sql, type Sql } from '../sql';
 import { runBatches, type Batch } from './pipeline';
 
@@ -18,14 +18,14 @@ export interface Rewrite {
 
 /** Gives many rows new values by id, some thousands to a statement. */
 export async function rewriteRows(
-  tree: Tree,
+  context: TreeContext,
   rewrite: Rewrite,
   described?: Column[],
 ): Promise<void> {
-  const { knex, dialect, names } = tree;
-  const known = described ?? (await describe(tree));
-  const columns = [tree.config.idColumn, ...rewrite.columns].map((name) =>
-    requireColumn(tree, known, name),
+  const { knex, dialect, names } = context;
+  const known = described ?? (await describeTable(context));
+  const columns = [context.config.idColumn, ...rewrite.columns].map((name) =>
+    requireColumn(context, known, name),
   );
   const assignments = [
     ...rewrite.columns.map((name, at): [string, Sql] => [name, sql`v.${batchColumn(at + 1)}`]),

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import { execute, type Sql } from '../sql';
-import type { Tally } from './progress';
+import type { ProgressCounter } from './progress';
 
 export interface Batch {
   statement: Sql;
@@ -12,7 +12,7 @@ export interface Batch {
 export async function runBatches(
   knex: Knex,
   batches: Iterable<Batch>,
-  onBatch?: Tally,
+  onBatch?: ProgressCounter,
 ): Promise<void> {
   let running = Promise.resolve();
   try {

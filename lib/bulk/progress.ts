@@ -1,13 +1,13 @@
 import type { Progress, ProgressOptions } from '../types';
 
-/** Takes how many more rows are done. */
-export type Tally = (rows: number) => void;
+/** Called with the number of rows finished since the last call. */
+export type ProgressCounter = (rows: number) => void;
 
-export function tally(
+export function progressCounter(
   options: ProgressOptions | undefined,
   phase: Progress['phase'],
   total?: number,
-): Tally {
+): ProgressCounter {
   let done = 0;
   return (rows) => {
     done += rows;

@@ -2,33 +2,38 @@ import { corruptTree, listIds, NestedSetError } from '../errors';
 import { outlineFromBounds, toSpan, type BoundedOutline, type Span } from '../outline/from-bounds';
 import { outlineFromLinks, type Link } from '../outline/from-links';
 import { ROOT, type Outline } from '../outline/outline';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { orderTerms } from '../queries/ordering';
 import { selectFrom, wholeForest } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
 import { join, selectRows, sql, type Sql } from '../sql';
 import type { RebuildOptions } from '../types';
-import type { Tally } from './progress';
+import type { ProgressCounter } from './progress';
 import { scanById, scanByLeft } from './scan';
 
 /** The ids of a forest in the database's own order, ties by id, with `parent` as their parent. */
 export function readLinks(
-  tree: Tree,
+  context: TreeContext,
   order: Sql[],
-  parent: Sql = tree.names.row.parent,
+  parent: Sql = context.names.row.parent,
 ): Promise<Link[]> {
-  const { dialect, names } = tree;
+  const { dialect, names } = context;
   const columns = sql`${dialect.asText(names.row.id)} as id, ${dialect.asText(parent)} as parent`;
   return selectRows(
-    tree.knex,
-    selectFrom(tree, columns, wholeForest(tree), sql`order by ${join([...order, names.row.id])}`),
+    context.knex,
+    selectFrom(
+      context,
+      columns,
+      wholeForest(context),
+      sql`order by ${join([...order, names.row.id])}`,
+    ),
   );
 }
 
 /** The outline that parent ids describe. Orphans and cycles are refused, or else become roots. */
-export function acceptLinks(
-  tree: Tree,
+export function checkLinks(
+  context: TreeContext,
   links: Link[],
   { orphans: policy }: RebuildOptions,
 ): Outline {
@@ -38,27 +43,27 @@ export function acceptLinks(
     const shared = ids.filter((id, at) => indexOf.get(id) !== at || (id as string | null) === null);
     throw new NestedSetError(
       'CORRUPT_TREE',
-      `Every row of "${tree.config.table}" needs an id of its own. Mend these first: ${listIds(shared.map(String))}.`,
+      `Every row of "${context.config.table}" needs an id of its own. Mend these first: ${listIds(shared.map(String))}.`,
     );
   }
   const faults = [
     orphans.length > 0 && `orphans, whose parent is missing or in another scope: ${named(orphans)}`,
     cycles.length > 0 && `nodes in a cycle of parents: ${named(cycles.flat())}`,
   ].filter((fault) => fault !== false);
-  if (faults.length > 0 && policy !== 'root') throw refusal(tree, faults.join('; and '));
+  if (faults.length > 0 && policy !== 'root') throw cannotRebuild(context, faults.join('; and '));
   return { ids, parents };
 }
 
-function refusal(tree: Tree, faults: string): NestedSetError {
+function cannotRebuild(context: TreeContext, faults: string): NestedSetError {
   return new NestedSetError(
     'CORRUPT_TREE',
-    `"${tree.config.table}" has ${faults}. Nothing was written. Mend these rows, or pass { orphans: 'root' } to make roots of them.`,
+    `"${context.config.table}" has ${faults}. Nothing was written. Mend these rows, or pass { orphans: 'root' } to make roots of them.`,
   );
 }
 
 async function nestPages(
   pages: AsyncIterable<NodeRecord[]>,
-  onPage?: Tally,
+  onPage?: ProgressCounter,
 ): Promise<BoundedOutline> {
   const spans: Span[] = [];
   for await (const page of pages) {
@@ -69,14 +74,14 @@ async function nestPages(
 }
 
 /** The outline that bounds describe, with siblings in their order unless `orderBy` gives another. */
-async function acceptBounds(
-  tree: Tree,
+async function checkBounds(
+  context: TreeContext,
   outline: BoundedOutline,
   options: RebuildOptions,
 ): Promise<Outline> {
   if (outline.misfits.length > 0 && options.orphans !== 'root') {
-    throw refusal(
-      tree,
+    throw cannotRebuild(
+      context,
       `nodes with missing, reversed, shared or crossing bounds: ${listIds(outline.misfits)}`,
     );
   }
@@ -85,46 +90,49 @@ async function acceptBounds(
   const parentOf = new Map(
     ids.map((id, at) => [id, parents[at] === ROOT ? null : ids[parents[at]]]),
   );
-  const order = [...orderTerms(tree, options.orderBy), tree.names.row.lft];
-  const links = await readLinks(tree, order, sql`null`);
+  const order = [...orderTerms(context, options.orderBy), context.names.row.lft];
+  const links = await readLinks(context, order, sql`null`);
   for (const link of links) link.parent = parentOf.get(link.id) ?? null;
-  return acceptLinks(tree, links, options);
+  return checkLinks(context, links, options);
 }
 
 /** The outline of some rows that must nest properly. */
-export async function readSoundOutline(tree: Tree, where: Sql): Promise<Outline> {
-  const outline = await nestPages(scanByLeft(tree, boundsColumns(tree), where));
+export async function readSoundOutline(context: TreeContext, where: Sql): Promise<Outline> {
+  const outline = await nestPages(scanByLeft(context, boundsColumns(context), where));
   if (outline.misfits.length === 0) return outline;
   throw corruptTree(
-    `The bounds of ${listIds(outline.misfits)} in "${tree.config.table}" do not nest`,
+    `The bounds of ${listIds(outline.misfits)} in "${context.config.table}" do not nest`,
   );
 }
 
 /** The outline of one forest by its parent ids, or by its bounds where it has no others. */
 export async function readForest(
-  tree: Tree,
+  context: TreeContext,
   options: RebuildOptions,
-  onRead: Tally,
+  onRead: ProgressCounter,
 ): Promise<Outline> {
-  if (!structureOf(tree).links(tree)) return readByBounds(tree, options, onRead);
-  const order = [...orderTerms(tree, options.orderBy), ...orderTerms(tree, tree.config.leftColumn)];
-  const links = await readLinks(tree, order);
+  if (!structureOf(context).links(context)) return readByBounds(context, options, onRead);
+  const order = [
+    ...orderTerms(context, options.orderBy),
+    ...orderTerms(context, context.config.leftColumn),
+  ];
+  const links = await readLinks(context, order);
   onRead(links.length);
-  return acceptLinks(tree, links, options);
+  return checkLinks(context, links, options);
 }
 
 /** The bounds may be of any numeric type, and need no index. */
 export async function readByBounds(
-  tree: Tree,
+  context: TreeContext,
   options: RebuildOptions,
-  onRead: Tally,
+  onRead: ProgressCounter,
 ): Promise<Outline> {
-  const { dialect } = tree;
-  const { row } = tree.names;
+  const { dialect } = context;
+  const { row } = context.names;
   const columns = sql`${dialect.asText(row.id)} as id, ${dialect.numberAsText(row.lft)} as lft, ${dialect.numberAsText(row.rgt)} as rgt`;
-  return acceptBounds(
-    tree,
-    await nestPages(scanById(tree, columns, wholeForest(tree).where), onRead),
+  return checkBounds(
+    context,
+    await nestPages(scanById(context, columns, wholeForest(context).where), onRead),
     options,
   );
 }

@@ -3,19 +3,19 @@ import { forestFull } from '../errors';
 import { boundAt, spreadBetween, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
 import { numberNodes, ROOT, type Numbering, type Outline } from '../outline/outline';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import type { Sql } from '../sql';
 import { rewriteRows } from './batches';
-import type { Tally } from './progress';
+import type { ProgressCounter } from './progress';
 
 export function spreadOver(
-  tree: Tree,
+  context: TreeContext,
   outline: Outline,
-  range: Interval = tree.space.root,
+  range: Interval = context.space.root,
 ): Spread {
   const spread = spreadBetween(range.lft, range.rgt, 2 * outline.ids.length);
-  if (!spread) throw forestFull(tree.config.table);
+  if (!spread) throw forestFull(context.config.table);
   return spread;
 }
 
@@ -23,7 +23,7 @@ type Row = (string | null)[];
 
 /** Writes an outline's bounds, and `also` on every row. */
 export function writeOutline(
-  tree: Tree,
+  context: TreeContext,
   outline: Outline,
   spread: Spread,
   also?: [string, Sql][],
@@ -31,11 +31,11 @@ export function writeOutline(
   const numbering = numberNodes(outline.parents);
   function* rows(): Generator<Row> {
     for (const at of numbering.preorder) {
-      yield [outline.ids[at], ...boundsAt(tree, spread, numbering, at)];
+      yield [outline.ids[at], ...boundsAt(context, spread, numbering, at)];
     }
   }
-  return rewriteRows(tree, {
-    columns: [tree.config.leftColumn, tree.config.rightColumn],
+  return rewriteRows(context, {
+    columns: [context.config.leftColumn, context.config.rightColumn],
     rows: rows(),
     also,
   });
@@ -43,7 +43,7 @@ export function writeOutline(
 
 export interface ForestWrite {
   described: Column[];
-  onBatch: Tally;
+  onBatch: ProgressCounter;
   /**
    * The bounds have their indexes already, so rows go in preorder: one pass along each index. If
    * not, they go as they were read, which is usually one pass along the table.
@@ -53,12 +53,12 @@ export interface ForestWrite {
 
 /** Writes everything that follows from an outline of a whole forest. */
 export function writeForest(
-  tree: Tree,
+  context: TreeContext,
   outline: Outline,
   { described, onBatch, indexed }: ForestWrite,
 ): Promise<void> {
-  const { leftColumn, rightColumn, childrenCountColumn: counter } = tree.config;
-  const links = structureOf(tree).links(tree);
+  const { leftColumn, rightColumn, childrenCountColumn: counter } = context.config;
+  const links = structureOf(context).links(context);
   const columns = [
     leftColumn,
     rightColumn,
@@ -66,12 +66,12 @@ export function writeForest(
     ...(counter ? [counter] : []),
   ];
   const { ids, parents } = outline;
-  const spread = spreadOver(tree, outline);
+  const spread = spreadOver(context, outline);
   const numbering = numberNodes(parents);
 
   function* rows(): Generator<Row> {
     for (const at of indexed ? numbering.preorder : ids.keys()) {
-      const row: Row = [ids[at], ...boundsAt(tree, spread, numbering, at)];
+      const row: Row = [ids[at], ...boundsAt(context, spread, numbering, at)];
       if (links) {
         row.push(parents[at] === ROOT ? null : ids[parents[at]], String(numbering.depths[at]));
       }
@@ -79,11 +79,11 @@ export function writeForest(
       yield row;
     }
   }
-  return rewriteRows(tree, { columns, rows: rows(), onBatch }, described);
+  return rewriteRows(context, { columns, rows: rows(), onBatch }, described);
 }
 
 function boundsAt(
-  { space }: Tree,
+  { space }: TreeContext,
   spread: Spread,
   { opens, closes }: Numbering,
   at: number,

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { NestedSetError } from '../errors';
 
-/** Says what a value should have been, or nothing if it is fine. */
+/** Gives what was expected in place of a bad value, and undefined for a good one. */
 export type Rule = (value: unknown) => string | undefined;
 
 export function show(value: unknown): string {
@@ -40,7 +40,7 @@ export const flag: Rule = rule('true or false', (value) => typeof value === 'boo
 export const callback: Rule = rule('a function', (value) => typeof value === 'function');
 
 /** Knex reads ".", "?", "*" and " as " inside a name as syntax, so no name can hold them. */
-export const identifier: Rule = rule(
+export const identifierProblem: Rule = rule(
   'a name without ".", "?", "*" or " as "',
   (value) => typeof value === 'string' && value.trim() !== '' && !/[.?*\0]| as /i.test(value),
 );

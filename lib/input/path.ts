@@ -1,8 +1,8 @@
 import { NestedSetError } from '../errors';
-import { identifier, show } from './options';
+import { identifierProblem, show } from './options';
 
 export function checkPath(column: unknown, path: unknown): void {
-  if (identifier(column) || !Array.isArray(path) || path.includes(undefined)) {
+  if (identifierProblem(column) || !Array.isArray(path) || path.includes(undefined)) {
     throw new NestedSetError(
       'INVALID_INPUT',
       `A path is a column name and an array of values, not ${show(column)} and ${show(path)}.`,

@@ -1,7 +1,7 @@
 import { NestedSetError } from '../errors';
 import type { MoveOptions } from '../types';
 import { nodeId } from './node';
-import { checkOptions, flag, identifier, isRecord, show, wholeNumber } from './options';
+import { checkOptions, flag, identifierProblem, isRecord, show, wholeNumber } from './options';
 
 /** Where a node is to go. `anchor` is the parent or sibling; null is the virtual root. */
 export type Target =
@@ -35,7 +35,7 @@ export function parsePosition(position: unknown, idColumn: string): Target {
     case 'parent,sortBy':
     case 'direction,parent,sortBy': {
       const { sortBy, direction = 'asc' } = given;
-      if (identifier(sortBy)) refuse('sortBy must be a column name');
+      if (identifierProblem(sortBy)) refuse('sortBy must be a column name');
       if (direction !== 'asc' && direction !== 'desc') refuse("direction must be 'asc' or 'desc'");
       const descending = direction === 'desc';
       return { kind: 'sorted', anchor: anchor(), column: sortBy as string, descending };

@@ -1,11 +1,19 @@
 import type { RebuildOptions } from '../types';
-import { callback, checkOptions, identifier, isRecord, oneOf, rule, type Rule } from './options';
+import {
+  callback,
+  checkOptions,
+  identifierProblem,
+  isRecord,
+  oneOf,
+  rule,
+  type Rule,
+} from './options';
 
 export const REBUILD_RULES: Record<keyof RebuildOptions, Rule> = {
   orderBy: rule('a column, { column, order }, or a list of them', (value) =>
     [value].flat().every((term: unknown) => {
-      if (!isRecord(term)) return !identifier(term);
-      checkOptions('orderBy', term, { column: identifier, order: oneOf('asc', 'desc') });
+      if (!isRecord(term)) return !identifierProblem(term);
+      checkOptions('orderBy', term, { column: identifierProblem, order: oneOf('asc', 'desc') });
       return term.column !== undefined;
     }),
   ),

@@ -2,10 +2,10 @@ import { NestedSetError } from '../errors';
 import { keyOf } from './node';
 import { isRecord, show } from './options';
 
-/** One value for each scope column. Numbers are held as text, for the reason that ids are. */
-export type Forest = readonly (string | boolean | Date | null)[];
+/** One value for each scope column. Numbers are held as text: MySQL finds 7 equal to '007'. */
+export type ScopeValues = readonly (string | boolean | Date | null)[];
 
-export function scopeValue(column: string, value: unknown): Forest[number] {
+export function scopeValue(column: string, value: unknown): ScopeValues[number] {
   if (typeof value === 'bigint' || Number.isFinite(value)) return String(value);
   if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
   if (Object.prototype.toString.call(value) === '[object Date]') return value as Date;
@@ -16,7 +16,7 @@ export function scopeValue(column: string, value: unknown): Forest[number] {
 }
 
 /** A scope is a tenant boundary, so a column that is left out is refused rather than matched freely. */
-export function parseScope(scope: unknown, columns: readonly string[]): Forest {
+export function parseScope(scope: unknown, columns: readonly string[]): ScopeValues {
   if (!isRecord(scope) || Object.keys(scope).length !== columns.length) {
     throw new NestedSetError(
       'INVALID_INPUT',
@@ -28,7 +28,7 @@ export function parseScope(scope: unknown, columns: readonly string[]): Forest {
   return columns.map((column) => scopeValue(column, scope[keyOf(scope, column)]));
 }
 
-/** Equal keys mean one forest. Unequal keys may too, as 'Acme' and 'acme' can: the database decides. */
-export function forestKey(forest: Forest): string {
+/** Equal keys mean one forest. Unequal keys may too: a collation can make 'Acme' equal 'acme'. */
+export function scopeKey(forest: ScopeValues): string {
   return JSON.stringify(forest);
 }

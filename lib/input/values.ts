@@ -4,8 +4,8 @@ import type { AnyRow } from '../types';
 import { computedColumns } from './config';
 import { cachePerTable, type ConfiguredTable } from './configured-table';
 import { nodeId } from './node';
-import { identifier, isRecord, show } from './options';
-import { scopeValue, type Forest } from './scope';
+import { identifierProblem, isRecord, show } from './options';
+import { scopeValue, type ScopeValues } from './scope';
 
 /** A caller's values, with the columns that have a meaning to the tree set apart. */
 export interface ParsedValues {
@@ -14,7 +14,7 @@ export interface ParsedValues {
   id?: unknown;
   parent?: string | null;
   /** By scope column; undefined where none was given. */
-  scope: (Forest[number] | undefined)[];
+  scope: (ScopeValues[number] | undefined)[];
 }
 
 type Role = 'id' | 'parent' | 'managed' | 'plain' | number;
@@ -26,7 +26,7 @@ export function isColumn(table: ConfiguredTable, key: string, column: string): b
 }
 
 function findRole(table: ConfiguredTable, key: string): Role {
-  if (identifier(key)) {
+  if (identifierProblem(key)) {
     throw new NestedSetError('INVALID_INPUT', `${show(key)} is not a usable column name.`);
   }
   const { config } = table;
@@ -39,11 +39,11 @@ function findRole(table: ConfiguredTable, key: string): Role {
 }
 
 const knownRoles = cachePerTable(() => new Map<string, Role>());
-const MOST_KEYS = 2000;
+const MAX_CACHED_KEYS = 2000;
 
 function roleOf(table: ConfiguredTable, key: string): Role {
   const roles = knownRoles(table);
-  if (roles.size > MOST_KEYS) roles.clear();
+  if (roles.size > MAX_CACHED_KEYS) roles.clear();
   let role = roles.get(key);
   if (role === undefined) roles.set(key, (role = findRole(table, key)));
   return role;

@@ -39,7 +39,7 @@ export function gapIn(parent: Interval, low: Big, high: Big): Gap {
 }
 
 /**
- * How wide a newcomer should be. At either end of its siblings it takes gap² / (4 × parent), so
+ * How wide a new node should be. At either end of its siblings it takes gap² / (4 × parent), so
  * the room that is left shrinks like 1/k: in a parent of 1600, the first child takes 800 and
  * leaves 400 on each side, and the next two take 25 and 21.
  */

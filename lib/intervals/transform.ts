@@ -32,7 +32,7 @@ export function translation(branch: Interval, gap: Gap): Transform | undefined {
 }
 
 /**
- * Shrinks the branch towards a newcomer's share of the gap, but never so far that two of its
+ * Shrinks the branch towards a new node's share of the gap, but never so far that two of its
  * bounds, at least `smallestGap` apart now, would meet. Undefined if it then does not fit.
  */
 export function shrinking(

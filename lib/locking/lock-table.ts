@@ -1,8 +1,8 @@
 import { notMigrated } from '../errors';
-import type { Forest } from '../input/scope';
+import type { ScopeValues } from '../input/scope';
 import { inForest } from '../queries/conditions';
-import type { Tree } from '../queries/context';
-import { readTree } from '../rows/select-records';
+import type { TreeContext } from '../queries/context';
+import { selectRecords } from '../rows/select-records';
 import { all, execute, join, sql, Sql } from '../sql';
 
 /**
@@ -21,78 +21,93 @@ const STORAGE_FORMAT = 1;
  * The storage format, and the options that stored bounds depend on. A CHECK holds the lock table
  * to one layout, so a writer that has it wrong fails to lock, at no cost to one that has it right.
  */
-export function layoutOf({ config }: Tree): string {
+export function layoutOf({ config }: TreeContext): string {
   const { precision, scale, maxBound, scope, boundsOnly } = config;
   return `format ${STORAGE_FORMAT}, decimal ${precision} ${scale}, below ${maxBound}, scopes ${scope.length}, ${boundsOnly ? 'bounds only' : 'linked'}`;
 }
 
-function nullsOf(forest: Forest): string {
+function nullsOf(forest: ScopeValues): string {
   return `s${forest.map((value) => (value === null ? '1' : '0')).join('')}`;
 }
 
 /** The forest's row in the lock table. */
-function isLockRow(tree: Tree, forest: Forest): Sql {
-  const columns = tree.names.bare.scope.filter((_, at) => forest[at] !== null);
+function isLockRow(context: TreeContext, forest: ScopeValues): Sql {
+  const columns = context.names.bare.scope.filter((_, at) => forest[at] !== null);
   const values = forest.filter((value) => value !== null);
   return all(
     sql`${NULLS} = ${nullsOf(forest)}`,
-    inForest({ ...tree.names.bare, scope: columns }, values),
+    inForest({ ...context.names.bare, scope: columns }, values),
   );
 }
 
 /** Adds `step` to the forest's version, which locks its row until the transaction ends. */
-export async function bumpVersion(tree: Tree, forest: Forest, step: Sql = sql`1`): Promise<void> {
-  const { lock, bare } = tree.names;
+export async function bumpVersion(
+  context: TreeContext,
+  forest: ScopeValues,
+  step: Sql = sql`1`,
+): Promise<void> {
+  const { lock, bare } = context.names;
   const columns = [NULLS, LAYOUT, ...bare.scope.filter((_, at) => forest[at] !== null)];
-  const values = [nullsOf(forest), layoutOf(tree), ...forest.filter((value) => value !== null)];
+  const values = [nullsOf(forest), layoutOf(context), ...forest.filter((value) => value !== null)];
   await onLockTable(
-    tree,
+    context,
     sql`insert into ${lock.sql} (${join(columns)}) values (${join(values)})
-      ${tree.dialect.onConflict([NULLS, ...bare.scope])} ${VERSION} = ${lock.sql}.${VERSION} + ${step}`,
+      ${context.dialect.onConflict([NULLS, ...bare.scope])} ${VERSION} = ${lock.sql}.${VERSION} + ${step}`,
   );
 }
 
 /** An UPDATE that bumps the version only if nothing has been written since it was read. */
-export function bumpIfStill(tree: Tree, forest: Forest, version: string): Sql {
-  return sql`update ${tree.names.lock.sql} set ${VERSION} = ${VERSION} + 1 where ${isLockRow(tree, forest)} and ${VERSION} = ${version}`;
+export function bumpIfStill(context: TreeContext, forest: ScopeValues, version: string): Sql {
+  return sql`update ${context.names.lock.sql} set ${VERSION} = ${VERSION} + 1 where ${isLockRow(context, forest)} and ${VERSION} = ${version}`;
 }
 
 /** Takes the write lock of a database that has only one. */
-export function takeWriteLock(tree: Tree): Promise<void> {
-  return onLockTable(tree, sql`update ${tree.names.lock.sql} set ${VERSION} = 0 where 1 = 0`);
+export function takeWriteLock(context: TreeContext): Promise<void> {
+  return onLockTable(context, sql`update ${context.names.lock.sql} set ${VERSION} = 0 where 1 = 0`);
 }
 
-async function onLockTable(tree: Tree, statement: Sql): Promise<void> {
+async function onLockTable(context: TreeContext, statement: Sql): Promise<void> {
   try {
-    await execute(tree.knex, statement);
+    await execute(context.knex, statement);
   } catch (error) {
-    const failure = tree.dialect.classify(error);
+    const failure = context.dialect.classify(error);
     throw failure === 'missing' || failure === 'check'
-      ? notMigrated(tree.config.table, error)
+      ? notMigrated(context.config.table, error)
       : error;
   }
 }
 
 /** The version as a subquery; NULL before the forest's first write, or under another layout. */
-export function versionOf(tree: Tree, forest: Forest): Sql {
-  return sql`(select ${tree.dialect.asText(VERSION)} from ${tree.names.lock.sql}
-    where ${isLockRow(tree, forest)} and ${LAYOUT} = ${layoutOf(tree)})`;
+export function versionOf(context: TreeContext, forest: ScopeValues): Sql {
+  return sql`(select ${context.dialect.asText(VERSION)} from ${context.names.lock.sql}
+    where ${isLockRow(context, forest)} and ${LAYOUT} = ${layoutOf(context)})`;
 }
 
-export async function readVersion(tree: Tree, forest: Forest): Promise<bigint | undefined> {
-  const [{ version }] = await readTree<{ version: string | null }>(
-    tree,
-    sql`select ${versionOf(tree, forest)} as version`,
+export async function readVersion(
+  context: TreeContext,
+  forest: ScopeValues,
+): Promise<bigint | undefined> {
+  const [{ version }] = await selectRecords<{ version: string | null }>(
+    context,
+    sql`select ${versionOf(context, forest)} as version`,
   );
   return version === null ? undefined : BigInt(version);
 }
 
 /** Whether the database takes two scopes for one. Requires that this transaction has locked `a`. */
-export async function isSameForest(tree: Tree, a: Forest, b: Forest): Promise<boolean> {
+export async function isSameForest(
+  context: TreeContext,
+  a: ScopeValues,
+  b: ScopeValues,
+): Promise<boolean> {
   if (a.every((value, at) => value === b[at])) return true;
-  const where = all(isLockRow(tree, a), isLockRow(tree, b));
+  const where = all(isLockRow(context, a), isLockRow(context, b));
   return (
-    (await readTree(tree, sql`select 1 as found from ${tree.names.lock.sql} where ${where}`))
-      .length > 0
+    (
+      await selectRecords(
+        context,
+        sql`select 1 as found from ${context.names.lock.sql} where ${where}`,
+      )
+    ).length > 0
   );
 }

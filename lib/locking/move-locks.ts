@@ -1,25 +1,25 @@
 import { NestedSetError } from '../errors';
 import { show } from '../input/options';
 import type { Target } from '../input/position';
-import type { Locked, Tree } from '../queries/context';
+import type { LockedContext, TreeContext } from '../queries/context';
 import { forestOf } from '../rows/forests';
 import { isSameForest } from './lock-table';
 import { withForestLocks } from './write-lock';
 
 /** Locks the forests of a node and of its target. Where they are one, `write` gets it twice. */
 export function withMoveLocks<Result>(
-  tree: Tree,
+  context: TreeContext,
   id: string,
   target: Target | undefined,
   allowScopeChange: boolean,
-  write: (source: Locked, destination: Locked) => Promise<Result>,
+  write: (source: LockedContext, destination: LockedContext) => Promise<Result>,
 ): Promise<Result> {
   const anchor = target?.anchor ?? null;
   return withForestLocks(
-    tree,
-    async (seen) => [
-      await forestOf(seen, id),
-      ...(anchor === null ? [] : [await forestOf(seen, anchor)]),
+    context,
+    async (snapshot) => [
+      await forestOf(snapshot, id),
+      ...(anchor === null ? [] : [await forestOf(snapshot, anchor)]),
     ],
     async ([source, destination = source]) => {
       if (await isSameForest(source, source.forest, destination.forest)) {

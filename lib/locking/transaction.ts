@@ -1,10 +1,10 @@
 import type { Knex } from 'knex';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { asConflict, hasAborted } from './failures';
 
-type Work<Result> = (tree: Tree) => Promise<Result>;
+type Work<Result> = (context: TreeContext) => Promise<Result>;
 
-export function outermost(trx: Knex): Knex.Transaction {
+export function outermostTransaction(trx: Knex): Knex.Transaction {
   let current = trx as Knex.Transaction;
   while (current.parentTransaction) current = current.parentTransaction;
   return current;
@@ -12,15 +12,15 @@ export function outermost(trx: Knex): Knex.Transaction {
 
 /** Knex reports a failed rollback instead of the error that led to it; this keeps the first. */
 async function transact<Result>(
-  tree: Tree,
+  context: TreeContext,
   work: Work<Result>,
   config: Knex.TransactionConfig,
 ): Promise<Result> {
   const errors: unknown[] = [];
   try {
-    return await tree.knex.transaction(
+    return await context.knex.transaction(
       (knex) =>
-        work({ ...tree, knex }).catch((error: unknown) => {
+        work({ ...context, knex }).catch((error: unknown) => {
           errors.push(error);
           throw error;
         }),
@@ -32,8 +32,11 @@ async function transact<Result>(
 }
 
 /** One try in a transaction of the library's own. */
-export async function inOwnTransaction<Result>(tree: Tree, work: Work<Result>): Promise<Result> {
-  const client = tree.knex.client as Knex.Client;
+export async function inOwnTransaction<Result>(
+  context: TreeContext,
+  work: Work<Result>,
+): Promise<Result> {
+  const client = context.knex.client as Knex.Client;
   const connection = (await client.acquireConnection()) as { __knexTxId?: string };
   let committing = false as boolean;
   try {
@@ -42,11 +45,11 @@ export async function inOwnTransaction<Result>(tree: Tree, work: Work<Result>): 
       committing = true;
       return result;
     };
-    return await transact(tree, thenCommit, { connection });
+    return await transact(context, thenCommit, { connection });
   } catch (error) {
     // After a failed COMMIT SQLite keeps the transaction open, and Knex would pool it like that.
     if (committing) {
-      await tree.knex
+      await context.knex
         .raw('rollback')
         .connection(connection)
         .catch(() => undefined);
@@ -62,22 +65,27 @@ export async function inOwnTransaction<Result>(tree: Tree, work: Work<Result>): 
  * Runs in a savepoint of the caller's transaction, so that a failure leaves nothing behind. Knex
  * starts the savepoints of one transaction one after another.
  */
-export async function inSavepoint<Result>(tree: Tree, work: Work<Result>): Promise<Result> {
+export async function inSavepoint<Result>(
+  context: TreeContext,
+  work: Work<Result>,
+): Promise<Result> {
   const guarded: Work<Result> = async (inside) => {
     try {
       return await work(inside);
     } catch (error) {
-      const reported = asConflict(tree, error, 'Roll back and run the whole transaction again.');
+      const reported = asConflict(context, error, 'Roll back and run the whole transaction again.');
       // The server has ended the transaction. Unless Knex knows, what follows would autocommit.
-      const root = outermost(tree.knex);
+      const root = outermostTransaction(context.knex);
       if (!root.isCompleted() && (await hasAborted(inside, error))) await root.rollback(reported);
       throw reported;
     }
   };
-  return transact(tree, guarded, {});
+  return transact(context, guarded, {});
 }
 
 /** Gives several reads one snapshot. A caller's transaction decides that for itself. */
-export function inSnapshot<Result>(tree: Tree, work: Work<Result>): Promise<Result> {
-  return tree.knex.isTransaction ? work(tree) : transact(tree, work, tree.dialect.snapshot);
+export function inSnapshot<Result>(context: TreeContext, work: Work<Result>): Promise<Result> {
+  return context.knex.isTransaction
+    ? work(context)
+    : transact(context, work, context.dialect.snapshot);
 }

@@ -10,7 +10,7 @@ export interface Finding {
 }
 
 /** What one row says of itself. Columns that the table does not have are undefined. */
-export interface Claim {
+export interface InspectedRow {
   id: string;
   lft?: Big;
   rgt?: Big;
@@ -38,12 +38,12 @@ export class Inspection {
 
   constructor(private readonly linked: boolean) {}
 
-  add(claim: Claim): void {
+  add(row: InspectedRow): void {
     const at = this.links.length;
-    this.links.push({ id: claim.id, parent: claim.parent ?? null });
-    this.depths.push(claim.depth);
-    this.counters.push(claim.counter);
-    this.enclosing.push(this.place(at, claim));
+    this.links.push({ id: row.id, parent: row.parent ?? null });
+    this.depths.push(row.depth);
+    this.counters.push(row.counter);
+    this.enclosing.push(this.place(at, row));
   }
 
   /** An 'orphan' here is any node whose parent is not in this forest. */
@@ -85,7 +85,7 @@ export class Inspection {
     return { findings: this.findings, orphans: orphans.map((at) => this.links[at]) };
   }
 
-  private place(at: number, { lft, rgt }: Claim): number {
+  private place(at: number, { lft, rgt }: InspectedRow): number {
     if (!lft || !rgt || lft.gte(rgt)) {
       if (lft && rgt) {
         this.report('reversed-bounds', at, 'has a left bound that is not below its right bound');

@@ -1,22 +1,22 @@
 import { inBatches } from '../bulk/batches';
 import { runBatches, type Batch } from '../bulk/pipeline';
-import type { Tally } from '../bulk/progress';
+import type { ProgressCounter } from '../bulk/progress';
 import type { FlatValues } from '../input/nested-values';
 import { boundAt, type Spread } from '../intervals/placement';
 import { numberNodes, ROOT } from '../outline/outline';
 import { inForest } from '../queries/conditions';
-import type { Locked } from '../queries/context';
+import type { LockedContext } from '../queries/context';
 import { selectFrom } from '../queries/selection';
-import { readTree } from '../rows/select-records';
+import { selectRecords } from '../rows/select-records';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
 import { insertRows } from '../rows/write-rows';
 import { all, isKnexSql, join, sql } from '../sql';
-import { placingColumns, placingIn, placingValues } from './new-row';
+import { placementColumns, placementIn, placementValues } from './new-row';
 import type { Slot } from './slot';
 
-const MOST_ROWS = 1000;
+const MAX_BATCH_ROWS = 1000;
 /** Well below the smallest default packet limit, 16 MB in MariaDB, even if every character is escaped. */
-const MOST_CHARACTERS = 2_000_000;
+const MAX_BATCH_CHARACTERS = 2_000_000;
 
 /** An id that is sure to be stored as given. MySQL takes 0, like NULL, as a request for a new one. */
 function givenId(id: unknown): string | undefined {
@@ -60,18 +60,18 @@ function sizeOf(row: unknown[]): number {
 }
 
 function* inserts(
-  locked: Locked,
+  locked: LockedContext,
   columns: string[],
   group: number[],
   rowOf: (at: number) => unknown[],
 ): Generator<Batch> {
-  const mostRows = Math.min(MOST_ROWS, Math.floor(locked.dialect.maxBindings / columns.length));
+  const maxRows = Math.min(MAX_BATCH_ROWS, Math.floor(locked.dialect.maxBindings / columns.length));
   let rows: unknown[][] = [];
   let size = 0;
   for (const at of group) {
     const row = rowOf(at);
     size += sizeOf(row);
-    if (rows.push(row) < mostRows && size < MOST_CHARACTERS && at !== group.at(-1)) continue;
+    if (rows.push(row) < maxRows && size < MAX_BATCH_CHARACTERS && at !== group.at(-1)) continue;
     yield { statement: insertRows(locked, columns, rows), rows: rows.length };
     [rows, size] = [[], 0];
   }
@@ -79,20 +79,20 @@ function* inserts(
 
 /** Stores new branches in a slot. Gives the ids, by index, of the parents and if asked of the tops. */
 export async function insertNodes(
-  locked: Locked,
+  locked: LockedContext,
   flat: FlatValues,
   slot: Slot,
   spread: Spread,
   wantsTops: boolean,
-  onBatch: Tally,
+  onBatch: ProgressCounter,
 ): Promise<Map<number, string>> {
   const { nodes, parents } = flat;
   const { opens, closes, depths, childCounts } = numberNodes(parents);
-  const base = placingIn(slot, locked.forest);
+  const base = placementIn(slot, locked.forest);
   const ids = new Map<number, string>();
   const rowOf = (at: number): unknown[] => [
     ...Object.values(nodes[at].columns),
-    ...placingValues(locked, {
+    ...placementValues(locked, {
       lft: boundAt(spread, opens[at]),
       rgt: boundAt(spread, closes[at]),
       parent: ids.get(parents[at]) ?? base.parent,
@@ -111,24 +111,24 @@ export async function insertNodes(
       if (id === undefined) unknown.set(locked.space.encode(boundAt(spread, opens[at])), at);
       else ids.set(at, id);
     }
-    const columns = [...Object.keys(nodes[group[0]].columns), ...placingColumns(locked)];
+    const columns = [...Object.keys(nodes[group[0]].columns), ...placementColumns(locked)];
     await runBatches(locked.knex, inserts(locked, columns, group, rowOf), onBatch);
     await readGeneratedIds(locked, unknown, ids);
   }
   return ids;
 }
 
-/** The left bounds find the rows whatever generated their ids. */
+/** Reads the generated ids of new rows, which it finds by their left bounds. */
 async function readGeneratedIds(
-  locked: Locked,
+  locked: LockedContext,
   byLeft: Map<string, number>,
   ids: Map<number, string>,
 ): Promise<void> {
   const { row } = locked.names;
-  for (const bounds of inBatches(byLeft.keys(), MOST_ROWS / 2)) {
+  for (const bounds of inBatches(byLeft.keys(), MAX_BATCH_ROWS / 2)) {
     const wanted = join(bounds.map((text) => locked.dialect.bound(text, locked.space)));
     const where = all(inForest(row, locked.forest), sql`${row.lft} in (${wanted})`);
-    for (const { id, lft } of await readTree<NodeRecord>(
+    for (const { id, lft } of await selectRecords<NodeRecord>(
       locked,
       selectFrom(locked, boundsColumns(locked), { where }),
     )) {

@@ -3,29 +3,29 @@ import type { Target } from '../input/position';
 import type { ParsedValues } from '../input/values';
 import type { Spread } from '../intervals/placement';
 import { boundValue, inForest } from '../queries/conditions';
-import type { Locked } from '../queries/context';
+import type { LockedContext } from '../queries/context';
 import { exactOptions } from '../queries/exact-values';
-import { forCaller, loadRow, parentRow, wholeRow } from '../rows/caller-rows';
-import { childrenChanged } from '../rows/counters-and-touch';
+import { loadRow, parentRow, postProcessRow, wholeRow } from '../rows/caller-rows';
+import { updateCounterAndTouch } from '../rows/counters-and-touch';
 import { insertRows } from '../rows/write-rows';
 import { all, execute, selectRows, sql } from '../sql';
 import type { AnyRow } from '../types';
-import { admit, assertScope } from './insert-target';
+import { assertScope, findInsertSlot } from './insert-target';
 import { newRow } from './new-row';
 import { allocate } from './respace';
 import type { Slot } from './slot';
 
 export async function insertLocked(
-  locked: Locked,
+  locked: LockedContext,
   target: Target,
   values: ParsedValues,
   given: unknown,
 ): Promise<AnyRow> {
   await assertScope(locked, values);
-  const slot = await admit(locked, target, [values], [given]);
+  const slot = await findInsertSlot(locked, target, [values], [given]);
   const spread = await allocate(locked, slot.gap, 2);
   const node = await storeNode(locked, values, slot, spread);
-  await childrenChanged(locked, slot.parent?.id ?? null, 1);
+  await updateCounterAndTouch(locked, slot.parent?.id ?? null, 1);
 
   const { hooks, idColumn } = locked.config;
   if (!hooks.afterAdd) return node;
@@ -38,7 +38,7 @@ export async function insertLocked(
 }
 
 async function storeNode(
-  locked: Locked,
+  locked: LockedContext,
   values: ParsedValues,
   slot: Slot,
   spread: Spread,
@@ -47,7 +47,7 @@ async function storeNode(
   const { columns, row } = newRow(locked, values, slot, spread);
   const insert = insertRows(locked, columns, [row]);
   if (!dialect.returning) await execute(knex, insert);
-  // The left bound finds the row whatever generated its id.
+  // The new row is found by its left bound, because its id may have been generated.
   const isNew = all(
     inForest(names.bare, locked.forest),
     sql`${names.bare.lft} = ${boundValue(locked, spread.first)}`,
@@ -56,5 +56,5 @@ async function storeNode(
     ? sql`${insert} returning ${wholeRow(locked)}`
     : sql`select ${wholeRow(locked)} from ${names.table.sql} where ${isNew}`;
   const [stored] = await selectRows<AnyRow>(knex, read, exactOptions(locked));
-  return forCaller(locked, stored);
+  return postProcessRow(locked, stored);
 }

@@ -1,32 +1,40 @@
 import { NestedSetError } from '../errors';
 import { show } from '../input/options';
 import { parsePosition, type Target } from '../input/position';
-import type { Forest } from '../input/scope';
+import type { ScopeValues } from '../input/scope';
 import { bindable, isColumn, type ParsedValues } from '../input/values';
 import { isSameForest } from '../locking/lock-table';
-import type { Locked, Tree } from '../queries/context';
+import type { LockedContext, TreeContext } from '../queries/context';
 import { parentRow } from '../rows/caller-rows';
 import { forestOf } from '../rows/forests';
 import { sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
-import { findSlot, type Newcomer, type Slot } from './slot';
+import { findSlot, type NodeToPlace, type Slot } from './slot';
 
 /** Without a position, a node goes last under the parent in its values. */
-export function targetOf(tree: Tree, position: unknown, values: ParsedValues | undefined): Target {
+export function targetOf(
+  context: TreeContext,
+  position: unknown,
+  values: ParsedValues | undefined,
+): Target {
   if (position === undefined) return { kind: 'last', anchor: values?.parent ?? null };
-  return parsePosition(position, tree.config.idColumn);
+  return parsePosition(position, context.config.idColumn);
 }
 
 /** The tree's forest, else the anchor's, else the one in the values, with NULL for what they omit. */
-export async function forestFor(tree: Tree, target: Target, values: ParsedValues): Promise<Forest> {
-  if (target.anchor !== null) return forestOf(tree, target.anchor);
-  return tree.forest ?? values.scope.map((value) => value ?? null);
+export async function forestFor(
+  context: TreeContext,
+  target: Target,
+  values: ParsedValues,
+): Promise<ScopeValues> {
+  if (target.anchor !== null) return forestOf(context, target.anchor);
+  return context.forest ?? values.scope.map((value) => value ?? null);
 }
 
-function asNewcomer(tree: Tree, values: ParsedValues): Newcomer {
+function newNodeToPlace(context: TreeContext, values: ParsedValues): NodeToPlace {
   return {
     sortValue(column): Sql {
-      const key = Object.keys(values.columns).find((name) => isColumn(tree, name, column));
+      const key = Object.keys(values.columns).find((name) => isColumn(context, name, column));
       if (key !== undefined) return sql`${bindable(values.columns[key])}`;
       throw new NestedSetError(
         'INVALID_INPUT',
@@ -36,7 +44,7 @@ function asNewcomer(tree: Tree, values: ParsedValues): Newcomer {
   };
 }
 
-export async function assertScope(locked: Locked, values: ParsedValues): Promise<void> {
+export async function assertScope(locked: LockedContext, values: ParsedValues): Promise<void> {
   const claimed = values.scope.map((value, at) =>
     value === undefined ? locked.forest[at] : value,
   );
@@ -56,15 +64,15 @@ export function assertParent(values: ParsedValues, parent: string | null): void 
   );
 }
 
-/** Finds the place for new nodes, with the `beforeAdd` hook's leave. `given` is what the hook sees. */
-export async function admit(
-  locked: Locked,
+/** Finds the slot for new nodes. Runs `beforeAdd` on each of `given`, which may throw to cancel. */
+export async function findInsertSlot(
+  locked: LockedContext,
   target: Target,
   values: ParsedValues[],
   given: readonly unknown[],
 ): Promise<Slot> {
   const find = async (): Promise<Slot> => {
-    const slot = await findSlot(locked, target, asNewcomer(locked, values[0]));
+    const slot = await findSlot(locked, target, newNodeToPlace(locked, values[0]));
     for (const each of values) assertParent(each, slot.parent?.id ?? null);
     return slot;
   };

@@ -1,15 +1,15 @@
 import type { Target } from '../input/position';
-import type { Locked } from '../queries/context';
+import type { LockedContext } from '../queries/context';
 import { loadRow, parentRow } from '../rows/caller-rows';
-import { childrenChanged, hasUpkeep } from '../rows/counters-and-touch';
+import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { parentIdOf } from '../rows/load-nodes';
 import type { AnyRow, MoveEvent } from '../types';
 import { planMove } from './move-plan';
 import { relocate } from './relocate';
 
 export async function moveLocked(
-  source: Locked,
-  destination: Locked,
+  source: LockedContext,
+  destination: LockedContext,
   id: string,
   target: Target,
 ): Promise<AnyRow> {
@@ -17,12 +17,12 @@ export async function moveLocked(
   const perform = async (): Promise<void> => {
     const plan = await planMove(source, destination, id, target);
     if (plan.stays) return;
-    const from = hasUpkeep(source) ? await parentIdOf(source, plan.branch) : null;
+    const from = hasCounterOrTouch(source) ? await parentIdOf(source, plan.branch) : null;
     const to = plan.parent?.id ?? null;
     await relocate(source, destination, plan);
     holder = destination;
-    if (from !== to) await childrenChanged(source, from, -1);
-    await childrenChanged(destination, to, from === to ? 0 : 1);
+    if (from !== to) await updateCounterAndTouch(source, from, -1);
+    await updateCounterAndTouch(destination, to, from === to ? 0 : 1);
   };
   const hooked = Object.keys(source.config.hooks).some((name) => name !== 'onRespace');
   await (hooked ? withMoveHooks(source, destination, id, target, perform) : perform());
@@ -31,8 +31,8 @@ export async function moveLocked(
 
 /** `perform` plans the move anew, since a hook may have written to the tree. */
 async function withMoveHooks(
-  source: Locked,
-  destination: Locked,
+  source: LockedContext,
+  destination: LockedContext,
   id: string,
   target: Target,
   perform: () => Promise<void>,
@@ -44,14 +44,14 @@ async function withMoveHooks(
   const from = await parentIdOf(source, plan.branch);
   const to = plan.parent?.id ?? null;
   const changesParent = from !== to;
-  const describe = async (holder: Locked): Promise<MoveEvent> => ({
+  const describeTable = async (holder: LockedContext): Promise<MoveEvent> => ({
     node: await loadRow(holder, id),
     from: await parentRow(source, from),
     to: await parentRow(destination, to),
     trx,
   });
 
-  const before = await describe(source);
+  const before = await describeTable(source);
   await hooks.beforeMove?.(before);
   if (changesParent) {
     await hooks.beforeRemove?.({ node: before.node, parent: before.from, trx });
@@ -68,7 +68,7 @@ async function withMoveHooks(
   // Awaited here as well: the hook may not have, or may have caught its failure.
   await moving;
 
-  const after = await describe(destination);
+  const after = await describeTable(destination);
   if (changesParent) {
     await hooks.afterRemove?.({ node: after.node, parent: after.from, trx });
     await hooks.afterAdd?.({ node: after.node, parent: after.to, trx });

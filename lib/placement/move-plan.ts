@@ -1,7 +1,7 @@
 import { NestedSetError } from '../errors';
 import type { Target } from '../input/position';
-import { fresh } from '../queries/conditions';
-import type { Tree } from '../queries/context';
+import { lockingClause } from '../queries/conditions';
+import type { TreeContext } from '../queries/context';
 import { loadNode } from '../rows/load-nodes';
 import type { StoredNode } from '../rows/stored-node';
 import { quote, sql } from '../sql';
@@ -15,8 +15,8 @@ export interface MovePlan extends Slot {
 
 /** Reads a branch and its destination afresh. `destination` is `source` unless the forest changes. */
 export async function planMove(
-  source: Tree,
-  destination: Tree,
+  source: TreeContext,
+  destination: TreeContext,
   id: string,
   target: Target,
 ): Promise<MovePlan> {
@@ -25,7 +25,7 @@ export async function planMove(
   const slot = await findSlot(destination, target, {
     id: branch.id,
     sortValue: (column) =>
-      sql`(select ns_node.${quote(source.knex, column)} from ${table.sql} as ns_node where ${node.id} = ${branch.id}${fresh(source)})`,
+      sql`(select ns_node.${quote(source.knex, column)} from ${table.sql} as ns_node where ${node.id} = ${branch.id}${lockingClause(source)})`,
   });
   if (destination !== source) return { ...slot, branch, stays: false };
 

@@ -1,22 +1,22 @@
-import type { Forest } from '../input/scope';
+import type { ScopeValues } from '../input/scope';
 import type { ParsedValues } from '../input/values';
 import { boundAt, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import type { Slot } from './slot';
 
-interface Placing extends Interval {
+interface Placement extends Interval {
   parent: string | null;
   depth: number;
   children: number;
-  forest: Forest;
+  forest: ScopeValues;
 }
 
-/** The columns that the tree fills in for a new node, in the order of `placingValues`. */
-export function placingColumns(tree: Tree): string[] {
-  const { leftColumn, rightColumn, scope, childrenCountColumn: counter } = tree.config;
-  const links = structureOf(tree).links(tree);
+/** The columns that the tree fills in for a new node, in the order of `placementValues`. */
+export function placementColumns(context: TreeContext): string[] {
+  const { leftColumn, rightColumn, scope, childrenCountColumn: counter } = context.config;
+  const links = structureOf(context).links(context);
   return [
     leftColumn,
     rightColumn,
@@ -26,21 +26,21 @@ export function placingColumns(tree: Tree): string[] {
   ];
 }
 
-export function placingValues(
-  tree: Tree,
-  { lft, rgt, forest, parent, depth, children }: Placing,
+export function placementValues(
+  context: TreeContext,
+  { lft, rgt, forest, parent, depth, children }: Placement,
 ): unknown[] {
-  const values: unknown[] = [tree.space.encode(lft), tree.space.encode(rgt), ...forest];
-  if (structureOf(tree).links(tree)) values.push(parent, depth);
-  if (tree.config.childrenCountColumn) values.push(children);
+  const values: unknown[] = [context.space.encode(lft), context.space.encode(rgt), ...forest];
+  if (structureOf(context).links(context)) values.push(parent, depth);
+  if (context.config.childrenCountColumn) values.push(children);
   return values;
 }
 
-/** A child spells its scope as its parent does, so that rows can be grouped without the database. */
-export function placingIn(
+/** A child copies its parent's scope values, so that rows can be grouped by scope in memory. */
+export function placementIn(
   { parent }: Slot,
-  forest: Forest,
-): Pick<Placing, 'parent' | 'depth' | 'forest'> {
+  forest: ScopeValues,
+): Pick<Placement, 'parent' | 'depth' | 'forest'> {
   return {
     parent: parent?.id ?? null,
     depth: parent ? parent.depth + 1 : 0,
@@ -50,19 +50,19 @@ export function placingIn(
 
 /** The columns and values of one new node. */
 export function newRow(
-  tree: Tree & { forest: Forest },
+  context: TreeContext & { forest: ScopeValues },
   { columns }: ParsedValues,
   slot: Slot,
   spread: Spread,
 ): { columns: string[]; row: unknown[] } {
-  const placing = {
-    ...placingIn(slot, tree.forest),
+  const placement = {
+    ...placementIn(slot, context.forest),
     lft: spread.first,
     rgt: boundAt(spread, 1),
     children: 0,
   };
   return {
-    columns: [...Object.keys(columns), ...placingColumns(tree)],
-    row: [...Object.values(columns), ...placingValues(tree, placing)],
+    columns: [...Object.keys(columns), ...placementColumns(context)],
+    row: [...Object.values(columns), ...placementValues(context, placement)],
   };
 }

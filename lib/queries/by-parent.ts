@@ -1,23 +1,23 @@
 import { all, ALWAYS, integer, sql, type Sql } from '../sql';
 import {
-  aroundNode,
-  fresh,
+  columnOfNode,
+  enclosesNode,
   inBranchOf,
   inForest,
   inForestOf,
   inInterval,
   isNode,
-  lookUp,
+  lockingClause,
   shareForest,
 } from './conditions';
-import type { Tree } from './context';
+import type { TreeContext } from './context';
 import type { Columns } from './names';
 import type { Selection } from './selection';
 import type { Structure } from './structure';
 
 /** For rows that are found by their ids. SQLite would rather read the whole forest by its index. */
-function checkForest(tree: Tree, columns: Columns): Sql {
-  const condition = inForest(columns, tree.forest);
+function checkForest(context: TreeContext, columns: Columns): Sql {
+  const condition = inForest(columns, context.forest);
   return condition === ALWAYS ? ALWAYS : sql`(${condition}) is true`;
 }
 
@@ -26,9 +26,9 @@ function checkForest(tree: Tree, columns: Columns): Sql {
  * the database limits recursion, the walk stops short and a last step finds the rest by bounds.
  * Outside the recursion, that step would make the planner expect the whole table.
  */
-function walkUp(tree: Tree, start: Sql, where: Sql): Selection {
-  const { table, row, node, other } = tree.names;
-  const { recursionLimit, orderedJoin } = tree.dialect;
+function walkUp(context: TreeContext, start: Sql, where: Sql): Selection {
+  const { table, row, node, other } = context.names;
+  const { recursionLimit, orderedJoin } = context.dialect;
   const step = sql`from ns_up ${orderedJoin} ${table.sql} as ns_node on ${node.id} = ns_up.id`;
   const first = sql`from ${table.sql} as ns_node where ${where}`;
   const walk =
@@ -40,80 +40,87 @@ function walkUp(tree: Tree, start: Sql, where: Sql): Selection {
           select ${start}, 0 ${first}
           union select ${node.parent}, steps + 1 ${step} where steps < ${integer(recursionLimit)}
           union select ${other.id}, steps + 1 ${step} ${orderedJoin} ${table.sql} as ns_other
-            where steps = ${integer(recursionLimit)} and ${shareForest(tree, other, node)}
+            where steps = ${integer(recursionLimit)} and ${shareForest(context, other, node)}
               and ${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}
         ) select id from ns_up`;
-  return { where: all(tree.dialect.inQuery(row.id, walk), checkForest(tree, row)) };
+  return { where: all(context.dialect.inQuery(row.id, walk), checkForest(context, row)) };
 }
 
 export const byParent: Structure = {
-  children(tree, id, within) {
-    const { row } = tree.names;
-    const parent = id === null ? sql`${row.parent} is null` : tree.dialect.isId(row.parent, id);
-    return { where: all(parent, inForestOf(tree, row, within)) };
+  children(context, id, within) {
+    const { row } = context.names;
+    const parent = id === null ? sql`${row.parent} is null` : context.dialect.isId(row.parent, id);
+    return { where: all(parent, inForestOf(context, row, within)) };
   },
 
-  parent(tree, id) {
-    const { row, node } = tree.names;
-    return {
-      where: all(sql`${row.id} = ${lookUp(tree, id, node.parent)}`, inForest(row, tree.forest)),
-    };
-  },
-
-  siblings(tree, id) {
-    const { row, node } = tree.names;
+  parent(context, id) {
+    const { row, node } = context.names;
     return {
       where: all(
-        tree.dialect.sameValues([[row.parent, lookUp(tree, id, node.parent)]]),
-        inForestOf(tree, row, id),
-        sql`${lookUp(tree, id, node.id)} is not null`,
+        sql`${row.id} = ${columnOfNode(context, id, node.parent)}`,
+        inForest(row, context.forest),
       ),
     };
   },
 
-  ancestors(tree, id, includeSelf) {
-    const { row, node } = tree.names;
+  siblings(context, id) {
+    const { row, node } = context.names;
+    return {
+      where: all(
+        context.dialect.sameValues([[row.parent, columnOfNode(context, id, node.parent)]]),
+        inForestOf(context, row, id),
+        sql`${columnOfNode(context, id, node.id)} is not null`,
+      ),
+    };
+  },
+
+  ancestors(context, id, includeSelf) {
+    const { row, node } = context.names;
     // A recursive query cannot be a locking read.
-    if (tree.stale) return { where: aroundNode(tree, row, id, includeSelf) };
-    return walkUp(tree, includeSelf ? node.id : node.parent, isNode(tree, node, id));
+    if (context.lockingReads) return { where: enclosesNode(context, row, id, includeSelf) };
+    return walkUp(context, includeSelf ? node.id : node.parent, isNode(context, node, id));
   },
 
-  lineages(tree, ids) {
-    const { node } = tree.names;
-    return walkUp(tree, node.id, all(tree.dialect.inIds(node.id, ids), checkForest(tree, node)));
+  lineages(context, ids) {
+    const { node } = context.names;
+    return walkUp(
+      context,
+      node.id,
+      all(context.dialect.inIds(node.id, ids), checkForest(context, node)),
+    );
   },
 
-  branch(tree, id, { includeSelf, maxDepth }) {
-    const { row, node } = tree.names;
-    const top = id === undefined ? sql`0` : lookUp(tree, id, node.depth);
+  branch(context, id, { includeSelf, maxDepth }) {
+    const { row, node } = context.names;
+    const top = id === undefined ? sql`0` : columnOfNode(context, id, node.depth);
     const shallow =
       maxDepth === undefined ? ALWAYS : sql`${row.depth} - ${top} <= ${integer(maxDepth)}`;
-    return { where: all(inBranchOf(tree, row, id, includeSelf), shallow), isRange: true };
+    return { where: all(inBranchOf(context, row, id, includeSelf), shallow), isRange: true };
   },
 
-  leaves(tree, id) {
-    const { table, row, other } = tree.names;
+  leaves(context, id) {
+    const { table, row, other } = context.names;
     const childless = sql`not exists (select 1 from ${table.sql} as ns_other where ${other.parent} = ${row.id})`;
-    return { where: all(inBranchOf(tree, row, id), childless), isRange: true };
+    return { where: all(inBranchOf(context, row, id), childless), isRange: true };
   },
 
-  depth: (tree) => tree.names.row.depth,
+  depth: (context) => context.names.row.depth,
 
   links: ({ config }) => ({ parent: config.parentColumn, depth: config.depthColumn }),
 
   // In a sound branch every node but the top is the child of one that encloses it, and no node
   // has any other child.
-  audit(tree, branch) {
-    const { table, node, other } = tree.names;
-    const inBranch = inInterval(tree, node, branch);
+  audit(context, branch) {
+    const { table, node, other } = context.names;
+    const inBranch = inInterval(context, node, branch);
     const encloses = all(
-      inForest(other, tree.forest),
+      inForest(other, context.forest),
       sql`${node.lft} < ${other.lft} and ${other.lft} < ${other.rgt} and ${other.rgt} < ${node.rgt}`,
     );
     return sql`select size, links - inside + abs(size - 1 - inside) as faults
-      from (select count(*) as size from ${table.sql} as ns_node where ${inBranch}${fresh(tree)}) as a,
+      from (select count(*) as size from ${table.sql} as ns_node where ${inBranch}${lockingClause(context)}) as a,
         (select count(*) as links, count(case when ${encloses} then 1 end) as inside
           from ${table.sql} as ns_node join ${table.sql} as ns_other on ${other.parent} = ${node.id}
-          where ${inBranch}${fresh(tree)}) as b`;
+          where ${inBranch}${lockingClause(context)}) as b`;
   },
 };

@@ -1,19 +1,19 @@
-import type { Forest } from '../input/scope';
+import type { ScopeValues } from '../input/scope';
 import type { Interval } from '../intervals/space';
 import { all, ALWAYS, NOTHING, sql, type Sql } from '../sql';
-import type { Tree } from './context';
+import type { TreeContext } from './context';
 import type { Columns } from './names';
 
-/** Ends every SELECT, subqueries too: a locking clause does not reach into them. */
-export function fresh(tree: Tree): Sql {
-  return tree.stale ? sql` for update` : NOTHING;
+/** Must end every SELECT, subqueries too, because a locking clause does not apply to them. */
+export function lockingClause(context: TreeContext): Sql {
+  return context.lockingReads ? sql` for update` : NOTHING;
 }
 
-export function boundValue(tree: Tree, ticks: Big): Sql {
-  return tree.dialect.bound(tree.space.encode(ticks), tree.space);
+export function boundValue(context: TreeContext, ticks: Big): Sql {
+  return context.dialect.bound(context.space.encode(ticks), context.space);
 }
 
-export function inForest(columns: Columns, forest: Forest | undefined): Sql {
+export function inForest(columns: Columns, forest: ScopeValues | undefined): Sql {
   if (!forest) return ALWAYS;
   return all(
     ...forest.map((value, at) =>
@@ -23,56 +23,64 @@ export function inForest(columns: Columns, forest: Forest | undefined): Sql {
 }
 
 /** The node with this id, if the tree may see it. */
-export function isNode(tree: Tree, columns: Columns, id: string): Sql {
-  return all(tree.dialect.isId(columns.id, id), inForest(columns, tree.forest));
+export function isNode(context: TreeContext, columns: Columns, id: string): Sql {
+  return all(context.dialect.isId(columns.id, id), inForest(columns, context.forest));
 }
 
 /** One of a node's columns (from `names.node`) as it is now; NULL if there is no such node. */
-export function lookUp(tree: Tree, id: string, column: Sql): Sql {
-  const { table, node } = tree.names;
-  return sql`(select ${column} from ${table.sql} as ns_node where ${isNode(tree, node, id)}${fresh(tree)})`;
+export function columnOfNode(context: TreeContext, id: string, column: Sql): Sql {
+  const { table, node } = context.names;
+  return sql`(select ${column} from ${table.sql} as ns_node where ${isNode(context, node, id)}${lockingClause(context)})`;
 }
 
 /** Rows of the tree's forest or, where it sees them all, of the given node's forest. */
-export function inForestOf(tree: Tree, columns: Columns, id: string | undefined): Sql {
-  if (tree.forest || id === undefined) return inForest(columns, tree.forest);
-  return tree.dialect.sameValues(
-    columns.scope.map((column, at) => [column, lookUp(tree, id, tree.names.node.scope[at])]),
+export function inForestOf(context: TreeContext, columns: Columns, id: string | undefined): Sql {
+  if (context.forest || id === undefined) return inForest(columns, context.forest);
+  return context.dialect.sameValues(
+    columns.scope.map((column, at) => [
+      column,
+      columnOfNode(context, id, context.names.node.scope[at]),
+    ]),
   );
 }
 
-export function shareForest(tree: Tree, a: Columns, b: Columns): Sql {
-  if (tree.forest) return inForest(a, tree.forest);
-  return tree.dialect.sameValues(a.scope.map((column, at) => [column, b.scope[at]]));
+export function shareForest(context: TreeContext, a: Columns, b: Columns): Sql {
+  if (context.forest) return inForest(a, context.forest);
+  return context.dialect.sameValues(a.scope.map((column, at) => [column, b.scope[at]]));
 }
 
 /** A node's descendants, by a range on the left bound alone; without a node, the forest. */
 export function inBranchOf(
-  tree: Tree,
+  context: TreeContext,
   columns: Columns,
   id: string | undefined,
   includeSelf: boolean = false,
 ): Sql {
-  const forest = inForestOf(tree, columns, id);
+  const forest = inForestOf(context, columns, id);
   if (id === undefined) return forest;
-  const { node } = tree.names;
-  const from = sql`${columns.lft} ${includeSelf ? sql`>=` : sql`>`} ${lookUp(tree, id, node.lft)}`;
-  return all(forest, from, sql`${columns.lft} < ${lookUp(tree, id, node.rgt)}`);
+  const { node } = context.names;
+  const from = sql`${columns.lft} ${includeSelf ? sql`>=` : sql`>`} ${columnOfNode(context, id, node.lft)}`;
+  return all(forest, from, sql`${columns.lft} < ${columnOfNode(context, id, node.rgt)}`);
 }
 
 /** A node and its descendants, by bounds that were read under the forest's lock. */
-export function inInterval(tree: Tree, columns: Columns, { lft, rgt }: Interval): Sql {
+export function inInterval(context: TreeContext, columns: Columns, { lft, rgt }: Interval): Sql {
   return all(
-    inForest(columns, tree.forest),
-    sql`${columns.lft} >= ${boundValue(tree, lft)} and ${columns.lft} < ${boundValue(tree, rgt)}`,
+    inForest(columns, context.forest),
+    sql`${columns.lft} >= ${boundValue(context, lft)} and ${columns.lft} < ${boundValue(context, rgt)}`,
   );
 }
 
 /** A node's ancestors by their bounds. It scans, so it is for where parent ids cannot be walked. */
-export function aroundNode(tree: Tree, columns: Columns, id: string, includeSelf: boolean): Sql {
-  const lft = lookUp(tree, id, tree.names.node.lft);
+export function enclosesNode(
+  context: TreeContext,
+  columns: Columns,
+  id: string,
+  includeSelf: boolean,
+): Sql {
+  const lft = columnOfNode(context, id, context.names.node.lft);
   return all(
-    inForestOf(tree, columns, id),
+    inForestOf(context, columns, id),
     sql`${columns.lft} ${includeSelf ? sql`<=` : sql`<`} ${lft} and ${columns.rgt} > ${lft}`,
   );
 }

@@ -3,22 +3,22 @@ import { dialectOf } from '../dialects';
 import type { Dialect } from '../dialects/dialect';
 import { defineNestedSet } from '../input/config';
 import { cachePerTable } from '../input/configured-table';
-import { parseScope, type Forest } from '../input/scope';
+import { parseScope, type ScopeValues } from '../input/scope';
 import { Space } from '../intervals/space';
 import type { NestedSetConfig, NestedSetOptions } from '../types';
 import { namesOf, type Names } from './names';
 
-/** All that an operation needs to know: one table, on one connection or pool. */
-export interface Tree {
+/** Everything that an operation needs to know about one table, on one pool or transaction. */
+export interface TreeContext {
   knex: Knex;
   config: NestedSetConfig;
   dialect: Dialect;
   names: Names;
   space: Space;
   /** The one forest that is visible; undefined for all of them. Always set where there is no scope. */
-  forest?: Forest;
+  forest?: ScopeValues;
   /** The transaction's snapshot is out of date, so reads must be locking reads. */
-  stale: boolean;
+  lockingReads: boolean;
 }
 
 const namesAndSpace = cachePerTable(({ knex, config }) => ({
@@ -26,18 +26,22 @@ const namesAndSpace = cachePerTable(({ knex, config }) => ({
   space: new Space(config, dialectOf(knex).textBounds),
 }));
 
-export function bindTree<Row>(knex: Knex, options: NestedSetOptions<Row>, scope?: unknown): Tree {
+export function createContext<Row>(
+  knex: Knex,
+  options: NestedSetOptions<Row>,
+  scope?: unknown,
+): TreeContext {
   const dialect = dialectOf(knex);
   const config = defineNestedSet(options as NestedSetOptions);
   const unscoped = config.scope.length === 0 ? [] : undefined;
   const forest = scope === undefined ? unscoped : parseScope(scope, config.scope);
-  return { knex, config, dialect, ...namesAndSpace({ knex, config }), forest, stale: false };
+  return { knex, config, dialect, ...namesAndSpace({ knex, config }), forest, lockingReads: false };
 }
 
-/** A tree inside a transaction that holds the lock of `forest`. */
-export interface Locked extends Tree {
+/** A context inside a transaction that holds the lock of `forest`. */
+export interface LockedContext extends TreeContext {
   knex: Knex.Transaction;
-  forest: Forest;
+  forest: ScopeValues;
   /** Counts the rows that re-spacing has rewritten during this write. */
   respaced: { rows: number };
 }

@@ -1,18 +1,18 @@
 import { physicalName, quote, sql, type Sql } from '../sql';
-import type { Tree } from './context';
+import type { TreeContext } from './context';
 import { structureOf } from './structure-of';
 
 /** What follows `*` in a select list to keep ids exact. A later column replaces its namesake. */
-export function exactIdColumns(tree: Tree, qualifier: Sql): Sql[] {
-  const { knex, config, dialect } = tree;
-  return [config.idColumn, structureOf(tree).links(tree)?.parent].flatMap((name) => {
+export function exactIdColumns(context: TreeContext, qualifier: Sql): Sql[] {
+  const { knex, config, dialect } = context;
+  return [config.idColumn, structureOf(context).links(context)?.parent].flatMap((name) => {
     if (name === undefined || !dialect.exactId) return [];
     const column = quote(knex, name);
     return [sql`${dialect.exactId(sql`${qualifier}${column}`)} as ${column}`];
   });
 }
 
-export function exactOptions({ knex, config, dialect }: Tree): object | undefined {
+export function exactOptions({ knex, config, dialect }: TreeContext): object | undefined {
   const bounds = [config.leftColumn, config.rightColumn].map((name) => physicalName(knex, name));
   return dialect.exactOptions(knex, bounds, config);
 }

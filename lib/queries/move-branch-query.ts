@@ -8,8 +8,8 @@ import { transformTo } from '../intervals/transform';
 import { toRaw } from '../sql';
 import type { AnyRow, NestedSetOptions, NodeRef, Scope } from '../types';
 import { inInterval } from './conditions';
-import { bindTree } from './context';
-import { moveValues } from './move-branch';
+import { createContext } from './context';
+import { moveAssignments } from './move-branch';
 import type { QueryOptions } from './query-function';
 
 export interface MoveBranchOptions<Row = AnyRow> extends QueryOptions<Row> {
@@ -35,8 +35,8 @@ export function moveBranchQuery<Row extends object = AnyRow>(
   node: NodeRef,
   options: MoveBranchOptions<Row>,
 ): Knex.QueryBuilder<Row, number> {
-  const tree = bindTree(knex, config, isRecord(options) ? options.scope : undefined);
-  const { idColumn, scope, scale } = tree.config;
+  const context = createContext(knex, config, isRecord(options) ? options.scope : undefined);
+  const { idColumn, scope, scale } = context.config;
   const bound = rule(
     'a decimal string',
     (value) => typeof value === 'string' && !!parseDecimal(value),
@@ -54,20 +54,20 @@ export function moveBranchQuery<Row extends object = AnyRow>(
   const [lft, rgt, newLft] = [options.lft, options.rgt, options.newLft].map((text) =>
     parseDecimal(text)?.times(powerOfTen(scale)).round(),
   );
-  if (!lft || !rgt || !newLft || !tree.forest || !Number.isSafeInteger(options.depthChange)) {
+  if (!lft || !rgt || !newLft || !context.forest || !Number.isSafeInteger(options.depthChange)) {
     throw new NestedSetError(
       'INVALID_OPTIONS',
       'moveBranchQuery needs lft, rgt, newLft, parent and depthChange, and on a scoped table scope.',
     );
   }
-  const update = moveValues(tree, transformTo(lft, newLft, options.shrink ?? 0), {
+  const update = moveAssignments(context, transformTo(lft, newLft, options.shrink ?? 0), {
     id: nodeId(node, idColumn),
     parent: options.parent === null ? null : nodeId(options.parent, idColumn),
     depthChange: options.depthChange,
     forest: options.newScope && parseScope(options.newScope, scope),
   });
   const values = update.map(([column, value]) => [column, toRaw(knex, value)]);
-  return knex(toRaw(knex, tree.names.table.sql))
-    .whereRaw(toRaw(knex, inInterval(tree, tree.names.bare, { lft, rgt })))
+  return knex(toRaw(knex, context.names.table.sql))
+    .whereRaw(toRaw(knex, inInterval(context, context.names.bare, { lft, rgt })))
     .update(Object.fromEntries(values)) as Knex.QueryBuilder<Row, number>;
 }

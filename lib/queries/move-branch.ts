@@ -1,29 +1,29 @@
-import type { Forest } from '../input/scope';
+import type { ScopeValues } from '../input/scope';
 import type { Transform } from '../intervals/transform';
 import { integer, sql, type Sql } from '../sql';
-import type { Tree } from './context';
+import type { TreeContext } from './context';
 import { structureOf } from './structure-of';
 
-/** What a move changes besides the bounds. */
-export interface Relink {
+/** What a move changes besides the bounds: the parent, the depths and the scope. */
+export interface LinkChanges {
   id: string;
   parent: string | null;
   depthChange: number;
   /** Given if the branch goes to another forest. */
-  forest?: Forest;
+  forest?: ScopeValues;
 }
 
 /** None of these reads a column that another writes: MySQL would show it the new value. */
-export function relinkValues(
-  tree: Tree,
-  { id, parent, depthChange, forest }: Relink,
+export function linkAssignments(
+  context: TreeContext,
+  { id, parent, depthChange, forest }: LinkChanges,
 ): [string, Sql][] {
-  const { bare } = tree.names;
+  const { bare } = context.names;
   const values = (forest ?? []).map((value, at): [string, Sql] => [
-    tree.config.scope[at],
+    context.config.scope[at],
     sql`${value}`,
   ]);
-  const links = structureOf(tree).links(tree);
+  const links = structureOf(context).links(context);
   if (links) {
     values.push([
       links.parent,
@@ -35,12 +35,16 @@ export function relinkValues(
 }
 
 /** The SET clause of the one UPDATE that scales and translates a branch, by column name. */
-export function moveValues(tree: Tree, transform: Transform, relink: Relink): [string, Sql][] {
-  const { config, dialect, space } = tree;
-  const { bare } = tree.names;
+export function moveAssignments(
+  context: TreeContext,
+  transform: Transform,
+  changes: LinkChanges,
+): [string, Sql][] {
+  const { config, dialect, space } = context;
+  const { bare } = context.names;
   return [
     [config.leftColumn, dialect.transformBound(bare.lft, transform, space)],
     [config.rightColumn, dialect.transformBound(bare.rgt, transform, space)],
-    ...relinkValues(tree, relink),
+    ...linkAssignments(context, changes),
   ];
 }

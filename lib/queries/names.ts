@@ -31,7 +31,7 @@ export interface Names {
 }
 
 /** Names end at 63 bytes, and MySQL appends to a table's name to name its constraints. */
-const LONGEST_STEM = 44;
+const MAX_STEM_BYTES = 44;
 
 /** Databases limit a name in bytes, and it must not end in half a character. */
 export function cutToBytes(name: string, most: number): string {
@@ -42,9 +42,9 @@ export function cutToBytes(name: string, most: number): string {
 
 function stemOf(table: string, leftColumn: string): string {
   const whole = `${table}_${leftColumn}`;
-  if (Buffer.byteLength(whole) <= LONGEST_STEM) return whole;
+  if (Buffer.byteLength(whole) <= MAX_STEM_BYTES) return whole;
   const hash = createHash('sha256').update(whole).digest('hex').slice(0, 8);
-  return `${cutToBytes(whole, LONGEST_STEM - 9)}_${hash}`;
+  return `${cutToBytes(whole, MAX_STEM_BYTES - 9)}_${hash}`;
 }
 
 export function namesOf(knex: Knex, config: NestedSetConfig): Names {

@@ -1,8 +1,8 @@
 import type { Knex } from 'knex';
 import { ALWAYS, join, quotePhysical, sql, Sql, toRaw } from '../sql';
-import type { Tree } from './context';
+import type { TreeContext } from './context';
 import { exactIdColumns, exactOptions } from './exact-values';
-import { explain, impossibleId } from './read-errors';
+import { explainReadError, impossibleId } from './read-errors';
 import type { Selection } from './selection';
 
 /** The parts of a Knex builder that have no public accessor. */
@@ -18,7 +18,7 @@ type Builder = Knex.QueryBuilder & {
 };
 
 interface Origin {
-  tree: Tree;
+  context: TreeContext;
   /** The clauses that the library put there, as opposed to the caller. */
   own: Clause[];
   ids: readonly string[];
@@ -31,24 +31,24 @@ interface Origin {
  * whatever the caller has added by the time it runs. `ids` are the nodes that it asks about.
  */
 export function nodeBuilder(
-  tree: Tree,
+  context: TreeContext,
   { from, where, isRange }: Selection,
   order: Sql[],
   ids: readonly string[],
 ): Knex.QueryBuilder {
-  const { knex, names } = tree;
+  const { knex, names } = context;
   const builder = knex.queryBuilder().from(toRaw(knex, from ?? names.table.sql)) as Builder;
   if (where !== ALWAYS) void builder.whereRaw(toRaw(knex, sql`(${where})`));
   if (order.length > 0) void builder.orderByRaw(join(order).text);
-  const options = exactOptions(tree);
+  const options = exactOptions(context);
   if (options) void builder.options(options);
   const isPreorder =
-    isRange && order.at(-1) === names.row.lft && order.length <= tree.config.scope.length + 1;
+    isRange && order.at(-1) === names.row.lft && order.length <= context.config.scope.length + 1;
   const hint = isPreorder
-    ? tree.dialect.orderHint?.(quotePhysical(knex, names.indexes.lft.name))
+    ? context.dialect.orderHint?.(quotePhysical(knex, names.indexes.lft.name))
     : undefined;
   const hinted = hint && toRaw(knex, sql`${names.table.sql} ${hint}`);
-  return adapt(builder, { tree, own: [...builder._statements], ids, hinted });
+  return adapt(builder, { context, own: [...builder._statements], ids, hinted });
 }
 
 function adapt(builder: Builder, origin: Origin): Builder {
@@ -59,8 +59,8 @@ function adapt(builder: Builder, origin: Origin): Builder {
 
   const run = (): Promise<unknown> =>
     base.then.call(builder, undefined, (error: unknown) => {
-      const id = impossibleId(error, builder, origin.tree, origin.ids);
-      if (id === undefined || impossible.has(id)) throw explain(error, origin.tree);
+      const id = impossibleId(error, builder, origin.context, origin.ids);
+      if (id === undefined || impossible.has(id)) throw explainReadError(error, origin.context);
       impossible.add(id);
       return run();
     });
@@ -102,11 +102,11 @@ function finalClauses(
   { _statements: clauses, _method: method }: Builder,
   origin: Origin,
 ): Clause[] {
-  const { tree } = origin;
+  const { context } = origin;
   const own = clauses.filter((clause) => origin.own.includes(clause));
   const added = clauses.filter((clause) => !origin.own.includes(clause));
   const has = (grouping: string): boolean => added.some((clause) => clause.grouping === grouping);
-  const final = tree.knex.queryBuilder() as Builder;
+  const final = context.knex.queryBuilder() as Builder;
 
   // The caller's filters go in brackets, so that an OR cannot reach out of the branch or forest.
   final._statements.push(...own.filter((clause) => clause.grouping === 'where'));
@@ -128,18 +128,18 @@ function finalClauses(
 
   // A joined table's `id` or `name` must not replace the node's.
   if (!has('columns') && (method === 'select' || method === 'first')) {
-    const { self } = tree.names;
-    const exact = has('union') ? [] : exactIdColumns(tree, sql`${self}.`);
-    void final.select(toRaw(tree.knex, join([sql`${self}.*`, ...exact])));
+    const { self } = context.names;
+    const exact = has('union') ? [] : exactIdColumns(context, sql`${self}.`);
+    void final.select(toRaw(context.knex, join([sql`${self}.*`, ...exact])));
   }
   return final._statements;
 }
 
 export function listBuilder(
-  tree: Tree,
+  context: TreeContext,
   selection: Selection,
   order: Sql[],
   id?: string,
 ): Knex.QueryBuilder {
-  return nodeBuilder(tree, selection, order, id === undefined ? [] : [id]);
+  return nodeBuilder(context, selection, order, id === undefined ? [] : [id]);
 }

@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import { anything, checkOptions } from '../input/options';
 import type { AnyRow, NestedSetOptions, NodeQuery, Scope } from '../types';
-import { bindTree, type Tree } from './context';
+import { createContext, type TreeContext } from './context';
 
 export interface QueryOptions<Row = AnyRow> {
   /** Sees one forest only. */
@@ -17,7 +17,7 @@ export interface DepthOptions<Row = AnyRow> extends QueryOptions<Row> {
   maxDepth?: number;
 }
 
-type Read = (tree: Tree, node: unknown, options: object) => Knex.QueryBuilder;
+type Read = (context: TreeContext, node: unknown, options: object) => Knex.QueryBuilder;
 
 export function callWithScope<Row extends object>(
   read: Read,
@@ -27,12 +27,12 @@ export function callWithScope<Row extends object>(
   options: QueryOptions<Row> = {},
 ): NodeQuery<Row> {
   const { scope, ...rest } = options;
-  return read(bindTree(knex, config, scope), node, rest) as NodeQuery<Row>;
+  return read(createContext(knex, config, scope), node, rest) as NodeQuery<Row>;
 }
 
-export function scopeOnly(read: (tree: Tree, node: unknown) => Knex.QueryBuilder): Read {
-  return (tree, node, options) => {
+export function scopeOnly(read: (context: TreeContext, node: unknown) => Knex.QueryBuilder): Read {
+  return (context, node, options) => {
     checkOptions('this query', options, { scope: anything });
-    return read(tree, node);
+    return read(context, node);
   };
 }

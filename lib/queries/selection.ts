@@ -1,6 +1,6 @@
 import { all, NOTHING, sql, type Sql } from '../sql';
-import { fresh, inForest } from './conditions';
-import type { Tree } from './context';
+import { inForest, lockingClause } from './conditions';
+import type { TreeContext } from './context';
 
 /** Some of the tree's rows, visible under the table's own name. */
 export interface Selection {
@@ -15,16 +15,16 @@ export function narrow(selection: Selection, condition: Sql): Selection {
   return { ...selection, where: all(selection.where, condition) };
 }
 
-export function wholeForest(tree: Tree): Selection {
-  return { where: inForest(tree.names.row, tree.forest) };
+export function wholeForest(context: TreeContext): Selection {
+  return { where: inForest(context.names.row, context.forest) };
 }
 
 /** `tail` is what follows the WHERE clause. */
 export function selectFrom(
-  tree: Tree,
+  context: TreeContext,
   columns: Sql,
   { from, where }: Selection,
   tail: Sql = NOTHING,
 ): Sql {
-  return sql`select ${columns} from ${from ?? tree.names.table.sql} where ${where} ${tail}${fresh(tree)}`;
+  return sql`select ${columns} from ${from ?? context.names.table.sql} where ${where} ${tail}${lockingClause(context)}`;
 }

@@ -1,8 +1,8 @@
 import { byBounds } from './by-bounds';
 import { byParent } from './by-parent';
-import type { Tree } from './context';
+import type { TreeContext } from './context';
 import type { Structure } from './structure';
 
-export function structureOf(tree: Tree): Structure {
-  return tree.config.boundsOnly ? byBounds : byParent;
+export function structureOf(context: TreeContext): Structure {
+  return context.config.boundsOnly ? byBounds : byParent;
 }

@@ -1,16 +1,16 @@
 import { nodeId } from '../input/node';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
-import { besideNode } from '../queries/sibling-side';
+import { siblingsOnSide } from '../queries/sibling-side';
 import { firstRow } from '../rows/read-values';
 import type { AnyRow } from '../types';
 
 export async function adjacentSibling(
-  tree: Tree,
+  context: TreeContext,
   node: unknown,
   side: 'before' | 'after',
 ): Promise<AnyRow | undefined> {
-  const id = nodeId(node, tree.config.idColumn);
-  const { selection, order } = besideNode(tree, id, side);
-  return firstRow(nodeBuilder(tree, selection, order, [id]));
+  const id = nodeId(node, context.config.idColumn);
+  const { selection, order } = siblingsOnSide(context, id, side);
+  return firstRow(nodeBuilder(context, selection, order, [id]));
 }

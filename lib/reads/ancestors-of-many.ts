@@ -1,15 +1,15 @@
 import { field } from '../input/node';
 import { isRecord } from '../input/options';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { loadLineages } from '../rows/lineages';
 import type { AnyRow, NodeId } from '../types';
 
 export async function ancestorsOfMany(
-  tree: Tree,
+  context: TreeContext,
   nodes: readonly unknown[],
 ): Promise<Map<NodeId, AnyRow[]>> {
-  const found = await loadLineages(tree, nodes);
+  const found = await loadLineages(context, nodes);
   const idOf = (node: unknown): NodeId =>
-    (isRecord(node) ? field(node, tree.config.idColumn) : node) as NodeId;
+    (isRecord(node) ? field(node, context.config.idColumn) : node) as NodeId;
   return new Map(nodes.map((node, at) => [idOf(node), found[at].slice(0, -1)]));
 }

@@ -2,18 +2,22 @@ import type { Knex } from 'knex';
 import { nodeId } from '../input/node';
 import { checkOptions } from '../input/options';
 import { SELF_RULES } from '../input/read-options';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { listBuilder } from '../queries/node-builder';
 import { callWithScope, type LineageOptions } from '../queries/query-function';
 import type { BranchOptions } from '../queries/structure';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
-export function ancestors(tree: Tree, node: unknown, options?: BranchOptions): Knex.QueryBuilder {
+export function ancestors(
+  context: TreeContext,
+  node: unknown,
+  options?: BranchOptions,
+): Knex.QueryBuilder {
   checkOptions('ancestors', options, SELF_RULES);
-  const id = nodeId(node, tree.config.idColumn);
-  const selection = structureOf(tree).ancestors(tree, id, options?.includeSelf ?? false);
-  return listBuilder(tree, selection, [tree.names.row.lft], id);
+  const id = nodeId(node, context.config.idColumn);
+  const selection = structureOf(context).ancestors(context, id, options?.includeSelf ?? false);
+  return listBuilder(context, selection, [context.names.row.lft], id);
 }
 
 /** Root first. */

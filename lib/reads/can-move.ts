@@ -2,7 +2,7 @@ import { hasCode } from '../errors';
 import { parseMove } from '../input/position';
 import { inSnapshot } from '../locking/transaction';
 import { planMove } from '../placement/move-plan';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { forestOf } from '../rows/forests';
 import { loadNode } from '../rows/load-nodes';
 import type { MoveOptions } from '../types';
@@ -10,21 +10,21 @@ import { sameScope } from './same-scope';
 
 /** Plans the move as `move` would, but takes no lock and runs no hook. */
 export async function canMove(
-  tree: Tree,
+  context: TreeContext,
   node: unknown,
   position: unknown,
   options?: MoveOptions,
 ): Promise<boolean> {
-  const { idColumn } = tree.config;
+  const { idColumn } = context.config;
   const { id, target, allowScopeChange } = parseMove('canMove', idColumn, node, position, options);
   try {
-    if (target.anchor !== null && !(await sameScope(tree, id, target.anchor))) {
-      await loadNode(tree, id);
-      await loadNode(tree, target.anchor);
+    if (target.anchor !== null && !(await sameScope(context, id, target.anchor))) {
+      await loadNode(context, id);
+      await loadNode(context, target.anchor);
       return allowScopeChange;
     }
-    await inSnapshot(tree, async (seen) => {
-      const source = { ...seen, forest: await forestOf(seen, id) };
+    await inSnapshot(context, async (snapshot) => {
+      const source = { ...snapshot, forest: await forestOf(snapshot, id) };
       await planMove(source, source, id, target);
     });
     return true;

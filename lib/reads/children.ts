@@ -1,15 +1,20 @@
 import type { Knex } from 'knex';
 import { nodeId } from '../input/node';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { listBuilder } from '../queries/node-builder';
 import { siblingOrder } from '../queries/ordering';
 import { callWithScope, scopeOnly, type QueryOptions } from '../queries/query-function';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
-export function children(tree: Tree, node: unknown): Knex.QueryBuilder {
-  const id = nodeId(node, tree.config.idColumn);
-  return listBuilder(tree, structureOf(tree).children(tree, id), siblingOrder(tree), id);
+export function children(context: TreeContext, node: unknown): Knex.QueryBuilder {
+  const id = nodeId(node, context.config.idColumn);
+  return listBuilder(
+    context,
+    structureOf(context).children(context, id),
+    siblingOrder(context),
+    id,
+  );
 }
 
 /** In sibling order. */

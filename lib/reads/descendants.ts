@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import { nodeId } from '../input/node';
 import { checkOptions } from '../input/options';
 import { DEPTH_RULES, SELF_RULES } from '../input/read-options';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { listBuilder } from '../queries/node-builder';
 import { preorder } from '../queries/ordering';
 import { callWithScope, type DepthOptions, type LineageOptions } from '../queries/query-function';
@@ -10,10 +10,19 @@ import type { BranchOptions } from '../queries/structure';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
-export function descendants(tree: Tree, node: unknown, options?: BranchOptions): Knex.QueryBuilder {
+export function descendants(
+  context: TreeContext,
+  node: unknown,
+  options?: BranchOptions,
+): Knex.QueryBuilder {
   checkOptions('descendants', options, { ...SELF_RULES, ...DEPTH_RULES });
-  const id = nodeId(node, tree.config.idColumn);
-  return listBuilder(tree, structureOf(tree).branch(tree, id, options ?? {}), preorder(tree), id);
+  const id = nodeId(node, context.config.idColumn);
+  return listBuilder(
+    context,
+    structureOf(context).branch(context, id, options ?? {}),
+    preorder(context),
+    id,
+  );
 }
 
 /** In preorder. */

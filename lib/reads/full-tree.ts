@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import { optionalNodeId } from '../input/node';
 import { checkOptions } from '../input/options';
 import { DEPTH_RULES } from '../input/read-options';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { listBuilder } from '../queries/node-builder';
 import { preorder } from '../queries/ordering';
 import { callWithScope, type DepthOptions } from '../queries/query-function';
@@ -12,15 +12,15 @@ import type { Sql } from '../sql';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
 export function fullTree(
-  tree: Tree,
+  context: TreeContext,
   node?: unknown,
   options?: BranchOptions,
-  order: Sql[] = preorder(tree),
+  order: Sql[] = preorder(context),
 ): Knex.QueryBuilder {
   checkOptions('a whole tree', options, DEPTH_RULES);
-  const id = optionalNodeId(node, tree.config.idColumn);
-  const selection = structureOf(tree).branch(tree, id, { ...options, includeSelf: true });
-  return listBuilder(tree, selection, order, id);
+  const id = optionalNodeId(node, context.config.idColumn);
+  const selection = structureOf(context).branch(context, id, { ...options, includeSelf: true });
+  return listBuilder(context, selection, order, id);
 }
 
 /** A node's branch or the whole forest, in preorder and with each row's depth. */

@@ -1,15 +1,15 @@
 import { nodeId } from '../input/node';
 import { inBranchOf } from '../queries/conditions';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { nodeMatches } from '../rows/read-values';
 import { sql } from '../sql';
 
-export async function isLeaf(tree: Tree, node: unknown): Promise<boolean> {
-  const id = nodeId(node, tree.config.idColumn);
-  const { table, other } = tree.names;
+export async function isLeaf(context: TreeContext, node: unknown): Promise<boolean> {
+  const id = nodeId(node, context.config.idColumn);
+  const { table, other } = context.names;
   return nodeMatches(
-    tree,
+    context,
     id,
-    sql`not exists (select 1 from ${table.sql} as ns_other where ${inBranchOf(tree, other, id)})`,
+    sql`not exists (select 1 from ${table.sql} as ns_other where ${inBranchOf(context, other, id)})`,
   );
 }

@@ -1,10 +1,10 @@
 import { nodeId } from '../input/node';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import { nodeMatches } from '../rows/read-values';
 import { sql } from '../sql';
 
-export async function isRoot(tree: Tree, node: unknown): Promise<boolean> {
-  const id = nodeId(node, tree.config.idColumn);
-  return nodeMatches(tree, id, sql`${structureOf(tree).depth(tree, id)} = 0`);
+export async function isRoot(context: TreeContext, node: unknown): Promise<boolean> {
+  const id = nodeId(node, context.config.idColumn);
+  return nodeMatches(context, id, sql`${structureOf(context).depth(context, id)} = 0`);
 }

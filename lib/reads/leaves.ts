@@ -1,15 +1,15 @@
 import type { Knex } from 'knex';
 import { optionalNodeId } from '../input/node';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { listBuilder } from '../queries/node-builder';
 import { preorder } from '../queries/ordering';
 import { callWithScope, scopeOnly, type QueryOptions } from '../queries/query-function';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
-export function leaves(tree: Tree, node?: unknown): Knex.QueryBuilder {
-  const id = optionalNodeId(node, tree.config.idColumn);
-  return listBuilder(tree, structureOf(tree).leaves(tree, id), preorder(tree), id);
+export function leaves(context: TreeContext, node?: unknown): Knex.QueryBuilder {
+  const id = optionalNodeId(node, context.config.idColumn);
+  return listBuilder(context, structureOf(context).leaves(context, id), preorder(context), id);
 }
 
 /** The childless descendants of a node, or the childless nodes of the forest. */

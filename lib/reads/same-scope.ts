@@ -1,15 +1,15 @@
 import { nodeId } from '../input/node';
-import { inForestOf, lookUp } from '../queries/conditions';
-import type { Tree } from '../queries/context';
+import { columnOfNode, inForestOf } from '../queries/conditions';
+import type { TreeContext } from '../queries/context';
 import { nodeMatches } from '../rows/read-values';
 import { all, sql } from '../sql';
 
-export async function sameScope(tree: Tree, a: unknown, b: unknown): Promise<boolean> {
-  const [first, second] = [a, b].map((node) => nodeId(node, tree.config.idColumn));
-  const { row, node } = tree.names;
+export async function sameScope(context: TreeContext, a: unknown, b: unknown): Promise<boolean> {
+  const [first, second] = [a, b].map((node) => nodeId(node, context.config.idColumn));
+  const { row, node } = context.names;
   const together = all(
-    inForestOf(tree, row, first),
-    sql`${lookUp(tree, first, node.id)} is not null`,
+    inForestOf(context, row, first),
+    sql`${columnOfNode(context, first, node.id)} is not null`,
   );
-  return nodeMatches(tree, second, together, first);
+  return nodeMatches(context, second, together, first);
 }

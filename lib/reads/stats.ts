@@ -1,18 +1,18 @@
-import { measure } from '../bulk/measure';
+import { measureBounds } from '../bulk/measure';
 import { smaller } from '../intervals/space';
 import { inSnapshot } from '../locking/transaction';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { wholeForest } from '../queries/selection';
 import { listForests } from '../rows/forests';
 import type { Stats } from '../types';
 
-export function stats(tree: Tree): Promise<Stats> {
-  return inSnapshot(tree, async (seen) => {
+export function stats(context: TreeContext): Promise<Stats> {
+  return inSnapshot(context, async (snapshot) => {
     let [nodes, roots, deepest] = [0, 0, 0];
     let least: Big | undefined;
-    for (const forest of await listForests(seen)) {
-      const one = { ...seen, forest };
-      const walk = await measure(one, wholeForest(one).where);
+    for (const forest of await listForests(snapshot)) {
+      const one = { ...snapshot, forest };
+      const walk = await measureBounds(one, wholeForest(one).where);
       const gap = walk.smallestGap();
       nodes += walk.nodes;
       roots += walk.roots;
@@ -23,7 +23,7 @@ export function stats(tree: Tree): Promise<Stats> {
       nodes,
       roots,
       maxDepth: least ? deepest : null,
-      smallestGap: least ? tree.space.toDecimal(least) : null,
+      smallestGap: least ? context.space.toDecimal(least) : null,
     };
   });
 }

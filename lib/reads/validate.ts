@@ -1,12 +1,12 @@
 import { inBatches } from '../bulk/batches';
-import { tally, type Tally } from '../bulk/progress';
+import { progressCounter, type ProgressCounter } from '../bulk/progress';
 import { scanById, scanByLeft } from '../bulk/scan';
 import { field } from '../input/node';
 import { callback, checkOptions } from '../input/options';
 import { inSnapshot } from '../locking/transaction';
 import type { Link } from '../outline/from-links';
 import { Inspection, type Finding } from '../outline/inspection';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
 import { wholeForest } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
@@ -15,19 +15,22 @@ import { nodeColumns, type NodeRecord } from '../rows/stored-node';
 import { all, quote, sql } from '../sql';
 import type { AnyRow, NodeId, ProgressOptions, Validation } from '../types';
 
-export async function validate(tree: Tree, options?: ProgressOptions): Promise<Validation> {
+export async function validate(
+  context: TreeContext,
+  options?: ProgressOptions,
+): Promise<Validation> {
   checkOptions('validate', options, { onProgress: callback });
-  return inSnapshot(tree, async (seen) => {
-    const onPage = tally(options, 'read');
+  return inSnapshot(context, async (snapshot) => {
+    const onPage = progressCounter(options, 'read');
     const findings: Finding[] = [];
-    for (const forest of await listForests(seen)) {
-      const found = await inspect({ ...seen, forest }, onPage);
-      for (const finding of found.findings.concat(await explainOrphans(seen, found.orphans))) {
+    for (const forest of await listForests(snapshot)) {
+      const found = await inspect({ ...snapshot, forest }, onPage);
+      for (const finding of found.findings.concat(await explainOrphans(snapshot, found.orphans))) {
         findings.push(finding);
       }
     }
     const ids = await existingIds(
-      seen,
+      snapshot,
       findings.map(({ id }) => id),
     );
     const problems = findings.map((finding) => ({
@@ -38,26 +41,29 @@ export async function validate(tree: Tree, options?: ProgressOptions): Promise<V
   });
 }
 
-async function inspect(tree: Tree, onPage: Tally): Promise<ReturnType<Inspection['finish']>> {
-  const { childrenCountColumn: counter } = tree.config;
-  const { self, row } = tree.names;
+async function inspect(
+  context: TreeContext,
+  onPage: ProgressCounter,
+): Promise<ReturnType<Inspection['finish']>> {
+  const { childrenCountColumn: counter } = context.config;
+  const { self, row } = context.names;
   const columns = counter
-    ? sql`${nodeColumns(tree)}, ${self}.${quote(tree.knex, counter)} as counter`
-    : nodeColumns(tree);
-  const { where } = wholeForest(tree);
+    ? sql`${nodeColumns(context)}, ${self}.${quote(context.knex, counter)} as counter`
+    : nodeColumns(context);
+  const { where } = wholeForest(context);
   const count = (value: unknown): number | undefined =>
     value === undefined ? undefined : Number(value ?? NaN);
 
-  const inspection = new Inspection(structureOf(tree).links(tree) !== undefined);
+  const inspection = new Inspection(structureOf(context).links(context) !== undefined);
   for (const pages of [
-    scanByLeft(tree, columns, where),
-    scanById(tree, columns, all(where, sql`${row.lft} is null`)),
+    scanByLeft(context, columns, where),
+    scanById(context, columns, all(where, sql`${row.lft} is null`)),
   ]) {
     for await (const page of pages) {
       for (const { id, parent, lft, rgt, depth, counter } of page as (NodeRecord & {
         counter?: unknown;
       })[]) {
-        const bounds = { lft: tree.space.decode(lft), rgt: tree.space.decode(rgt) };
+        const bounds = { lft: context.space.decode(lft), rgt: context.space.decode(rgt) };
         inspection.add({ id, parent, ...bounds, depth: count(depth), counter: count(counter) });
       }
       if (page.length > 0) onPage(page.length);
@@ -66,9 +72,9 @@ async function inspect(tree: Tree, onPage: Tally): Promise<ReturnType<Inspection
   return inspection.finish();
 }
 
-async function explainOrphans(tree: Tree, orphans: Link[]): Promise<Finding[]> {
+async function explainOrphans(context: TreeContext, orphans: Link[]): Promise<Finding[]> {
   const elsewhere = await existingIds(
-    tree,
+    context,
     orphans.flatMap(({ parent }) => parent ?? []),
   );
   return orphans.map(({ id, parent }) =>
@@ -87,12 +93,12 @@ async function explainOrphans(tree: Tree, orphans: Link[]): Promise<Finding[]> {
 }
 
 /** Those of the ids that some row has, in any forest, each in the form in which rows carry it. */
-async function existingIds(tree: Tree, ids: string[]): Promise<Map<string, NodeId>> {
+async function existingIds(context: TreeContext, ids: string[]): Promise<Map<string, NodeId>> {
   const found = new Map<string, NodeId>();
   for (const batch of inBatches(new Set(ids), 5000)) {
-    const where = tree.dialect.inIds(tree.names.row.id, batch);
-    for (const row of (await nodeBuilder(tree, { where }, [], [])) as AnyRow[]) {
-      const id = field(row, tree.config.idColumn) as NodeId;
+    const where = context.dialect.inIds(context.names.row.id, batch);
+    for (const row of (await nodeBuilder(context, { where }, [], [])) as AnyRow[]) {
+      const id = field(row, context.config.idColumn) as NodeId;
       found.set(String(id), id);
     }
   }

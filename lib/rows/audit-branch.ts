@@ -1,12 +1,12 @@
 import { corruptTree } from '../errors';
-import type { Locked } from '../queries/context';
+import type { LockedContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
-import { readTree } from './select-records';
+import { selectRecords } from './select-records';
 import type { StoredNode } from './stored-node';
 
-/** The size of a branch, which must be sound before anything is done that a rebuild cannot undo. */
-export async function auditBranch(locked: Locked, branch: StoredNode): Promise<number> {
-  const [{ size, faults }] = await readTree<Record<string, unknown>>(
+/** Gives the size of a branch, and refuses a damaged one. Call it before what a rebuild cannot undo. */
+export async function auditBranch(locked: LockedContext, branch: StoredNode): Promise<number> {
+  const [{ size, faults }] = await selectRecords<Record<string, unknown>>(
     locked,
     structureOf(locked).audit(locked, branch),
   );

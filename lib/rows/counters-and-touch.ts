@@ -1,17 +1,17 @@
-import type { Locked } from '../queries/context';
+import type { LockedContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import { integer, quote, sql } from '../sql';
 import { loadIds } from './load-nodes';
 import { updateNode, updateWhere } from './write-rows';
 
-/** Whether a write has more to do than to write its own node. */
-export function hasUpkeep({ config }: Pick<Locked, 'config'>): boolean {
+/** Whether a write must also update the node's parent or ancestors. */
+export function hasCounterOrTouch({ config }: Pick<LockedContext, 'config'>): boolean {
   return config.childrenCountColumn !== undefined || config.touchColumn !== undefined;
 }
 
-/** Records that a parent has gained or lost children (or, with 0, that one has changed). */
-export async function childrenChanged(
-  locked: Locked,
+/** Adds `change` to the parent's counter, and touches the parent and its ancestors. */
+export async function updateCounterAndTouch(
+  locked: LockedContext,
   parent: string | null,
   change: number,
 ): Promise<void> {

@@ -1,24 +1,26 @@
-import type { Forest } from '../input/scope';
-import { fresh } from '../queries/conditions';
-import type { Tree } from '../queries/context';
+import type { ScopeValues } from '../input/scope';
+import { lockingClause } from '../queries/conditions';
+import type { TreeContext } from '../queries/context';
 import { join, sql } from '../sql';
 import { readNode } from './load-nodes';
-import { readTree } from './select-records';
+import { selectRecords } from './select-records';
 import { forestIn, scopeColumns, type NodeRecord } from './stored-node';
 
-export async function forestOf(tree: Tree, id: string): Promise<Forest> {
-  return tree.forest ?? forestIn(tree, await readNode(tree, id, join(scopeColumns(tree))));
+export async function forestOf(context: TreeContext, id: string): Promise<ScopeValues> {
+  return (
+    context.forest ?? forestIn(context, await readNode(context, id, join(scopeColumns(context))))
+  );
 }
 
 /** Every forest that the tree can see. */
-export async function listForests(tree: Tree): Promise<Forest[]> {
-  if (tree.forest) return [tree.forest];
-  const { table, self, row } = tree.names;
-  const records = await readTree<NodeRecord>(
-    tree,
-    sql`select ${join(scopeColumns(tree))}
-      from (select distinct ${join(row.scope)} from ${table.sql}${fresh(tree)}) as ${self}
+export async function listForests(context: TreeContext): Promise<ScopeValues[]> {
+  if (context.forest) return [context.forest];
+  const { table, self, row } = context.names;
+  const records = await selectRecords<NodeRecord>(
+    context,
+    sql`select ${join(scopeColumns(context))}
+      from (select distinct ${join(row.scope)} from ${table.sql}${lockingClause(context)}) as ${self}
       order by ${join(row.scope)}`,
   );
-  return records.map((record) => forestIn(tree, record));
+  return records.map((record) => forestIn(context, record));
 }

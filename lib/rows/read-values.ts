@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { isNode } from '../queries/conditions';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
 import type { Selection } from '../queries/selection';
 import { all, sql, toRaw, type Sql } from '../sql';
@@ -12,13 +12,13 @@ export async function firstRow(query: Knex.QueryBuilder): Promise<AnyRow | undef
 
 /** One computed value, from the selection's first row. */
 export async function readValue(
-  tree: Tree,
+  context: TreeContext,
   value: Sql,
   selection: Selection,
   ids: string[],
 ): Promise<unknown> {
-  const query = nodeBuilder(tree, selection, [], ids).select(
-    toRaw(tree.knex, sql`${value} as result`),
+  const query = nodeBuilder(context, selection, [], ids).select(
+    toRaw(context.knex, sql`${value} as result`),
   );
   const row = ((await query) as AnyRow[]).at(0);
   return row && Object.values(row)[0];
@@ -26,11 +26,11 @@ export async function readValue(
 
 /** Whether the node exists and meets the condition. */
 export async function nodeMatches(
-  tree: Tree,
+  context: TreeContext,
   id: string,
   condition: Sql,
   otherId?: string,
 ): Promise<boolean> {
-  const where = all(isNode(tree, tree.names.row, id), condition);
-  return (await readValue(tree, sql`1`, { where }, [id, otherId ?? id])) !== undefined;
+  const where = all(isNode(context, context.names.row, id), condition);
+  return (await readValue(context, sql`1`, { where }, [id, otherId ?? id])) !== undefined;
 }

@@ -1,21 +1,22 @@
 import { rejectsValue } from '../dialects/common';
 import { nodeNotFound, notMigrated } from '../errors';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { selectRows, type Sql } from '../sql';
 
-/** For statements that name only the tree's own columns. `id` is the node that one looks for. */
-export async function readTree<Row>(
-  tree: Tree,
+/** Runs a SELECT of the tree's own columns and explains its errors. `id` is the node it asks about. */
+export async function selectRecords<Row>(
+  context: TreeContext,
   statement: Sql,
   id?: string | null,
   options?: object,
 ): Promise<Row[]> {
   try {
-    return await selectRows<Row>(tree.knex, statement, options);
+    return await selectRows<Row>(context.knex, statement, options);
   } catch (error) {
-    if (tree.dialect.classify(error) === 'missing') throw notMigrated(tree.config.table, error);
-    if (typeof id === 'string' && rejectsValue(tree.dialect, error, id)) {
-      throw nodeNotFound(tree.config.table, id, error);
+    if (context.dialect.classify(error) === 'missing')
+      throw notMigrated(context.config.table, error);
+    if (typeof id === 'string' && rejectsValue(context.dialect, error, id)) {
+      throw nodeNotFound(context.config.table, id, error);
     }
     throw error;
   }

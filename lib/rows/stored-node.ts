@@ -1,7 +1,7 @@
 import { corruptTree } from '../errors';
-import type { Forest } from '../input/scope';
+import type { ScopeValues } from '../input/scope';
 import type { Interval } from '../intervals/space';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import { join, sql, Sql } from '../sql';
 
@@ -12,7 +12,7 @@ export interface StoredNode extends Interval {
   parent?: string | null;
   /** 0 where the table does not store it. */
   depth: number;
-  forest: Forest;
+  forest: ScopeValues;
 }
 
 export interface NodeRecord {
@@ -24,39 +24,49 @@ export interface NodeRecord {
   [scope: `scope${number}`]: string | null;
 }
 
-export function scopeColumns(tree: Tree, columns: Sql[] = tree.names.row.scope): Sql[] {
+export function scopeColumns(
+  context: TreeContext,
+  columns: Sql[] = context.names.row.scope,
+): Sql[] {
   return columns.map(
-    (column, at) => sql`${tree.dialect.asText(column)} as ${new Sql(`scope${at}`)}`,
+    (column, at) => sql`${context.dialect.asText(column)} as ${new Sql(`scope${at}`)}`,
   );
 }
 
-export function forestIn(tree: Tree, record: Partial<NodeRecord>): Forest {
-  return tree.config.scope.map((_, at) => record[`scope${at}`] ?? null);
+export function forestIn(context: TreeContext, record: Partial<NodeRecord>): ScopeValues {
+  return context.config.scope.map((_, at) => record[`scope${at}`] ?? null);
 }
 
 /** The select list for the id and the bounds alone. */
-export function boundsColumns({ dialect, names: { row } }: Tree): Sql {
+export function boundsColumns({ dialect, names: { row } }: TreeContext): Sql {
   return sql`${dialect.asText(row.id)} as id, ${dialect.asText(row.lft)} as lft, ${dialect.asText(row.rgt)} as rgt`;
 }
 
 /** The select list that gives a `NodeRecord`. */
-export function nodeColumns(tree: Tree): Sql {
-  const { row } = tree.names;
-  const { dialect } = tree;
-  const links = structureOf(tree).links(tree);
+export function nodeColumns(context: TreeContext): Sql {
+  const { row } = context.names;
+  const { dialect } = context;
+  const links = structureOf(context).links(context);
   return join([
-    boundsColumns(tree),
+    boundsColumns(context),
     ...(links ? [sql`${dialect.asText(row.parent)} as parent, ${row.depth} as depth`] : []),
-    ...scopeColumns(tree),
+    ...scopeColumns(context),
   ]);
 }
 
-export function toStoredNode(tree: Tree, record: NodeRecord): StoredNode {
-  const lft = tree.space.decode(record.lft);
-  const rgt = tree.space.decode(record.rgt);
+export function toStoredNode(context: TreeContext, record: NodeRecord): StoredNode {
+  const lft = context.space.decode(record.lft);
+  const rgt = context.space.decode(record.rgt);
   if (!lft || !rgt || lft.gte(rgt)) {
-    throw corruptTree(`Node ${record.id} in "${tree.config.table}" has no usable bounds`);
+    throw corruptTree(`Node ${record.id} in "${context.config.table}" has no usable bounds`);
   }
   const { id, parent } = record;
-  return { id, parent, lft, rgt, depth: Number(record.depth ?? 0), forest: forestIn(tree, record) };
+  return {
+    id,
+    parent,
+    lft,
+    rgt,
+    depth: Number(record.depth ?? 0),
+    forest: forestIn(context, record),
+  };
 }

@@ -1,27 +1,38 @@
 import { assign } from '../dialects/common';
 import { bindable } from '../input/values';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { execute, join, quote, sql, Sql } from '../sql';
 
-export function insertInto(tree: Tree, columns: string[]): Sql {
-  return sql`insert into ${tree.names.table.sql} (${join(columns.map((name) => quote(tree.knex, name)))})`;
+export function insertInto(context: TreeContext, columns: string[]): Sql {
+  return sql`insert into ${context.names.table.sql} (${join(columns.map((name) => quote(context.knex, name)))})`;
 }
 
 /** Requires rows that all have these columns. */
-export function insertRows(tree: Tree, columns: string[], rows: unknown[][]): Sql {
+export function insertRows(context: TreeContext, columns: string[], rows: unknown[][]): Sql {
   const tuple = `(${columns.map(() => '?').join(', ')})`;
   const values: unknown[] = [];
   for (const row of rows) for (const value of row) values.push(bindable(value));
   const tuples = new Sql(rows.map(() => tuple).join(', '), values);
-  return sql`${insertInto(tree, columns)} values ${tuples}`;
+  return sql`${insertInto(context, columns)} values ${tuples}`;
 }
 
-export async function updateWhere(tree: Tree, where: Sql, values: [string, Sql][]): Promise<void> {
+export async function updateWhere(
+  context: TreeContext,
+  where: Sql,
+  values: [string, Sql][],
+): Promise<void> {
   if (values.length === 0) return;
-  const assignments = assign(values.map(([column, value]) => [quote(tree.knex, column), value]));
-  await execute(tree.knex, sql`update ${tree.names.table.sql} set ${assignments} where ${where}`);
+  const assignments = assign(values.map(([column, value]) => [quote(context.knex, column), value]));
+  await execute(
+    context.knex,
+    sql`update ${context.names.table.sql} set ${assignments} where ${where}`,
+  );
 }
 
-export function updateNode(tree: Tree, id: string, values: [string, Sql][]): Promise<void> {
-  return updateWhere(tree, sql`${tree.names.bare.id} = ${id}`, values);
+export function updateNode(
+  context: TreeContext,
+  id: string,
+  values: [string, Sql][],
+): Promise<void> {
+  return updateWhere(context, sql`${context.names.bare.id} = ${id}`, values);
 }

@@ -1,11 +1,11 @@
 import type { Knex } from 'knex';
-import { tally } from '../bulk/progress';
+import { progressCounter } from '../bulk/progress';
 import { writeForest } from '../bulk/write-outline';
 import type { Column, ColumnChange } from '../dialects/dialect';
 import { checkOptions, rule } from '../input/options';
 import { REBUILD_RULES } from '../input/rebuild-options';
-import { bindTree, type Tree } from '../queries/context';
-import { describe, findColumn, requireColumn } from '../rows/table-columns';
+import { createContext, type TreeContext } from '../queries/context';
+import { describeTable, findColumn, requireColumn } from '../rows/table-columns';
 import { sql, Sql } from '../sql';
 import type { AddHierarchyOptions, AnyRow, NestedSetOptions } from '../types';
 import { DENOM, NUMER } from './conversion/hyrarchy';
@@ -18,7 +18,7 @@ import {
   scopeDefinitions,
   storedOptions,
   tableExists,
-  type Notes,
+  type MigrationNotes,
 } from './conversion/lock-table-setup';
 import { readSource } from './conversion/source';
 import {
@@ -50,42 +50,42 @@ export async function addHierarchy<Row = AnyRow>(
       (value) => value === null || ['string', 'number', 'bigint'].includes(typeof value),
     ),
   });
-  await migrate(bindTree(knex, options), async (tree, columns) => {
-    const { names, config } = tree;
-    if (await isDone(tree)) return;
-    const hasBounds = findColumn(tree, columns, config.leftColumn) !== undefined;
-    const earlier = hasBounds ? await readNotes(tree, names.pendingLock) : undefined;
+  await migrate(createContext(knex, options), async (context, columns) => {
+    const { names, config } = context;
+    if (await isMigrated(context)) return;
+    const hasBounds = findColumn(context, columns, config.leftColumn) !== undefined;
+    const earlier = hasBounds ? await readNotes(context, names.pendingLock) : undefined;
     const resumed = earlier?.stage === 'removed' ? undefined : earlier;
-    const notes = resumed ?? (await takeNotes(tree, columns, adoption));
+    const notes = resumed ?? (await initialNotes(context, columns, adoption));
 
     if (notes.stage === 'adding') {
-      await convert(tree, columns, notes, resumed !== undefined, adoption);
+      await convert(context, columns, notes, resumed !== undefined, adoption);
     }
-    if (notes.from === 'hyrarchy') await dropColumns(tree, [NUMER, DENOM]);
+    if (notes.from === 'hyrarchy') await dropColumns(context, [NUMER, DENOM]);
     const { lft, rgt, parent } = names.indexes;
-    await createIndexes(tree, config.boundsOnly ? [lft, rgt] : [lft, rgt, parent]);
-    await tree.dialect.catalog.analyze(tree.knex, names.table);
-    await tree.dialect.catalog.renameTable(tree.knex, names.pendingLock, names.lock);
+    await createIndexes(context, config.boundsOnly ? [lft, rgt] : [lft, rgt, parent]);
+    await context.dialect.catalog.analyze(context.knex, names.table);
+    await context.dialect.catalog.renameTable(context.knex, names.pendingLock, names.lock);
   });
 }
 
-/** A lock table alone proves nothing: it outlives a tree table that is simply dropped. */
-async function isDone(tree: Tree): Promise<boolean> {
-  const { lock, indexes } = tree.names;
-  if (!(await tableExists(tree, lock))) return false;
-  if (!(await listIndexes(tree)).some(({ name }) => name === indexes.lft.name)) return false;
-  await readNotes(tree, lock);
+/** Checks an index too, because the lock table is left behind when a tree table is dropped. */
+async function isMigrated(context: TreeContext): Promise<boolean> {
+  const { lock, indexes } = context.names;
+  if (!(await tableExists(context, lock))) return false;
+  if (!(await listIndexes(context)).some(({ name }) => name === indexes.lft.name)) return false;
+  await readNotes(context, lock);
   return true;
 }
 
-function neededColumns(tree: Tree, columns: Column[]): [string, Sql][] {
-  const { config, dialect } = tree;
+function neededColumns(context: TreeContext, columns: Column[]): [string, Sql][] {
+  const { config, dialect } = context;
   const bound = new Sql(dialect.boundType(config));
   const count = sql`integer not null default 0`;
   const needed: [string | undefined, Sql][] = [
     [
       config.boundsOnly ? undefined : config.parentColumn,
-      copyType(requireColumn(tree, columns, config.idColumn)),
+      copyType(requireColumn(context, columns, config.idColumn)),
     ],
     [config.leftColumn, bound],
     [config.rightColumn, bound],
@@ -96,53 +96,56 @@ function neededColumns(tree: Tree, columns: Column[]): [string, Sql][] {
   return needed.filter((entry): entry is [string, Sql] => entry[0] !== undefined);
 }
 
-async function takeNotes(
-  tree: Tree,
+async function initialNotes(
+  context: TreeContext,
   columns: Column[],
   { from = 'adjacency', rootValue }: AddHierarchyOptions,
-): Promise<Notes> {
+): Promise<MigrationNotes> {
   return {
     stage: 'adding',
     from,
     // With bounds only, it is the way down that adds the parent column.
     added: [
-      ...new Set([tree.config.parentColumn, ...neededColumns(tree, columns).map(([name]) => name)]),
-    ].filter((name) => !findColumn(tree, columns, name)),
-    boundType: findColumn(tree, columns, tree.config.leftColumn)?.type,
+      ...new Set([
+        context.config.parentColumn,
+        ...neededColumns(context, columns).map(([name]) => name),
+      ]),
+    ].filter((name) => !findColumn(context, columns, name)),
+    boundType: findColumn(context, columns, context.config.leftColumn)?.type,
     rootValue: rootValue === undefined || rootValue === null ? undefined : String(rootValue),
-    parentRequired: findColumn(tree, columns, tree.config.parentColumn)?.nullable === false,
-    indexes: from === 'hyrarchy' ? await indexesOn(tree, [NUMER, DENOM]) : [],
-    options: storedOptions(tree),
+    parentRequired: findColumn(context, columns, context.config.parentColumn)?.nullable === false,
+    indexes: from === 'hyrarchy' ? await indexesOn(context, [NUMER, DENOM]) : [],
+    options: storedOptions(context),
   };
 }
 
 async function convert(
-  tree: Tree,
+  context: TreeContext,
   columns: Column[],
-  notes: Notes,
+  notes: MigrationNotes,
   resumed: boolean,
   adoption: AddHierarchyOptions,
 ): Promise<void> {
-  const { knex, dialect, config, names } = tree;
+  const { knex, dialect, config, names } = context;
   // Whatever can be refused is refused here, before the first change.
-  scopeDefinitions(tree, columns);
-  const outlines = await readSource(tree, columns, notes, adoption);
+  scopeDefinitions(context, columns);
+  const outlines = await readSource(context, columns, notes, adoption);
 
-  await dropTable(tree, names.lock);
-  if (!resumed) await createLockTable(tree, columns, notes);
-  await addColumns(tree, neededColumns(tree, columns));
-  const changes: ColumnChange[] = boundChanges(tree, columns, dialect.boundType(config));
-  const parent = findColumn(tree, columns, config.parentColumn);
+  await dropTable(context, names.lock);
+  if (!resumed) await createLockTable(context, columns, notes);
+  await addColumns(context, neededColumns(context, columns));
+  const changes: ColumnChange[] = boundChanges(context, columns, dialect.boundType(config));
+  const parent = findColumn(context, columns, config.parentColumn);
   if (parent?.nullable === false) changes.push({ name: parent.name, nullable: true });
   await dialect.catalog.changeColumns(knex, names.table, changes);
 
-  const described = await describe(tree);
-  const onBatch = tally(
+  const described = await describeTable(context);
+  const onBatch = progressCounter(
     adoption,
     'write',
     outlines.reduce((sum, { ids }) => sum + ids.length, 0),
   );
-  await atomically(tree, async (inside) => {
+  await atomically(context, async (inside) => {
     for (const outline of outlines) {
       await writeForest(inside, outline, { described, onBatch, indexed: false });
     }

@@ -4,7 +4,7 @@ import { besideTable } from '../dialects/common';
 import { NOTES } from '../locking/lock-table';
 import { selectRows, sql } from '../sql';
 import type { NestedSetOptions } from '../types';
-import type { Notes } from './conversion/lock-table-setup';
+import type { MigrationNotes } from './conversion/lock-table-setup';
 
 /** The options that each tree in a schema was migrated with, as its lock table remembers them. */
 export async function findTrees(knex: Knex, schema?: string): Promise<NestedSetOptions[]> {
@@ -23,7 +23,7 @@ export async function findTrees(knex: Knex, schema?: string): Promise<NestedSetO
       if (dialect.classify(error) === 'missing') return [];
       throw error;
     });
-    for (const { options } of rows.map(({ notes }) => JSON.parse(notes) as Notes)) {
+    for (const { options } of rows.map(({ notes }) => JSON.parse(notes) as MigrationNotes)) {
       if (options && tables.includes(options.table)) trees.push({ ...options, schema });
     }
   }

@@ -1,14 +1,14 @@
 import type { Knex } from 'knex';
 import { rewriteRows } from '../bulk/batches';
-import { tally } from '../bulk/progress';
+import { progressCounter } from '../bulk/progress';
 import { readForest } from '../bulk/read-outline';
 import type { Column, ColumnChange, Index } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import { treeColumns } from '../input/config';
-import { callback, checkOptions, identifier } from '../input/options';
-import { bindTree, type Tree } from '../queries/context';
+import { callback, checkOptions, identifierProblem } from '../input/options';
+import { createContext, type TreeContext } from '../queries/context';
 import { listForests } from '../rows/forests';
-import { describe, findColumn } from '../rows/table-columns';
+import { describeTable, findColumn } from '../rows/table-columns';
 import { execute, physicalName, sql } from '../sql';
 import type { AnyRow, NestedSetOptions, RemoveHierarchyOptions } from '../types';
 import { DENOM, NUMER } from './conversion/hyrarchy';
@@ -17,7 +17,7 @@ import {
   readNotes,
   saveNotes,
   tableExists,
-  type Notes,
+  type MigrationNotes,
 } from './conversion/lock-table-setup';
 import {
   addColumns,
@@ -43,21 +43,21 @@ export async function removeHierarchy<Row = AnyRow>(
 ): Promise<void> {
   checkOptions('removeHierarchy', removal, {
     to: hierarchyKind,
-    positionColumn: identifier,
+    positionColumn: identifierProblem,
     onProgress: callback,
   });
-  await migrate(bindTree(knex, options), async (tree, columns) => {
-    const { config, names } = tree;
+  await migrate(createContext(knex, options), async (context, columns) => {
+    const { config, names } = context;
     if (treeColumns(config).includes(removal.positionColumn ?? '')) {
       throw new NestedSetError(
         'INVALID_OPTIONS',
         'Option "positionColumn" must not be one of the tree\'s own columns.',
       );
     }
-    const isLive = await tableExists(tree, names.lock);
-    if (!isLive && !(await tableExists(tree, names.pendingLock))) return;
+    const isLive = await tableExists(context, names.lock);
+    if (!isLive && !(await tableExists(context, names.pendingLock))) return;
     const notes =
-      (await readNotes(tree, isLive ? names.lock : names.pendingLock)) ?? assumedNotes(tree);
+      (await readNotes(context, isLive ? names.lock : names.pendingLock)) ?? assumedNotes(context);
     if (notes.stage === 'adding') {
       throw new NestedSetError(
         'NOT_MIGRATED',
@@ -65,29 +65,29 @@ export async function removeHierarchy<Row = AnyRow>(
       );
     }
     const to = removal.to ?? notes.from;
-    const target = targetKind(tree, columns, notes, to, removal.positionColumn);
+    const target = targetKind(context, columns, notes, to, removal.positionColumn);
     const rootValue = to === notes.from ? notes.rootValue : undefined;
 
     if (notes.stage === 'added') {
-      await convert(tree, columns, target, notes, isLive, rootValue, removal);
+      await convert(context, columns, target, notes, isLive, rootValue, removal);
     }
-    await restoreColumns(tree, target, rootValue !== undefined && notes.parentRequired === true);
+    await restoreColumns(context, target, rootValue !== undefined && notes.parentRequired === true);
     const unwanted = [...notes.added, config.leftColumn, config.rightColumn].filter(
       (name) => !target.keeps.includes(name),
     );
-    if (removal.to === undefined && (await isUnusedParent(tree, notes))) {
+    if (removal.to === undefined && (await isUnusedParent(context, notes))) {
       unwanted.push(config.parentColumn);
     }
-    await dropColumns(tree, [...new Set(unwanted)]);
+    await dropColumns(context, [...new Set(unwanted)]);
     if (to === 'hyrarchy') {
-      await createIndexes(tree, notes.from === to ? notes.indexes : [fractionIndex(tree)]);
+      await createIndexes(context, notes.from === to ? notes.indexes : [fractionIndex(context)]);
     }
-    await dropTable(tree, names.pendingLock);
+    await dropTable(context, names.pendingLock);
   });
 }
 
 /** For a lock table that has been emptied: only what can be computed again is dropped. */
-function assumedNotes({ config }: Tree): Notes {
+function assumedNotes({ config }: TreeContext): MigrationNotes {
   return {
     stage: 'added',
     from: 'adjacency',
@@ -97,40 +97,44 @@ function assumedNotes({ config }: Tree): Notes {
 }
 
 async function convert(
-  tree: Tree,
+  context: TreeContext,
   columns: Column[],
   target: TargetKind,
-  notes: Notes,
+  notes: MigrationNotes,
   isLive: boolean,
   rootValue: string | undefined,
   removal: RemoveHierarchyOptions,
 ): Promise<void> {
-  const { knex, names } = tree;
-  const { catalog } = tree.dialect;
+  const { knex, names } = context;
+  const { catalog } = context.dialect;
   // Whatever can be refused is refused here, before the first change.
-  const onRead = tally(removal, 'read');
+  const onRead = progressCounter(removal, 'read');
   const forests: ReturnType<TargetKind['prepare']>[] = [];
   let total = 0;
-  for (const forest of target.writes.length > 0 ? await listForests(tree) : []) {
-    const outline = await readForest({ ...tree, forest }, {}, onRead);
+  for (const forest of target.writes.length > 0 ? await listForests(context) : []) {
+    const outline = await readForest({ ...context, forest }, {}, onRead);
     forests.push(target.prepare(outline));
     total += outline.ids.length;
   }
 
   if (isLive) await catalog.renameTable(knex, names.lock, names.pendingLock);
-  await dropIndexes(tree, Object.values(names.indexes));
-  await addColumns(tree, target.adds);
+  await dropIndexes(context, Object.values(names.indexes));
+  await addColumns(context, target.adds);
   if (target.interimType) {
-    await catalog.changeColumns(knex, names.table, boundChanges(tree, columns, target.interimType));
+    await catalog.changeColumns(
+      knex,
+      names.table,
+      boundChanges(context, columns, target.interimType),
+    );
   }
 
-  const described = await describe(tree);
-  const onBatch = tally(removal, 'write', total);
-  await atomically(tree, async (inside) => {
+  const described = await describeTable(context);
+  const onBatch = progressCounter(removal, 'write', total);
+  await atomically(context, async (inside) => {
     for (const rows of forests) {
       await rewriteRows(inside, { columns: target.writes, rows: rows(), onBatch }, described);
     }
-    if (rootValue !== undefined && findColumn(tree, described, tree.config.parentColumn)) {
+    if (rootValue !== undefined && findColumn(context, described, context.config.parentColumn)) {
       const { id, parent } = names.bare;
       await execute(
         inside.knex,
@@ -142,27 +146,30 @@ async function convert(
 }
 
 async function restoreColumns(
-  tree: Tree,
+  context: TreeContext,
   target: TargetKind,
   parentRequired: boolean,
 ): Promise<void> {
-  const columns = await describe(tree);
+  const columns = await describeTable(context);
   const changes: ColumnChange[] = target.boundType
-    ? boundChanges(tree, columns, target.boundType)
+    ? boundChanges(context, columns, target.boundType)
     : [];
-  const parent = findColumn(tree, columns, tree.config.parentColumn);
+  const parent = findColumn(context, columns, context.config.parentColumn);
   if (parent && parentRequired) changes.push({ name: parent.name, nullable: false });
-  await tree.dialect.catalog.changeColumns(tree.knex, tree.names.table, changes);
+  await context.dialect.catalog.changeColumns(context.knex, context.names.table, changes);
 }
 
 /** A parent column that was not there before, and that holds nothing to lose. */
-async function isUnusedParent(tree: Tree, { from, added }: Notes): Promise<boolean> {
-  const { parentColumn } = tree.config;
+async function isUnusedParent(
+  context: TreeContext,
+  { from, added }: MigrationNotes,
+): Promise<boolean> {
+  const { parentColumn } = context.config;
   if (from !== 'adjacency' || !added.includes(parentColumn)) return false;
-  return !(await hasParentIds(tree, await describe(tree)));
+  return !(await hasParentIds(context, await describeTable(context)));
 }
 
-function fractionIndex({ knex, config, names }: Tree): Index {
+function fractionIndex({ knex, config, names }: TreeContext): Index {
   const columns = [...config.scope, NUMER, DENOM].map((name) => physicalName(knex, name));
   return { name: names.indexes.lft.name.replace(/left$/, 'fraction'), columns, unique: true };
 }

@@ -4,19 +4,19 @@ import { checkPath } from '../input/path';
 import { parseValues } from '../input/values';
 import { withForestLock } from '../locking/write-lock';
 import { insertLocked } from '../placement/insert-node';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { loadRow } from '../rows/caller-rows';
 import { followPath } from '../rows/follow-path';
 import type { AnyRow } from '../types';
 
 /** Looks under the lock, so that two callers who race for one path create it once. */
 export async function findOrCreateByPath(
-  tree: Tree,
+  context: TreeContext,
   column: string,
   path: readonly unknown[],
 ): Promise<AnyRow> {
   checkPath(column, path);
-  const { forest } = tree;
+  const { forest } = context;
   if (!forest) {
     throw new NestedSetError(
       'INVALID_INPUT',
@@ -24,7 +24,7 @@ export async function findOrCreateByPath(
     );
   }
   return withForestLock(
-    tree,
+    context,
     () => Promise.resolve(forest),
     async (locked) => {
       const end = await followPath(locked, column, path);
@@ -37,7 +37,7 @@ export async function findOrCreateByPath(
           parseValues(locked, given),
           given,
         );
-        id = nodeId(row, tree.config.idColumn);
+        id = nodeId(row, context.config.idColumn);
       }
       if (id === null) {
         throw new NestedSetError('INVALID_INPUT', 'A path needs at least one value.');

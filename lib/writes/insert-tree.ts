@@ -1,74 +1,74 @@
-import { tally, type Tally } from '../bulk/progress';
+import { progressCounter, type ProgressCounter } from '../bulk/progress';
 import { NestedSetError } from '../errors';
 import { flattenValues, type FlatValues } from '../input/nested-values';
 import { callback, checkOptions } from '../input/options';
 import type { Target } from '../input/position';
-import { forestKey, type Forest } from '../input/scope';
+import { scopeKey, type ScopeValues } from '../input/scope';
 import { withForestLocks } from '../locking/write-lock';
 import { ROOT } from '../outline/outline';
 import { insertNodes } from '../placement/insert-branches';
-import { admit, assertScope, forestFor, targetOf } from '../placement/insert-target';
+import { assertScope, findInsertSlot, forestFor, targetOf } from '../placement/insert-target';
 import { allocate } from '../placement/respace';
-import type { Locked, Tree } from '../queries/context';
+import type { LockedContext, TreeContext } from '../queries/context';
 import { loadRow, parentRow } from '../rows/caller-rows';
-import { childrenChanged } from '../rows/counters-and-touch';
+import { updateCounterAndTouch } from '../rows/counters-and-touch';
 import type { ProgressOptions } from '../types';
 
-/** Whole branches that go to one place together. */
-interface Delivery extends FlatValues {
+/** Whole branches that are inserted into one slot. */
+interface InsertGroup extends FlatValues {
   target: Target;
   /** The top nodes as the caller gave them. */
   given: unknown[];
 }
 
 export async function insertTree(
-  tree: Tree,
+  context: TreeContext,
   nested: unknown,
   position: unknown,
   options?: ProgressOptions,
 ): Promise<number> {
   checkOptions('insertTree', options, { onProgress: callback });
   // A bad position is refused even if there is nothing to insert.
-  targetOf(tree, position, undefined);
-  const flat = flattenValues(tree, nested);
+  targetOf(context, position, undefined);
+  const flat = flattenValues(context, nested);
   if (flat.nodes.length === 0) return 0;
-  const deliveries = splitByPlace(tree, flat, nested as unknown[], position);
+  const groups = splitByPlace(context, flat, nested as unknown[], position);
 
-  const locate = async (seen: Tree): Promise<Forest[]> => {
-    const forests: Forest[] = [];
-    for (const { target, nodes } of deliveries) {
-      forests.push(await forestFor(seen, target, nodes[0]));
+  const locate = async (snapshot: TreeContext): Promise<ScopeValues[]> => {
+    const forests: ScopeValues[] = [];
+    for (const { target, nodes } of groups) {
+      forests.push(await forestFor(snapshot, target, nodes[0]));
     }
     return forests;
   };
-  return withForestLocks(tree, locate, async (forests) => {
-    const onBatch = tally(options, 'write', flat.nodes.length);
-    for (const [at, delivery] of deliveries.entries()) {
-      await deliver(forests[at], delivery, onBatch);
+  return withForestLocks(context, locate, async (forests) => {
+    const onBatch = progressCounter(options, 'write', flat.nodes.length);
+    for (const [at, group] of groups.entries()) {
+      await insertGroup(forests[at], group, onBatch);
     }
     return flat.nodes.length;
   });
 }
 
-/** Top nodes go their own ways if each is sorted into place, or names its own parent or scope. */
+/** Splits the branches into groups: sorted placement, a parent or a scope gives each its own slot. */
 function splitByPlace(
-  tree: Tree,
+  context: TreeContext,
   { nodes, parents }: FlatValues,
   tops: unknown[],
   position: unknown,
-): Delivery[] {
-  const deliveries = new Map<string, Delivery>();
-  let current: Delivery | undefined;
+): InsertGroup[] {
+  const groups = new Map<string, InsertGroup>();
+  let current: InsertGroup | undefined;
   let shift = 0;
   let top = 0;
   nodes.forEach((node, at) => {
     if (!current || parents[at] === ROOT) {
-      const target = targetOf(tree, position, node);
+      const target = targetOf(context, position, node);
       const scope =
-        target.anchor === null && !tree.forest ? node.scope.map((value) => value ?? null) : [];
-      const key = target.kind === 'sorted' ? String(at) : forestKey([target.anchor, ...scope]);
-      current = deliveries.get(key) ?? { target, given: [], nodes: [], parents: [] };
-      deliveries.set(key, current);
+        target.anchor === null && !context.forest ? node.scope.map((value) => value ?? null) : [];
+      const key = target.kind === 'sorted' ? String(at) : scopeKey([target.anchor, ...scope]);
+      current = groups.get(key) ?? { target, given: [], nodes: [], parents: [] };
+      groups.set(key, current);
       current.given.push(tops[top++]);
       shift = current.nodes.length - at;
     } else if (node.parent !== undefined && node.parent !== String(nodes[parents[at]].id)) {
@@ -80,11 +80,15 @@ function splitByPlace(
     current.nodes.push(node);
     current.parents.push(parents[at] === ROOT ? ROOT : parents[at] + shift);
   });
-  return [...deliveries.values()];
+  return [...groups.values()];
 }
 
-async function deliver(locked: Locked, delivery: Delivery, onBatch: Tally): Promise<void> {
-  const { nodes, parents, target, given } = delivery;
+async function insertGroup(
+  locked: LockedContext,
+  group: InsertGroup,
+  onBatch: ProgressCounter,
+): Promise<void> {
+  const { nodes, parents, target, given } = group;
   if (locked.forest.length > 0) {
     const byScope = new Map(
       nodes.map((node) => [
@@ -94,7 +98,7 @@ async function deliver(locked: Locked, delivery: Delivery, onBatch: Tally): Prom
     );
     for (const node of byScope.values()) await assertScope(locked, node);
   }
-  const slot = await admit(
+  const slot = await findInsertSlot(
     locked,
     target,
     nodes.filter((_, at) => parents[at] === ROOT),
@@ -102,15 +106,8 @@ async function deliver(locked: Locked, delivery: Delivery, onBatch: Tally): Prom
   );
   const spread = await allocate(locked, slot.gap, 2 * nodes.length);
   const { hooks } = locked.config;
-  const ids = await insertNodes(
-    locked,
-    delivery,
-    slot,
-    spread,
-    hooks.afterAdd !== undefined,
-    onBatch,
-  );
-  await childrenChanged(locked, slot.parent?.id ?? null, given.length);
+  const ids = await insertNodes(locked, group, slot, spread, hooks.afterAdd !== undefined, onBatch);
+  await updateCounterAndTouch(locked, slot.parent?.id ?? null, given.length);
 
   for (const [at, id] of hooks.afterAdd ? ids : []) {
     if (parents[at] !== ROOT) continue;

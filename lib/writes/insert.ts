@@ -1,19 +1,23 @@
 import { parseValues } from '../input/values';
 import { withForestLock } from '../locking/write-lock';
-import { quickInsert } from '../placement/guarded-insert';
+import { tryGuardedInsert } from '../placement/guarded-insert';
 import { insertLocked } from '../placement/insert-node';
 import { forestFor, targetOf } from '../placement/insert-target';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import type { AnyRow } from '../types';
 
-export async function insertNode(tree: Tree, given: unknown, position: unknown): Promise<AnyRow> {
-  const values = parseValues(tree, given);
-  const target = targetOf(tree, position, values);
+export async function insertNode(
+  context: TreeContext,
+  given: unknown,
+  position: unknown,
+): Promise<AnyRow> {
+  const values = parseValues(context, given);
+  const target = targetOf(context, position, values);
   return (
-    (await quickInsert(tree, target, values)) ??
+    (await tryGuardedInsert(context, target, values)) ??
     withForestLock(
-      tree,
-      (seen) => forestFor(seen, target, values),
+      context,
+      (snapshot) => forestFor(snapshot, target, values),
       (locked) => insertLocked(locked, target, values, given),
     )
   );

@@ -1,8 +1,8 @@
 import { nodeId } from '../input/node';
 import { withForestLock } from '../locking/write-lock';
 import { moveLocked } from '../placement/move-node';
-import type { Tree } from '../queries/context';
-import { besideNode } from '../queries/sibling-side';
+import type { TreeContext } from '../queries/context';
+import { siblingsOnSide } from '../queries/sibling-side';
 import { loadRow } from '../rows/caller-rows';
 import { forestOf } from '../rows/forests';
 import { loadNodes } from '../rows/load-nodes';
@@ -10,18 +10,18 @@ import { join, sql } from '../sql';
 import type { AnyRow } from '../types';
 
 /** Swaps a node with the sibling on one side. With none there, it stays. */
-export async function stepNode(
-  tree: Tree,
+export async function moveSideways(
+  context: TreeContext,
   node: unknown,
   side: 'before' | 'after',
 ): Promise<AnyRow> {
-  const id = nodeId(node, tree.config.idColumn);
+  const id = nodeId(node, context.config.idColumn);
   return withForestLock(
-    tree,
-    (seen) => forestOf(seen, id),
+    context,
+    (snapshot) => forestOf(snapshot, id),
     async (locked) => {
       const row = await loadRow(locked, id);
-      const { selection, order } = besideNode(locked, id, side);
+      const { selection, order } = siblingsOnSide(locked, id, side);
       const sibling = (await loadNodes(locked, selection, sql`order by ${join(order)} limit 1`)).at(
         0,
       );

@@ -3,30 +3,30 @@ import { spreadOver, writeOutline } from '../bulk/write-outline';
 import { optionalNodeId } from '../input/node';
 import { withForestLock, withForestLocks } from '../locking/write-lock';
 import { inInterval } from '../queries/conditions';
-import type { Locked, Tree } from '../queries/context';
+import type { LockedContext, TreeContext } from '../queries/context';
 import { wholeForest } from '../queries/selection';
 import { forestOf, listForests } from '../rows/forests';
 import { loadNode } from '../rows/load-nodes';
 import { sql } from '../sql';
 
 /** Spreads the bounds evenly inside a node or over each forest. Gives the number of rows written. */
-export async function rebalance(tree: Tree, node?: unknown): Promise<number> {
-  const id = optionalNodeId(node, tree.config.idColumn);
+export async function rebalance(context: TreeContext, node?: unknown): Promise<number> {
+  const id = optionalNodeId(node, context.config.idColumn);
   if (id !== undefined) {
     return withForestLock(
-      tree,
-      (seen) => forestOf(seen, id),
+      context,
+      (snapshot) => forestOf(snapshot, id),
       (locked) => spreadEvenly(locked, id),
     );
   }
-  return withForestLocks(tree, listForests, async (forests) => {
+  return withForestLocks(context, listForests, async (forests) => {
     let total = 0;
     for (const locked of forests) total += await spreadEvenly(locked);
     return total;
   });
 }
 
-async function spreadEvenly(locked: Locked, id?: string): Promise<number> {
+async function spreadEvenly(locked: LockedContext, id?: string): Promise<number> {
   const { row } = locked.names;
   const top = id === undefined ? undefined : await loadNode(locked, id);
   const where = top

@@ -1,27 +1,27 @@
-import { tally } from '../bulk/progress';
+import { progressCounter } from '../bulk/progress';
 import { readForest } from '../bulk/read-outline';
 import { writeForest } from '../bulk/write-outline';
 import { checkOptions } from '../input/options';
 import { REBUILD_RULES } from '../input/rebuild-options';
 import { withForestLocks } from '../locking/write-lock';
 import type { Outline } from '../outline/outline';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { listForests } from '../rows/forests';
-import { describe } from '../rows/table-columns';
+import { describeTable } from '../rows/table-columns';
 import type { RebuildOptions } from '../types';
 
 /** Rebuilds the tree's forest, or all of them, in one transaction. Gives the number of nodes. */
-export async function rebuild(tree: Tree, options: RebuildOptions = {}): Promise<number> {
+export async function rebuild(context: TreeContext, options: RebuildOptions = {}): Promise<number> {
   checkOptions('rebuild', options, REBUILD_RULES);
-  return withForestLocks(tree, listForests, async (forests) => {
-    const onRead = tally(options, 'read');
+  return withForestLocks(context, listForests, async (forests) => {
+    const onRead = progressCounter(options, 'read');
     const outlines: Outline[] = [];
     for (const locked of forests) outlines.push(await readForest(locked, options, onRead));
 
     const total = outlines.reduce((sum, { ids }) => sum + ids.length, 0);
     if (total === 0) return 0;
-    const onWrite = tally(options, 'write', total);
-    const described = await describe(forests[0]);
+    const onWrite = progressCounter(options, 'write', total);
+    const described = await describeTable(forests[0]);
     for (const [at, locked] of forests.entries()) {
       await writeForest(locked, outlines[at], { described, onBatch: onWrite, indexed: true });
     }

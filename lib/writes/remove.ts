@@ -5,39 +5,39 @@ import { withForestLock } from '../locking/write-lock';
 import { planMove } from '../placement/move-plan';
 import { relocate } from '../placement/relocate';
 import { inInterval } from '../queries/conditions';
-import type { Locked, Tree } from '../queries/context';
+import type { LockedContext, TreeContext } from '../queries/context';
 import { selectFrom } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { auditBranch } from '../rows/audit-branch';
-import { branchRows } from '../rows/branch-condition';
+import { branchCondition } from '../rows/branch-condition';
 import { loadRow, parentRow } from '../rows/caller-rows';
-import { childrenChanged, hasUpkeep } from '../rows/counters-and-touch';
+import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { forestOf } from '../rows/forests';
 import { loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
-import { readTree } from '../rows/select-records';
+import { selectRecords } from '../rows/select-records';
 import type { StoredNode } from '../rows/stored-node';
 import { updateWhere } from '../rows/write-rows';
 import { execute, sql } from '../sql';
 import type { Dependent, RemoveOptions } from '../types';
 
 export async function removeNode(
-  tree: Tree,
+  context: TreeContext,
   node: unknown,
   options?: RemoveOptions,
 ): Promise<number> {
   checkOptions('remove', options, { dependent: dependentMode });
-  const id = nodeId(node, tree.config.idColumn);
-  const dependent = options?.dependent ?? tree.config.dependent;
+  const id = nodeId(node, context.config.idColumn);
+  const dependent = options?.dependent ?? context.config.dependent;
   return withForestLock(
-    tree,
-    (seen) => forestOf(seen, id),
+    context,
+    (snapshot) => forestOf(snapshot, id),
     (locked) =>
       dependent === 'destroy' ? destroyBranch(locked, id) : removeWithHooks(locked, id, dependent),
   );
 }
 
 /** Removes the nodes one by one: the order of right bounds puts children before their parent. */
-async function destroyBranch(locked: Locked, id: string): Promise<number> {
+async function destroyBranch(locked: LockedContext, id: string): Promise<number> {
   const { row } = locked.names;
   const branch = await loadNode(locked, id);
   await auditBranch(locked, branch);
@@ -56,7 +56,7 @@ async function destroyBranch(locked: Locked, id: string): Promise<number> {
 }
 
 /** A hook may have removed a node, or moved it to safety, before its turn came. */
-async function isStillUnder(locked: Locked, id: string, top: string): Promise<boolean> {
+async function isStillUnder(locked: LockedContext, id: string, top: string): Promise<boolean> {
   try {
     const [node, branch] = [await loadNode(locked, id), await loadNode(locked, top)];
     return branch.lft.lte(node.lft) && node.lft.lt(branch.rgt);
@@ -66,7 +66,11 @@ async function isStillUnder(locked: Locked, id: string, top: string): Promise<bo
   }
 }
 
-async function removeWithHooks(locked: Locked, id: string, dependent: Dependent): Promise<number> {
+async function removeWithHooks(
+  locked: LockedContext,
+  id: string,
+  dependent: Dependent,
+): Promise<number> {
   const { hooks } = locked.config;
   if (!hooks.beforeRemove && !hooks.afterRemove) return removeLocked(locked, id, dependent);
   const trx = locked.knex;
@@ -78,10 +82,14 @@ async function removeWithHooks(locked: Locked, id: string, dependent: Dependent)
   return deleted;
 }
 
-async function removeLocked(locked: Locked, id: string, dependent: Dependent): Promise<number> {
+async function removeLocked(
+  locked: LockedContext,
+  id: string,
+  dependent: Dependent,
+): Promise<number> {
   const node = await loadNode(locked, id);
   const size = await auditBranch(locked, node);
-  const parent = hasUpkeep(locked) ? await parentIdOf(locked, node) : null;
+  const parent = hasCounterOrTouch(locked) ? await parentIdOf(locked, node) : null;
   if (size > 1 && dependent === 'restrict') {
     throw new NestedSetError(
       'HAS_CHILDREN',
@@ -92,23 +100,23 @@ async function removeLocked(locked: Locked, id: string, dependent: Dependent): P
   let children = 0;
   if (size === 1 || dependent === 'deleteAll') {
     const { table, bare } = locked.names;
-    const where = size === 1 ? sql`${bare.id} = ${node.id}` : await branchRows(locked, node);
+    const where = size === 1 ? sql`${bare.id} = ${node.id}` : await branchCondition(locked, node);
     await locked.dialect.deleteBranch(locked.knex, { table, where, id: bare.id, lft: bare.lft });
   } else if (dependent === 'promote') {
     if (parent !== null) children = await countChildren(locked, node);
-    await dissolve(locked, node);
+    await deleteKeepingChildren(locked, node);
   } else {
     const plan = await planMove(locked, locked, id, { kind: 'last', anchor: null });
     if (!plan.stays) await relocate(locked, locked, plan);
-    await dissolve(locked, await loadNode(locked, id));
+    await deleteKeepingChildren(locked, await loadNode(locked, id));
   }
-  await childrenChanged(locked, parent, children - 1);
+  await updateCounterAndTouch(locked, parent, children - 1);
   return dependent === 'deleteAll' ? size : 1;
 }
 
-async function countChildren(locked: Locked, node: StoredNode): Promise<number> {
+async function countChildren(locked: LockedContext, node: StoredNode): Promise<number> {
   const children = structureOf(locked).children(locked, node.id);
-  const [{ total }] = await readTree<{ total: unknown }>(
+  const [{ total }] = await selectRecords<{ total: unknown }>(
     locked,
     selectFrom(locked, sql`count(*) as total`, children),
   );
@@ -116,15 +124,19 @@ async function countChildren(locked: Locked, node: StoredNode): Promise<number> 
 }
 
 /** Deletes one node. Its children keep their bounds, and so take its place. */
-async function dissolve(locked: Locked, node: StoredNode): Promise<void> {
+async function deleteKeepingChildren(locked: LockedContext, node: StoredNode): Promise<void> {
   const { table, bare } = locked.names;
   const links = structureOf(locked).links(locked);
   if (links) {
     const adopted = sql`case when ${bare.parent} = ${node.id} then ${node.parent} else ${bare.parent} end`;
-    await updateWhere(locked, sql`${await branchRows(locked, node)} and ${bare.id} <> ${node.id}`, [
-      [links.parent, adopted],
-      [links.depth, sql`${bare.depth} - 1`],
-    ]);
+    await updateWhere(
+      locked,
+      sql`${await branchCondition(locked, node)} and ${bare.id} <> ${node.id}`,
+      [
+        [links.parent, adopted],
+        [links.depth, sql`${bare.depth} - 1`],
+      ],
+    );
   }
   await execute(locked.knex, sql`delete from ${table.sql} where ${bare.id} = ${node.id}`);
 }

@@ -4,18 +4,22 @@ import type { Target } from '../input/position';
 import { bindable, isColumn, parseValues } from '../input/values';
 import { withMoveLocks } from '../locking/move-locks';
 import { moveLocked } from '../placement/move-node';
-import type { Tree } from '../queries/context';
+import type { TreeContext } from '../queries/context';
 import { loadRow } from '../rows/caller-rows';
-import { childrenChanged, hasUpkeep } from '../rows/counters-and-touch';
+import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { loadNode, parentIdOf } from '../rows/load-nodes';
 import { updateNode } from '../rows/write-rows';
 import { sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 
-export async function updateValues(tree: Tree, node: unknown, given: unknown): Promise<AnyRow> {
-  const { idColumn, scope } = tree.config;
+export async function updateValues(
+  context: TreeContext,
+  node: unknown,
+  given: unknown,
+): Promise<AnyRow> {
+  const { idColumn, scope } = context.config;
   const id = nodeId(node, idColumn);
-  const values = parseValues(tree, given);
+  const values = parseValues(context, given);
   const scoped = scope.find((_, at) => values.scope[at] !== undefined);
   if (scoped !== undefined) {
     throw new NestedSetError(
@@ -30,16 +34,17 @@ export async function updateValues(tree: Tree, node: unknown, given: unknown): P
     );
   }
   const changes = Object.entries(values.columns)
-    .filter(([column]) => !isColumn(tree, column, idColumn))
+    .filter(([column]) => !isColumn(context, column, idColumn))
     .map(([column, value]): [string, Sql] => [column, sql`${bindable(value)}`]);
   const target: Target | undefined =
     values.parent === undefined ? undefined : { kind: 'last', anchor: values.parent };
 
-  return withMoveLocks(tree, id, target, false, async (locked) => {
+  return withMoveLocks(context, id, target, false, async (locked) => {
     const stored = await loadNode(locked, id);
     await updateNode(locked, stored.id, changes);
     if (target && target.anchor !== stored.parent) return moveLocked(locked, locked, id, target);
-    if (hasUpkeep(locked)) await childrenChanged(locked, await parentIdOf(locked, stored), 0);
+    if (hasCounterOrTouch(locked))
+      await updateCounterAndTouch(locked, await parentIdOf(locked, stored), 0);
     return loadRow(locked, id);
   });
 }

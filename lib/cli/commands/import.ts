@@ -2,8 +2,8 @@ import { parse } from 'node:path';
 import type { Knex } from 'knex';
 import type { Column } from '../../dialects/dialect';
 import { numberNodes, ROOT } from '../../outline/outline';
-import { bindTree, type Tree } from '../../queries/context';
-import { describe, requireColumn } from '../../rows/table-columns';
+import { createContext, type TreeContext } from '../../queries/context';
+import { describeTable, requireColumn } from '../../rows/table-columns';
 import { addHierarchy } from '../../schema/add-hierarchy';
 import { dropTable } from '../../schema/conversion/lock-table-setup';
 import { findTrees } from '../../schema/find-trees';
@@ -27,18 +27,18 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
   const scope = Object.keys(scopeFrom(flags));
 
   await withConnection(flags, true, async (knex) => {
-    const known = (await findTrees(knex, flags.schema)).find((tree) => tree.table === table);
-    const tree = bindTree(knex, known ?? { table, schema: flags.schema, scope });
-    const isNew = (await describe(tree)).length === 0;
+    const known = (await findTrees(knex, flags.schema)).find((each) => each.table === table);
+    const context = createContext(knex, known ?? { table, schema: flags.schema, scope });
+    const isNew = (await describeTable(context)).length === 0;
     const load = (inside: Knex): Promise<void> =>
-      store({ ...tree, knex: inside }, file, flags, isNew, known);
-    if (!known && tree.dialect.catalog.transactional) return knex.transaction(load);
+      store({ ...context, knex: inside }, file, flags, isNew, known);
+    if (!known && context.dialect.catalog.transactional) return knex.transaction(load);
     try {
       await load(knex);
     } catch (error) {
-      const { names } = tree;
+      const { names } = context;
       for (const made of isNew ? [names.table, names.lock, names.pendingLock] : []) {
-        await dropTable(tree, made).catch(() => undefined);
+        await dropTable(context, made).catch(() => undefined);
       }
       throw error;
     }
@@ -55,16 +55,16 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
 }
 
 async function store(
-  tree: Tree,
+  context: TreeContext,
   file: FileTree,
   flags: ImportFlags,
   isNew: boolean,
   known?: NestedSetOptions,
 ): Promise<void> {
-  const { knex, config, names } = tree;
+  const { knex, config, names } = context;
   const mapping = isNew
     ? mapToNewTable(file, config)
-    : mapToTable(file, config, await describe(tree));
+    : mapToTable(file, config, await describeTable(context));
   if (isNew) await createTable(knex, config, file, mapping);
   // An empty table that is no tree yet may be what an interrupted import has left.
   else if (
@@ -77,29 +77,29 @@ async function store(
   }
   if (!known) await addHierarchy(knex, config);
 
-  const values = nestedValues(tree, file, mapping, await describe(tree));
+  const values = nestedValues(context, file, mapping, await describeTable(context));
   await withProgress((onProgress) =>
     repositoryFor(knex, config, flags).insertTree(values, undefined, { onProgress }),
   );
-  if (file.ids) await tree.dialect.catalog.resumeIds(knex, names.table, config.idColumn);
-  await tree.dialect.catalog.analyze(knex, names.table);
+  if (file.ids) await context.dialect.catalog.resumeIds(knex, names.table, config.idColumn);
+  await context.dialect.catalog.analyze(knex, names.table);
 }
 
 function nestedValues(
-  tree: Tree,
+  context: TreeContext,
   { parents, ids }: FileTree,
   mapping: Mapping,
   columns: Column[],
 ): AnyRow[] {
-  const { idColumn } = tree.config;
-  const columnOf = (name: string): Column => requireColumn(tree, columns, name);
+  const { idColumn } = context.config;
+  const columnOf = (name: string): Column => requireColumn(context, columns, name);
   // A database would quietly make 7 of 007, and so perhaps one id of two.
   const unfit = /int/.test(columnOf(idColumn).type)
     ? ids?.find((id) => !/^(0|-?[1-9]\d*)$/.test(id))
     : undefined;
   if (unfit !== undefined) {
     throw badInput(
-      `The id ${unfit} does not fit the integer ids of "${tree.config.table}". Import into a new table with --table.`,
+      `The id ${unfit} does not fit the integer ids of "${context.config.table}". Import into a new table with --table.`,
     );
   }
 

@@ -26,7 +26,7 @@ function isTable({ schema, name }: TableName): Sql {
   return sql`table_schema = ${schema ?? sql`database()`} and table_name = ${name}`;
 }
 
-async function describe(knex: Knex, table: TableName): Promise<Described[]> {
+async function describeTable(knex: Knex, table: TableName): Promise<Described[]> {
   const rows = await selectRows<Described & { nulls: string }>(
     knex,
     sql`select column_name as name, cast(column_type as char) as type, is_nullable as nulls,
@@ -94,7 +94,7 @@ export const catalog: Catalog = {
       sql`select table_name as name from information_schema.tables
         where table_schema = ${schema ?? sql`database()`} order by 1`,
     ),
-  columns: describe,
+  columns: describeTable,
   indexes,
   filler: ({ type }) =>
     /^enum\(('(?:[^']|'')*')/.exec(type)?.[1] ?? FILLERS.find(([types]) => types.test(type))?.[1],
@@ -115,7 +115,7 @@ export const catalog: Catalog = {
   },
 
   async changeColumns(knex, table, changes) {
-    const actions = (await describe(knex, table)).flatMap((column) =>
+    const actions = (await describeTable(knex, table)).flatMap((column) =>
       changes
         .filter(({ name }) => name.toLowerCase() === column.name.toLowerCase())
         .map((change) => modify(knex, column, change)),

@@ -2,7 +2,7 @@ import { scanById } from '../../bulk/scan';
 import { listIds, NestedSetError } from '../../errors';
 import { powerOfTen, Ticks } from '../../intervals/space';
 import { numberNodes, ROOT, type Outline } from '../../outline/outline';
-import type { Tree } from '../../queries/context';
+import type { TreeContext } from '../../queries/context';
 import { wholeForest } from '../../queries/selection';
 import { quote, sql } from '../../sql';
 import {
@@ -42,15 +42,18 @@ export class Fractions {
   }
 }
 
-/** The table says twice who a node's parent is, and where the two differ neither can be trusted. */
-export async function assertFractionsAgree(tree: Tree, { ids, parents }: Outline): Promise<void> {
-  const { dialect, knex, names } = tree;
+/** Both the parent id and the fraction name a node's parent. Refuses rows where they disagree. */
+export async function assertFractionsAgree(
+  context: TreeContext,
+  { ids, parents }: Outline,
+): Promise<void> {
+  const { dialect, knex, names } = context;
   const [numer, denom] = [NUMER, DENOM].map((name) => dialect.asText(quote(knex, name)));
   const columns = sql`${dialect.asText(names.row.id)} as id, ${numer} as numer, ${denom} as denom`;
   const indexOf = new Map(ids.map((id, at) => [id, at]));
   const fractions = new Fractions(ids.length);
   type Row = { id: string; numer: string | null; denom: string | null };
-  for await (const page of scanById<Row>(tree, columns, wholeForest(tree).where)) {
+  for await (const page of scanById<Row>(context, columns, wholeForest(context).where)) {
     for (const row of page) {
       fractions.set(indexOf.get(row.id) ?? ROOT, {
         numer: BigInt(row.numer ?? 0),
@@ -66,12 +69,12 @@ export async function assertFractionsAgree(tree: Tree, { ids, parents }: Outline
   if (wrong.length === 0) return;
   throw new NestedSetError(
     'CORRUPT_TREE',
-    `In "${tree.config.table}", ${NUMER} / ${DENOM} disagrees with the parent id of: ${listIds(wrong)}. ` +
+    `In "${context.config.table}", ${NUMER} / ${DENOM} disagrees with the parent id of: ${listIds(wrong)}. ` +
       "Nothing was written. Mend these rows, or pass { orphans: 'root' } to go by parent ids alone.",
   );
 }
 
-export function encodeFractions(tree: Tree, { ids, parents }: Outline): Fractions {
+export function encodeFractions(context: TreeContext, { ids, parents }: Outline): Fractions {
   const { preorder, places } = numberNodes(parents);
   const fractions = new Fractions(ids.length);
   const latestChild = new Int32Array(ids.length + 1);
@@ -84,7 +87,7 @@ export function encodeFractions(tree: Tree, { ids, parents }: Outline): Fraction
     if (fraction.denom > LARGEST_INTEGER) {
       throw new NestedSetError(
         'LIMIT_EXCEEDED',
-        `Node ${ids[at]} of "${tree.config.table}" lies too deep for Hyrarchy: its fraction does not fit ` +
+        `Node ${ids[at]} of "${context.config.table}" lies too deep for Hyrarchy: its fraction does not fit ` +
           "32-bit integer columns. Nothing was written. Convert to 'nested-set' or 'adjacency' instead.",
       );
     }

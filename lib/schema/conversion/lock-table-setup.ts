@@ -1,13 +1,13 @@
 import type { Column, Index, TableName } from '../../dialects/dialect';
 import { NestedSetError } from '../../errors';
 import { LAYOUT, layoutOf, NOTES, NULLS, VERSION } from '../../locking/lock-table';
-import type { Tree } from '../../queries/context';
+import type { TreeContext } from '../../queries/context';
 import { requireColumn } from '../../rows/table-columns';
 import { execute, join, NOTHING, physicalName, selectRow, sql, Sql } from '../../sql';
 import type { HierarchyKind, NestedSetOptions } from '../../types';
 
 /** What `addHierarchy` found and did, kept in the lock table for the way down and for a second run. */
-export interface Notes {
+export interface MigrationNotes {
   /** 'added' and 'removed' are set in the transaction that writes the rows. */
   stage: 'adding' | 'added' | 'removed';
   from: HierarchyKind;
@@ -25,7 +25,7 @@ export interface Notes {
 
 const NOTES_ROW = sql`'notes'`;
 
-export function storedOptions({ knex, config }: Tree): NestedSetOptions {
+export function storedOptions({ knex, config }: TreeContext): NestedSetOptions {
   const { boundsOnly, precision, scale, maxBound } = config;
   const named = Object.entries(config).filter(
     ([key, name]) => /^table$|Column$/.test(key) && name !== undefined,
@@ -46,20 +46,23 @@ export function copyType({ type, collation }: Column): Sql {
   return sql`${new Sql(type)}${collation === null ? NOTHING : new Sql(` collate ${collation}`)}`;
 }
 
-export async function tableExists({ knex, dialect }: Tree, table: TableName): Promise<boolean> {
+export async function tableExists(
+  { knex, dialect }: TreeContext,
+  table: TableName,
+): Promise<boolean> {
   return (await dialect.catalog.columns(knex, table)).length > 0;
 }
 
-export function dropTable(tree: Tree, table: TableName): Promise<void> {
-  return execute(tree.knex, sql`drop table if exists ${table.sql}`);
+export function dropTable(context: TreeContext, table: TableName): Promise<void> {
+  return execute(context.knex, sql`drop table if exists ${table.sql}`);
 }
 
-export function scopeDefinitions(tree: Tree, columns: Column[]): Sql[] {
-  return tree.config.scope.map((name, at) => {
-    const column = requireColumn(tree, columns, name);
-    const filler = tree.dialect.catalog.filler(column);
+export function scopeDefinitions(context: TreeContext, columns: Column[]): Sql[] {
+  return context.config.scope.map((name, at) => {
+    const column = requireColumn(context, columns, name);
+    const filler = context.dialect.catalog.filler(column);
     if (filler !== undefined) {
-      return sql`${tree.names.bare.scope[at]} ${copyType(column)} not null default ${new Sql(filler)}`;
+      return sql`${context.names.bare.scope[at]} ${copyType(column)} not null default ${new Sql(filler)}`;
     }
     throw new NestedSetError(
       'INVALID_OPTIONS',
@@ -69,44 +72,52 @@ export function scopeDefinitions(tree: Tree, columns: Column[]): Sql[] {
 }
 
 /** Creates the lock table under its pending name. */
-export async function createLockTable(tree: Tree, columns: Column[], notes: Notes): Promise<void> {
-  const { pendingLock, bare } = tree.names;
+export async function createLockTable(
+  context: TreeContext,
+  columns: Column[],
+  notes: MigrationNotes,
+): Promise<void> {
+  const { pendingLock, bare } = context.names;
   // DDL takes no bindings; the layout holds only words and digits.
-  const layout = new Sql(`'${layoutOf(tree)}'`);
+  const layout = new Sql(`'${layoutOf(context)}'`);
   const definitions = [
     sql`${NULLS} varchar(32) not null`,
-    ...scopeDefinitions(tree, columns),
+    ...scopeDefinitions(context, columns),
     sql`${VERSION} bigint not null default 1`,
     sql`${LAYOUT} varchar(160) not null check (${LAYOUT} = ${layout})`,
     sql`${NOTES} text`,
     sql`primary key (${join([NULLS, ...bare.scope])})`,
   ];
-  await dropTable(tree, pendingLock);
-  await execute(tree.knex, sql`create table ${pendingLock.sql} (${join(definitions)})`);
-  await saveNotes(tree, notes);
+  await dropTable(context, pendingLock);
+  await execute(context.knex, sql`create table ${pendingLock.sql} (${join(definitions)})`);
+  await saveNotes(context, notes);
 }
 
-export function saveNotes(tree: Tree, notes: Notes): Promise<void> {
-  const { pendingLock, bare } = tree.names;
+export function saveNotes(context: TreeContext, notes: MigrationNotes): Promise<void> {
+  const { pendingLock, bare } = context.names;
   const text = JSON.stringify(notes);
   return execute(
-    tree.knex,
-    sql`insert into ${pendingLock.sql} (${NULLS}, ${LAYOUT}, ${NOTES}) values (${NOTES_ROW}, ${layoutOf(tree)}, ${text})
-      ${tree.dialect.onConflict([NULLS, ...bare.scope])} ${NOTES} = ${text}`,
+    context.knex,
+    sql`insert into ${pendingLock.sql} (${NULLS}, ${LAYOUT}, ${NOTES}) values (${NOTES_ROW}, ${layoutOf(context)}, ${text})
+      ${context.dialect.onConflict([NULLS, ...bare.scope])} ${NOTES} = ${text}`,
   );
 }
 
 /** Undefined if there is no such table, or if it has been emptied. Refuses another layout. */
-export async function readNotes(tree: Tree, table: TableName): Promise<Notes | undefined> {
-  if (!(await tableExists(tree, table))) return undefined;
+export async function readNotes(
+  context: TreeContext,
+  table: TableName,
+): Promise<MigrationNotes | undefined> {
+  if (!(await tableExists(context, table))) return undefined;
   const row = await selectRow<{ layout: string; notes: string }>(
-    tree.knex,
+    context.knex,
     sql`select ${LAYOUT} as layout, ${NOTES} as notes from ${table.sql} where ${NULLS} = ${NOTES_ROW}`,
   );
-  if (!row || row.layout === layoutOf(tree)) return row && (JSON.parse(row.notes) as Notes);
+  if (!row || row.layout === layoutOf(context))
+    return row && (JSON.parse(row.notes) as MigrationNotes);
   throw new NestedSetError(
     'INVALID_OPTIONS',
-    `"${tree.config.table}" was set up as (${row.layout}), but these options mean (${layoutOf(tree)}). ` +
+    `"${context.config.table}" was set up as (${row.layout}), but these options mean (${layoutOf(context)}). ` +
       'To change them, call removeHierarchy with the old options and then addHierarchy with the new.',
   );
 }

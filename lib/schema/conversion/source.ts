@@ -1,38 +1,38 @@
-import { tally, type Tally } from '../../bulk/progress';
-import { acceptLinks, readByBounds, readLinks } from '../../bulk/read-outline';
+import { progressCounter, type ProgressCounter } from '../../bulk/progress';
+import { checkLinks, readByBounds, readLinks } from '../../bulk/read-outline';
 import { spreadOver } from '../../bulk/write-outline';
 import type { Column } from '../../dialects/dialect';
 import { hasCode, listIds, NestedSetError } from '../../errors';
 import type { Link } from '../../outline/from-links';
 import { numberNodes, type Outline } from '../../outline/outline';
-import type { Tree } from '../../queries/context';
+import type { TreeContext } from '../../queries/context';
 import { orderTerms } from '../../queries/ordering';
 import { listForests } from '../../rows/forests';
 import { findColumn, requireColumn } from '../../rows/table-columns';
 import { selectRow, sql, Sql } from '../../sql';
 import type { AddHierarchyOptions } from '../../types';
 import { assertFractionsAgree, DENOM, NUMER } from './hyrarchy';
-import type { Notes } from './lock-table-setup';
+import type { MigrationNotes } from './lock-table-setup';
 import { createIndexes, dropIndexes, hasParentIds } from './steps';
 
 const FEW_FORESTS = 20;
 
 /** Reads the forests of a table that is yet to be converted, and refuses what would lose data. */
 export async function readSource(
-  tree: Tree,
+  context: TreeContext,
   columns: Column[],
-  notes: Notes,
+  notes: MigrationNotes,
   options: AddHierarchyOptions,
 ): Promise<Outline[]> {
-  assertColumns(tree, columns, notes, options);
-  const read = await chooseReader(tree, columns, notes, options);
-  const onRead = tally(options, 'read');
+  assertColumns(context, columns, notes, options);
+  const read = await chooseReader(context, columns, notes, options);
+  const onRead = progressCounter(options, 'read');
   const outlines: Outline[] = [];
-  const forests = await listForests(tree);
-  await withScopeIndex(tree, forests.length, async () => {
+  const forests = await listForests(context);
+  await withScopeIndex(context, forests.length, async () => {
     for (const forest of forests) {
-      const outline = await read({ ...tree, forest }, onRead);
-      spreadOver(tree, outline);
+      const outline = await read({ ...context, forest }, onRead);
+      spreadOver(context, outline);
       outlines.push(outline);
     }
   });
@@ -41,32 +41,32 @@ export async function readSource(
 
 /** Without an index on the scope, each of many forests would cost a scan of the whole table. */
 async function withScopeIndex(
-  tree: Tree,
+  context: TreeContext,
   forests: number,
   work: () => Promise<void>,
 ): Promise<void> {
   if (forests <= FEW_FORESTS) return work();
-  const { name, columns } = tree.names.indexes.lft;
+  const { name, columns } = context.names.indexes.lft;
   const index = {
     name: name.replace(/left$/, 'scope'),
     columns: columns.slice(0, -1),
     unique: false,
   };
-  await createIndexes(tree, [index]);
+  await createIndexes(context, [index]);
   try {
     await work();
   } catch (error) {
     // Where the transaction is aborted, its rollback takes the index along.
-    await dropIndexes(tree, [index]).catch(() => undefined);
+    await dropIndexes(context, [index]).catch(() => undefined);
     throw error;
   }
-  await dropIndexes(tree, [index]);
+  await dropIndexes(context, [index]);
 }
 
 function assertColumns(
-  tree: Tree,
+  context: TreeContext,
   columns: Column[],
-  { from, added }: Notes,
+  { from, added }: MigrationNotes,
   { orderBy = [] }: AddHierarchyOptions,
 ): void {
   const {
@@ -78,7 +78,7 @@ function assertColumns(
     depthColumn,
     orderColumn,
     boundsOnly,
-  } = tree.config;
+  } = context.config;
   const needed = [
     idColumn,
     ...(orderColumn === undefined || added.includes(orderColumn) ? [] : [orderColumn]),
@@ -86,8 +86,8 @@ function assertColumns(
     ...(from === 'adjacency' ? [] : [leftColumn, rightColumn]),
     ...(from === 'hyrarchy' ? [parentColumn, NUMER, DENOM] : []),
   ];
-  for (const name of needed) requireColumn(tree, columns, name);
-  if (/binary|blob|bytea/.test(requireColumn(tree, columns, idColumn).type)) {
+  for (const name of needed) requireColumn(context, columns, name);
+  if (/binary|blob|bytea/.test(requireColumn(context, columns, idColumn).type)) {
     throw new NestedSetError(
       'INVALID_OPTIONS',
       `"${idColumn}" of "${table}" is binary. Ids must be integers, UUIDs or text.`,
@@ -97,7 +97,7 @@ function assertColumns(
   const taken = [
     ...(from === 'adjacency' ? [leftColumn, rightColumn] : []),
     ...(boundsOnly ? [depthColumn] : []),
-  ].find((name) => findColumn(tree, columns, name) && !added.includes(name));
+  ].find((name) => findColumn(context, columns, name) && !added.includes(name));
   if (taken === undefined) return;
   throw new NestedSetError(
     'INVALID_OPTIONS',
@@ -108,20 +108,20 @@ function assertColumns(
   );
 }
 
-type Reader = (forest: Tree, onRead: Tally) => Promise<Outline>;
+type Reader = (forest: TreeContext, onRead: ProgressCounter) => Promise<Outline>;
 
 /** Parent ids decide wherever there are any, as in a rebuild; bounds then give the sibling order. */
 async function chooseReader(
-  tree: Tree,
+  context: TreeContext,
   columns: Column[],
-  { from, added }: Notes,
+  { from, added }: MigrationNotes,
   options: AddHierarchyOptions,
 ): Promise<Reader> {
-  const { leftColumn, depthColumn } = tree.config;
-  const { row } = tree.names;
-  const hasParents = await hasParentIds(tree, columns);
+  const { leftColumn, depthColumn } = context.config;
+  const { row } = context.names;
+  const hasParents = await hasParentIds(context, columns);
   if (!hasParents && (from === 'nested-set' || from === 'hausdorff')) {
-    await assertBoundsSurvive(tree);
+    await assertBoundsSurvive(context);
     return (forest, onRead) => readByBounds(forest, options, onRead);
   }
 
@@ -131,12 +131,14 @@ async function chooseReader(
     hausdorff: leftColumn,
     hyrarchy: DENOM,
   }[from];
-  const order = [...orderTerms(tree, options.orderBy), ...orderTerms(tree, ownOrder)];
+  const order = [...orderTerms(context, options.orderBy), ...orderTerms(context, ownOrder)];
   const hadDepth =
-    from === 'adjacency' && findColumn(tree, columns, depthColumn) && !added.includes(depthColumn);
+    from === 'adjacency' &&
+    findColumn(context, columns, depthColumn) &&
+    !added.includes(depthColumn);
   return async (forest, onRead) => {
     const outline = adoptLinks(
-      tree,
+      context,
       await readLinks(forest, order, hasParents ? row.parent : sql`null`),
       options,
     );
@@ -149,13 +151,13 @@ async function chooseReader(
   };
 }
 
-function adoptLinks(tree: Tree, links: Link[], options: AddHierarchyOptions): Outline {
+function adoptLinks(context: TreeContext, links: Link[], options: AddHierarchyOptions): Outline {
   const marker = options.rootValue ?? undefined;
   for (const link of marker === undefined ? [] : links) {
     if (link.parent === (marker === 'self' ? link.id : String(marker))) link.parent = null;
   }
   try {
-    return acceptLinks(tree, links, options);
+    return checkLinks(context, links, options);
   } catch (error) {
     if (marker === undefined && hasCode(error, 'CORRUPT_TREE')) {
       error.message +=
@@ -167,37 +169,37 @@ function adoptLinks(tree: Tree, links: Link[], options: AddHierarchyOptions): Ou
 
 /** A column that is called `depth` may hold something else altogether, such as centimetres. */
 async function assertDepthIsOurs(
-  tree: Tree,
+  context: TreeContext,
   { ids, parents }: Outline,
   order: Sql[],
 ): Promise<void> {
   const { depths } = numberNodes(parents);
-  const stored = await readLinks(tree, order, tree.names.row.depth);
+  const stored = await readLinks(context, order, context.names.row.depth);
   const foreign = ids.filter(
     (_, at) => ![null, '0', String(depths[at])].includes(stored[at].parent),
   );
   if (foreign.length === 0) return;
   throw new NestedSetError(
     'INVALID_OPTIONS',
-    `The column "${tree.config.depthColumn}" of "${tree.config.table}" holds other values than depths from 0 (rows ${listIds(foreign)}). ` +
+    `The column "${context.config.depthColumn}" of "${context.config.table}" holds other values than depths from 0 (rows ${listIds(foreign)}). ` +
       'Name another column with "depthColumn", or empty this one.',
   );
 }
 
 /** Where a change of type cannot be undone, it must not round two bounds into one. */
-async function assertBoundsSurvive(tree: Tree): Promise<void> {
-  if (tree.dialect.catalog.transactional) return;
-  const { table, bare } = tree.names;
-  const type = new Sql(tree.dialect.boundType(tree.space));
+async function assertBoundsSurvive(context: TreeContext): Promise<void> {
+  if (context.dialect.catalog.transactional) return;
+  const { table, bare } = context.names;
+  const type = new Sql(context.dialect.boundType(context.space));
   const row = await selectRow<{ lost: unknown }>(
-    tree.knex,
+    context.knex,
     sql`select count(distinct bound) - count(distinct cast(bound as ${type})) as lost
       from (select ${bare.lft} as bound from ${table.sql} union all select ${bare.rgt} from ${table.sql}) as bounds`,
   );
   if (Number(row?.lost) === 0) return;
   throw new NestedSetError(
     'LIMIT_EXCEEDED',
-    `The bounds of "${tree.config.table}" do not fit ${type.text}, so an interrupted conversion could lose their order. ` +
+    `The bounds of "${context.config.table}" do not fit ${type.text}, so an interrupted conversion could lose their order. ` +
       'Raise "precision" or "scale", or fill a parent column first.',
   );
 }

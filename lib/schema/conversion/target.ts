@@ -2,12 +2,12 @@ import { decimalType } from '../../dialects/common';
 import type { Column } from '../../dialects/dialect';
 import { NestedSetError } from '../../errors';
 import { numberNodes, ROOT, type Numbering, type Outline } from '../../outline/outline';
-import type { Tree } from '../../queries/context';
+import type { TreeContext } from '../../queries/context';
 import { findColumn, requireColumn } from '../../rows/table-columns';
 import { sql, type Sql } from '../../sql';
 import type { HierarchyKind } from '../../types';
 import { DENOM, encodeFractions, FLOAT_PLACES, hyrarchyValues, NUMER } from './hyrarchy';
-import { copyType, type Notes } from './lock-table-setup';
+import { copyType, type MigrationNotes } from './lock-table-setup';
 
 /** What a table of one kind looks like after `removeHierarchy`. */
 export interface TargetKind {
@@ -26,7 +26,7 @@ export interface TargetKind {
 
 type BoundValues = (outline: Outline) => (at: number, numbering: Numbering) => string[];
 
-function boundValues(tree: Tree, to: HierarchyKind): BoundValues {
+function boundValues(context: TreeContext, to: HierarchyKind): BoundValues {
   switch (to) {
     case 'adjacency':
       return () => () => [];
@@ -41,13 +41,13 @@ function boundValues(tree: Tree, to: HierarchyKind): BoundValues {
         ];
     case 'hyrarchy':
       return (outline) => {
-        const fractions = encodeFractions(tree, outline);
+        const fractions = encodeFractions(context, outline);
         return (at) => hyrarchyValues(fractions.get(at));
       };
   }
 }
 
-function interimType({ config, dialect }: Tree, to: HierarchyKind): string | undefined {
+function interimType({ config, dialect }: TreeContext, to: HierarchyKind): string | undefined {
   if (to === 'adjacency' || dialect.textBounds) return undefined;
   const scale = Math.max(
     config.scale,
@@ -61,24 +61,24 @@ function interimType({ config, dialect }: Tree, to: HierarchyKind): string | und
 }
 
 export function targetKind(
-  tree: Tree,
+  context: TreeContext,
   columns: Column[],
-  notes: Notes,
+  notes: MigrationNotes,
   to: HierarchyKind,
   positionColumn?: string,
 ): TargetKind {
-  const { config, dialect } = tree;
+  const { config, dialect } = context;
   const { parentColumn, leftColumn, rightColumn } = config;
   const isUndo = to === notes.from;
   const needsParent = to === 'adjacency' || to === 'hyrarchy' || (to === 'nested-set' && !isUndo);
   // A parent column that was left alone beside the bounds is out of date by now.
   const writesParent =
-    config.boundsOnly && (needsParent || findColumn(tree, columns, parentColumn) !== undefined);
+    config.boundsOnly && (needsParent || findColumn(context, columns, parentColumn) !== undefined);
 
   const adds: [string, Sql][] = [];
   if (to === 'hyrarchy') adds.push([NUMER, sql`integer`], [DENOM, sql`integer`]);
   if (writesParent) {
-    adds.push([parentColumn, copyType(requireColumn(tree, columns, config.idColumn))]);
+    adds.push([parentColumn, copyType(requireColumn(context, columns, config.idColumn))]);
   }
   if (positionColumn !== undefined) adds.push([positionColumn, sql`integer`]);
 
@@ -91,7 +91,7 @@ export function targetKind(
   // Whole numbers are written, and a decimal type may have had no room for them.
   const formerType =
     isUndo && !/\((\d+),\s*\d+\)/.test(notes.boundType ?? '') ? notes.boundType : undefined;
-  const valuesFor = boundValues(tree, to);
+  const valuesFor = boundValues(context, to);
   return {
     writes: [
       ...(to === 'adjacency' ? [] : [leftColumn, rightColumn]),
@@ -99,7 +99,7 @@ export function targetKind(
     ],
     adds,
     boundType: usualType && (formerType ?? usualType),
-    interimType: interimType(tree, to),
+    interimType: interimType(context, to),
     keeps: [
       ...(needsParent ? [parentColumn] : []),
       ...(to === 'adjacency' ? [] : [leftColumn, rightColumn]),
