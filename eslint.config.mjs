@@ -33,6 +33,23 @@ const importDirection = LAYERS.flatMap((layer, at) =>
   }),
 );
 
+/** Only queries/forest.ts may put the tree's table in a statement on its rows: it adds the scope. */
+const tableOnlyWithScope = {
+  files: ['lib/**'],
+  ignores: ['lib/queries/forest.ts', 'lib/dialects/**'],
+  rules: {
+    'no-restricted-syntax': [
+      'error',
+      {
+        selector:
+          "MemberExpression[property.name='sql']:matches([object.name='table'], [object.property.name='table'])",
+        message:
+          'Name the table through queries/forest.ts, so that the statement carries the scope.',
+      },
+    ],
+  },
+};
+
 export default defineConfig(
   { ignores: ['dist', 'coverage'] },
   js.configs.recommended,
@@ -54,4 +71,5 @@ export default defineConfig(
     },
   },
   importDirection,
+  tableOnlyWithScope,
 );

@@ -64,3 +64,20 @@ export function listIds(ids: readonly string[]): string {
   const shown = ids.slice(0, 20).join(', ');
   return ids.length > 20 ? `${shown} and ${ids.length - 20} more` : shown;
 }
+
+export function ambiguousId(table: string, id: string, cause?: unknown): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    `More than one scope of "${table}" has a node ${id}. Name the scope, or pass the node as a row that carries it.`,
+    cause === undefined ? undefined : { cause },
+  );
+}
+
+export function abortedByValue(table: string, value: string, cause: unknown): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    `"${value}" cannot name a node in "${table}", and the database has aborted the ` +
+      'transaction over it. Check the form of ids before using them in a transaction.',
+    { cause },
+  );
+}

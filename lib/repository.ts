@@ -1,7 +1,6 @@
 import type { Knex } from 'knex';
 import { NestedSetError } from './errors';
-import { show } from './input/options';
-import { parseScope, scopeKey } from './input/scope';
+import { parseScope, scopeKey, showScope } from './input/scope';
 import { createContext, type TreeContext } from './queries/context';
 import { adjacentSibling } from './reads/adjacent-sibling';
 import { ancestors } from './reads/ancestors';
@@ -87,7 +86,7 @@ export class NestedSetRepository<Row extends object = AnyRow> {
     if (this.context.forest && scopeKey(this.context.forest) !== scopeKey(forest)) {
       throw new NestedSetError(
         'SCOPE_MISMATCH',
-        `This repository is bound to the scope ${show(this.context.forest)}. Call scoped on an unscoped one.`,
+        `This repository is bound to the scope (${showScope(this.context.config, this.context.forest)}). Call scoped on an unscoped one.`,
       );
     }
     return this.copyWith({ forest });

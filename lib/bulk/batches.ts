@@ -1,6 +1,7 @@
 import { batchColumn } from '../dialects/common';
 import type { Column } from '../dialects/dialect';
-import type { TreeContext } from '../queries/context';
+import type { ForestContext } from '../queries/context';
+import { fencedTable } from '../queries/forest';
 import { describeTable, requireColumn } from '../rows/table-columns';
 import { quote, sql, type Sql } from '../sql';
 import { runBatches, type Batch } from './pipeline';
@@ -18,7 +19,7 @@ export interface Rewrite {
 
 /** Gives many rows new values by id, some thousands to a statement. */
 export async function rewriteRows(
-  context: TreeContext,
+  context: ForestContext,
   rewrite: Rewrite,
   described?: Column[],
 ): Promise<void> {
@@ -34,7 +35,13 @@ export async function rewriteRows(
 
   function* updates(): Generator<Batch> {
     for (const rows of inBatches(rewrite.rows, BATCH_ROWS)) {
-      const batch = { table: names.table.sql, id: names.bare.id, columns, rows, assignments };
+      const batch = {
+        ...fencedTable(context, names.node, undefined),
+        id: names.node.id,
+        columns,
+        rows,
+        assignments,
+      };
       yield { statement: dialect.updateRows(batch), rows: rows.length };
     }
   }

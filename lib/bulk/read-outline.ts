@@ -2,19 +2,19 @@ import { corruptTree, listIds, NestedSetError } from '../errors';
 import { outlineFromBounds, toSpan, type BoundedOutline, type Span } from '../outline/from-bounds';
 import { outlineFromLinks, type Link } from '../outline/from-links';
 import { ROOT, type Outline } from '../outline/outline';
-import type { TreeContext } from '../queries/context';
+import type { ForestContext, TreeContext } from '../queries/context';
 import { orderTerms } from '../queries/ordering';
-import { selectFrom, wholeForest } from '../queries/selection';
+import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
-import { join, selectRows, sql, type Sql } from '../sql';
+import { ALWAYS, join, selectRows, sql, type Sql } from '../sql';
 import type { RebuildOptions } from '../types';
 import type { ProgressCounter } from './progress';
 import { scanById, scanByLeft } from './scan';
 
 /** The ids of a forest in the database's own order, ties by id, with `parent` as their parent. */
 export function readLinks(
-  context: TreeContext,
+  context: ForestContext,
   order: Sql[],
   parent: Sql = context.names.row.parent,
 ): Promise<Link[]> {
@@ -22,12 +22,7 @@ export function readLinks(
   const columns = sql`${dialect.asText(names.row.id)} as id, ${dialect.asText(parent)} as parent`;
   return selectRows(
     context.knex,
-    selectFrom(
-      context,
-      columns,
-      wholeForest(context),
-      sql`order by ${join([...order, names.row.id])}`,
-    ),
+    selectFrom(context, columns, EVERY_ROW, sql`order by ${join([...order, names.row.id])}`),
   );
 }
 
@@ -75,7 +70,7 @@ async function nestPages(
 
 /** The outline that bounds describe, with siblings in their order unless `orderBy` gives another. */
 async function checkBounds(
-  context: TreeContext,
+  context: ForestContext,
   outline: BoundedOutline,
   options: RebuildOptions,
 ): Promise<Outline> {
@@ -97,7 +92,7 @@ async function checkBounds(
 }
 
 /** The outline of some rows that must nest properly. */
-export async function readSoundOutline(context: TreeContext, where: Sql): Promise<Outline> {
+export async function readSoundOutline(context: ForestContext, where: Sql): Promise<Outline> {
   const outline = await nestPages(scanByLeft(context, boundsColumns(context), where));
   if (outline.misfits.length === 0) return outline;
   throw corruptTree(
@@ -107,7 +102,7 @@ export async function readSoundOutline(context: TreeContext, where: Sql): Promis
 
 /** The outline of one forest by its parent ids, or by its bounds where it has no others. */
 export async function readForest(
-  context: TreeContext,
+  context: ForestContext,
   options: RebuildOptions,
   onRead: ProgressCounter,
 ): Promise<Outline> {
@@ -123,16 +118,12 @@ export async function readForest(
 
 /** The bounds may be of any numeric type, and need no index. */
 export async function readByBounds(
-  context: TreeContext,
+  context: ForestContext,
   options: RebuildOptions,
   onRead: ProgressCounter,
 ): Promise<Outline> {
   const { dialect } = context;
   const { row } = context.names;
   const columns = sql`${dialect.asText(row.id)} as id, ${dialect.numberAsText(row.lft)} as lft, ${dialect.numberAsText(row.rgt)} as rgt`;
-  return checkBounds(
-    context,
-    await nestPages(scanById(context, columns, wholeForest(context).where), onRead),
-    options,
-  );
+  return checkBounds(context, await nestPages(scanById(context, columns, ALWAYS), onRead), options);
 }

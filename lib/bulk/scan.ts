@@ -1,4 +1,4 @@
-import type { TreeContext } from '../queries/context';
+import type { ForestContext } from '../queries/context';
 import { boundOrder } from '../queries/ordering';
 import { selectFrom } from '../queries/selection';
 import { selectRecords } from '../rows/select-records';
@@ -8,7 +8,7 @@ import { all, ALWAYS, integer, join, sql, type Sql } from '../sql';
 const PAGE_ROWS = 10_000;
 
 async function* pages<Row>(
-  context: TreeContext,
+  context: ForestContext,
   columns: Sql,
   where: Sql,
   order: Sql[],
@@ -28,7 +28,7 @@ async function* pages<Row>(
 
 /** Rows by id, a page at a time, so that a table of any size fits in memory. */
 export function scanById<Row extends { id: string } = NodeRecord>(
-  context: TreeContext,
+  context: ForestContext,
   columns: Sql,
   where: Sql,
 ): AsyncGenerator<Row[]> {
@@ -38,7 +38,7 @@ export function scanById<Row extends { id: string } = NodeRecord>(
 
 /** The rows of one forest that have a left bound, in its order, a page at a time. */
 export function scanByLeft<Row extends NodeRecord = NodeRecord>(
-  context: TreeContext,
+  context: ForestContext,
   columns: Sql,
   where: Sql,
 ): AsyncGenerator<Row[]> {

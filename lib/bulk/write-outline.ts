@@ -3,7 +3,7 @@ import { forestFull } from '../errors';
 import { boundAt, spreadBetween, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
 import { numberNodes, ROOT, type Numbering, type Outline } from '../outline/outline';
-import type { TreeContext } from '../queries/context';
+import type { ForestContext, TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import type { Sql } from '../sql';
 import { rewriteRows } from './batches';
@@ -23,7 +23,7 @@ type Row = (string | null)[];
 
 /** Writes an outline's bounds, and `also` on every row. */
 export function writeOutline(
-  context: TreeContext,
+  context: ForestContext,
   outline: Outline,
   spread: Spread,
   also?: [string, Sql][],
@@ -53,7 +53,7 @@ export interface ForestWrite {
 
 /** Writes everything that follows from an outline of a whole forest. */
 export function writeForest(
-  context: TreeContext,
+  context: ForestContext,
   outline: Outline,
   { described, onBatch, indexed }: ForestWrite,
 ): Promise<void> {
@@ -83,7 +83,7 @@ export function writeForest(
 }
 
 function boundsAt(
-  { space }: TreeContext,
+  { space }: ForestContext,
   spread: Spread,
   { opens, closes }: Numbering,
   at: number,

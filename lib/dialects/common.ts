@@ -20,10 +20,19 @@ export function errorField(error: unknown, name: 'code' | 'errno' | 'message'): 
 }
 
 /** Whether the database refused this very value as unfit for its column's type. */
-export function rejectsValue(dialect: Dialect, error: unknown, value: string): boolean {
+export function rejectsValue(dialect: Dialect, error: unknown, value: unknown): boolean {
   return (
-    dialect.classify(error) === 'malformed' && errorField(error, 'message').includes(`"${value}"`)
+    dialect.classify(error) === 'malformed' &&
+    errorField(error, 'message').includes(`"${String(value)}"`)
   );
+}
+
+export function equalsOrIsNull(column: Sql, value: unknown): Sql {
+  return value === null ? sql`${column} is null` : sql`${column} = ${value}`;
+}
+
+export function scalarSubquery(column: Sql, rows: Sql): Sql {
+  return sql`(select ${column} from ${rows})`;
 }
 
 /** An object in the same schema as the table. */

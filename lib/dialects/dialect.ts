@@ -13,7 +13,9 @@ export type Failure =
   | 'missing'
   | 'check'
   /** A value that its column's type cannot hold. */
-  | 'malformed';
+  | 'malformed'
+  /** A subquery that stands for one value found several rows. */
+  | 'many-rows';
 
 /** A table, both quoted for statements and named for the catalog. */
 export interface TableName {
@@ -56,6 +58,8 @@ export interface Catalog {
   /** Empty if there is no such table. */
   columns(knex: Knex, table: TableName): Promise<Column[]>;
   indexes(knex: Knex, table: TableName): Promise<Index[]>;
+  /** A condition that holds if the column has a unique key to itself. */
+  isUnique(table: TableName, column: string): Sql;
   /** Some value of the column's type, as SQL; undefined if the type cannot be part of a key. */
   filler(column: Column): string | undefined;
   /** Keeps other writers out for the rest of the transaction, where there is a way to. */
@@ -74,7 +78,9 @@ export interface Catalog {
 
 /** Rows of text values as a table `v` with columns `c0`, `c1`, ...; `c0` is the id. */
 export interface BatchUpdate {
+  /** The table as `ns_node`, the condition for its forest, and its id column. */
   table: Sql;
+  where: Sql;
   id: Sql;
   columns: Column[];
   rows: (string | null)[][];
@@ -83,7 +89,8 @@ export interface BatchUpdate {
 }
 
 export interface BranchDelete {
-  table: TableName;
+  name: TableName;
+  table: Sql;
   where: Sql;
   id: Sql;
   lft: Sql;
@@ -113,6 +120,10 @@ export interface Dialect {
   locksGaps: boolean;
   /** A subquery can seek an index by a column of the outer row, which saves it a lookup to plan. */
   seeksByOuterRow: boolean;
+  /** An UPDATE or DELETE may select from its own table. */
+  selectsFromTarget: boolean;
+  /** A subquery passes its rows on in the order of its ORDER BY, even without a LIMIT. */
+  keepsSubqueryOrder: boolean;
   /** Whether INSERT takes a RETURNING clause. */
   returning: boolean;
   /** What gives a transaction one snapshot for all its reads. */
@@ -139,6 +150,12 @@ export interface Dialect {
   inQuery(column: Sql, subquery: Sql): Sql;
   /** Equality of each pair in which NULL equals NULL, in a form that can use an index. */
   sameValues(pairs: [Sql, Sql][]): Sql;
+  /** The same for scope columns. */
+  sameScope(pairs: [Sql, Sql][]): Sql;
+  /** Whether a scope column holds this very value, and not one that it could be converted to. */
+  isScopeValue(column: Sql, value: string | boolean | Date | null): Sql;
+  /** A column of the one row in `rows`, which follows FROM. NULL for none; 'many-rows' for more. */
+  soleValue(column: Sql, rows: Sql): Sql;
   /** A join that reads its left side first. */
   orderedJoin: Sql;
   /** Follows a table to have it read in the order of an index, where the planner would not. */

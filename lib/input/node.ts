@@ -31,7 +31,3 @@ export function nodeId(node: unknown, idColumn: string): string {
       : `Expected a node (an id, or an object with "${idColumn}"), but got ${show(node)}.`,
   );
 }
-
-export function optionalNodeId(node: unknown, idColumn: string): string | undefined {
-  return node === undefined ? undefined : nodeId(node, idColumn);
-}

@@ -1,29 +1,33 @@
 import { NestedSetError } from '../errors';
-import type { MoveOptions } from '../types';
-import { nodeId } from './node';
+import type { MoveOptions, NestedSetConfig } from '../types';
+import { nodeKey, type NodeKey } from './node-key';
 import { checkOptions, flag, identifierProblem, isRecord, show, wholeNumber } from './options';
 
 /** Where a node is to go. `anchor` is the parent or sibling; null is the virtual root. */
 export type Target =
-  | { kind: 'first' | 'last'; anchor: string | null }
-  | { kind: 'before' | 'after'; anchor: string }
-  | { kind: 'index'; anchor: string | null; index: number }
-  | { kind: 'sorted'; anchor: string | null; column: string; descending: boolean };
+  | { kind: 'first' | 'last'; anchor: NodeKey | null }
+  | { kind: 'before' | 'after'; anchor: NodeKey }
+  | { kind: 'index'; anchor: NodeKey | null; index: number }
+  | { kind: 'sorted'; anchor: NodeKey | null; column: string; descending: boolean };
 
-export function parsePosition(position: unknown, idColumn: string): Target {
+export function lastChildOf(parent: string | null): Target {
+  return { kind: 'last', anchor: parent === null ? null : { id: parent } };
+}
+
+export function parsePosition(position: unknown, config: NestedSetConfig): Target {
   const refuse = (reason: string): never => {
     throw new NestedSetError('INVALID_INPUT', `Bad position ${show(position)}: ${reason}.`);
   };
   const given = isRecord(position) ? position : {};
   const keys = Object.keys(given).filter((key) => given[key] !== undefined);
-  const anchor = (): string | null =>
-    given.parent === null ? null : nodeId(given.parent, idColumn);
+  const anchor = (): NodeKey | null =>
+    given.parent === null ? null : nodeKey(given.parent, config);
 
   switch (keys.sort().join()) {
     case 'before':
-      return { kind: 'before', anchor: nodeId(given.before, idColumn) };
+      return { kind: 'before', anchor: nodeKey(given.before, config) };
     case 'after':
-      return { kind: 'after', anchor: nodeId(given.after, idColumn) };
+      return { kind: 'after', anchor: nodeKey(given.after, config) };
     case 'parent':
       return { kind: 'last', anchor: anchor() };
     case 'index,parent': {
@@ -50,15 +54,15 @@ export function parsePosition(position: unknown, idColumn: string): Target {
 /** The arguments of `move`, which `canMove` must read alike. `method` names the caller in errors. */
 export function parseMove(
   method: string,
-  idColumn: string,
+  config: NestedSetConfig,
   node: unknown,
   position: unknown,
   options?: MoveOptions,
-): { id: string; target: Target; allowScopeChange: boolean } {
+): { key: NodeKey; target: Target; allowScopeChange: boolean } {
   checkOptions(method, options, { allowScopeChange: flag });
   return {
-    id: nodeId(node, idColumn),
-    target: parsePosition(position, idColumn),
+    key: nodeKey(node, config),
+    target: parsePosition(position, config),
     allowScopeChange: options?.allowScopeChange ?? false,
   };
 }

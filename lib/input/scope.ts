@@ -1,17 +1,33 @@
+import { isDate } from 'node:util/types';
 import { NestedSetError } from '../errors';
+import type { NestedSetConfig } from '../types';
 import { keyOf } from './node';
 import { isRecord, show } from './options';
 
 /** One value for each scope column. Numbers are held as text: MySQL finds 7 equal to '007'. */
 export type ScopeValues = readonly (string | boolean | Date | null)[];
 
-export function scopeValue(column: string, value: unknown): ScopeValues[number] {
-  if (typeof value === 'bigint' || Number.isFinite(value)) return String(value);
+/** The same, with undefined for each column whose value is not known. */
+export type PartialScope = readonly (ScopeValues[number] | undefined)[];
+
+/** Undefined for what cannot name a scope exactly, such as a number that may have been rounded. */
+export function asScopeValue(value: unknown): PartialScope[number] {
   if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
-  if (Object.prototype.toString.call(value) === '[object Date]') return value as Date;
+  if (typeof value === 'bigint') return String(value);
+  if (typeof value === 'number') {
+    return Math.abs(value) <= Number.MAX_SAFE_INTEGER ? String(value) : undefined;
+  }
+  return isDate(value) && !Number.isNaN(value.getTime()) ? value : undefined;
+}
+
+export function scopeValue(column: string, given: unknown): ScopeValues[number] {
+  const value = asScopeValue(given);
+  if (value !== undefined) return value;
   throw new NestedSetError(
     'INVALID_INPUT',
-    `Scope column "${column}" needs a string, number, bigint, boolean, date or null, not ${show(value)}.`,
+    Number.isInteger(given)
+      ? `The value ${show(given)} for the scope column "${column}" is too large for a number to hold exactly. Pass it as a string or bigint.`
+      : `Scope column "${column}" needs a string, number, bigint, boolean, date or null, not ${show(given)}.`,
   );
 }
 
@@ -29,6 +45,38 @@ export function parseScope(scope: unknown, columns: readonly string[]): ScopeVal
 }
 
 /** Equal keys mean one forest. Unequal keys may too: a collation can make 'Acme' equal 'acme'. */
-export function scopeKey(forest: ScopeValues): string {
-  return JSON.stringify(forest);
+export function scopeKey(scope: PartialScope): string {
+  return JSON.stringify(scope.map((value) => (value === undefined ? [] : value)));
+}
+
+/** Whether each value that `partial` has is spelt as in `scope`. If not, only the database can tell. */
+export function agreesWith(partial: PartialScope | undefined, scope: PartialScope): boolean {
+  return (partial ?? []).every(
+    (value, at) => value === undefined || scopeKey([value]) === scopeKey([scope[at]]),
+  );
+}
+
+export function isComplete(scope: PartialScope | undefined): scope is ScopeValues {
+  return scope !== undefined && !scope.includes(undefined);
+}
+
+/** For messages, as in `tenant = 7, kind = footer`. */
+export function showScope({ scope: columns }: NestedSetConfig, scope: PartialScope): string {
+  const shown = (value: unknown): string =>
+    typeof value === 'string' && /^[\w.-]+$/.test(value) ? value : show(value);
+  return columns
+    .flatMap((column, at) => (scope[at] === undefined ? [] : `${column} = ${shown(scope[at])}`))
+    .join(', ');
+}
+
+export function scopeDoesNotFit(
+  config: NestedSetConfig,
+  scope: PartialScope,
+  cause?: unknown,
+): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    `"${config.table}" cannot store the scope (${showScope(config, scope)}) as it is. Check the type, length and precision of each value.`,
+    cause === undefined ? undefined : { cause },
+  );
 }

@@ -5,7 +5,7 @@ import { computedColumns } from './config';
 import { cachePerTable, type ConfiguredTable } from './configured-table';
 import { nodeId } from './node';
 import { identifierProblem, isRecord, show } from './options';
-import { scopeValue, type ScopeValues } from './scope';
+import { scopeValue, type PartialScope } from './scope';
 
 /** A caller's values, with the columns that have a meaning to the tree set apart. */
 export interface ParsedValues {
@@ -13,8 +13,7 @@ export interface ParsedValues {
   columns: AnyRow;
   id?: unknown;
   parent?: string | null;
-  /** By scope column; undefined where none was given. */
-  scope: (ScopeValues[number] | undefined)[];
+  scope: PartialScope[number][];
 }
 
 type Role = 'id' | 'parent' | 'managed' | 'plain' | number;

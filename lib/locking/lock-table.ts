@@ -1,7 +1,7 @@
 import { notMigrated } from '../errors';
 import type { ScopeValues } from '../input/scope';
-import { inForest } from '../queries/conditions';
 import type { TreeContext } from '../queries/context';
+import { hasScope } from '../queries/forest';
 import { selectRecords } from '../rows/select-records';
 import { all, execute, join, sql, Sql } from '../sql';
 
@@ -32,11 +32,10 @@ function nullsOf(forest: ScopeValues): string {
 
 /** The forest's row in the lock table. */
 function isLockRow(context: TreeContext, forest: ScopeValues): Sql {
-  const columns = context.names.bare.scope.filter((_, at) => forest[at] !== null);
-  const values = forest.filter((value) => value !== null);
+  const withoutNulls = forest.map((value) => value ?? undefined);
   return all(
     sql`${NULLS} = ${nullsOf(forest)}`,
-    inForest({ ...context.names.bare, scope: columns }, values),
+    hasScope(context, context.names.bare, withoutNulls),
   );
 }
 

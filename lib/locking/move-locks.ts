@@ -1,36 +1,49 @@
 import { NestedSetError } from '../errors';
-import { show } from '../input/options';
-import type { Target } from '../input/position';
+import type { NodeKey } from '../input/node-key';
+import { showScope } from '../input/scope';
 import type { LockedContext, TreeContext } from '../queries/context';
-import { forestOf } from '../rows/forests';
+import { forestOf, isInForest } from '../rows/forests';
 import { isSameForest } from './lock-table';
 import { withForestLocks } from './write-lock';
 
-/** Locks the forests of a node and of its target. Where they are one, `write` gets it twice. */
+/** Locks the forest of a node, and that of its anchor if it may go there. Where they are one, `write` gets it twice. */
 export function withMoveLocks<Result>(
   context: TreeContext,
-  id: string,
-  target: Target | undefined,
+  key: NodeKey,
+  anchor: NodeKey | null,
   allowScopeChange: boolean,
   write: (source: LockedContext, destination: LockedContext) => Promise<Result>,
 ): Promise<Result> {
-  const anchor = target?.anchor ?? null;
+  const keys = anchor && allowScopeChange ? [key, anchor] : [key];
   return withForestLocks(
     context,
-    async (snapshot) => [
-      await forestOf(snapshot, id),
-      ...(anchor === null ? [] : [await forestOf(snapshot, anchor)]),
-    ],
+    async (s) => {
+      const l = [];
+      for (const k of keys) l.push(await forestOf(s, k));
+      return l;
+    },
     async ([source, destination = source]) => {
-      if (await isSameForest(source, source.forest, destination.forest)) {
-        return write(source, source);
-      }
-      if (allowScopeChange) return write(source, destination);
-      throw new NestedSetError(
-        'SCOPE_MISMATCH',
-        `Node ${id} is in the scope ${show(source.forest)} and node ${anchor} in ${show(destination.forest)}. ` +
-          'To move between scopes, call move with { allowScopeChange: true }.',
+      if (anchor && !allowScopeChange && !context.forest)
+        await assertSameForest(source, key, anchor);
+      return write(
+        source,
+        (await isSameForest(source, source.forest, destination.forest)) ? source : destination,
       );
     },
+  );
+}
+
+/** A bare id means the node in the mover's own forest, if there is one. */
+async function assertSameForest(
+  source: LockedContext,
+  key: NodeKey,
+  anchor: NodeKey,
+): Promise<void> {
+  if (await isInForest(source, anchor)) return;
+  const elsewhere = await forestOf({ ...source, forest: undefined }, anchor);
+  throw new NestedSetError(
+    'SCOPE_MISMATCH',
+    `Node ${key.id} is in the scope (${showScope(source.config, source.forest)}) and node ${anchor.id} in (${showScope(source.config, elsewhere)}). ` +
+      'To move between scopes, call move with { allowScopeChange: true }.',
   );
 }

@@ -1,18 +1,17 @@
 import type { GuardedInsert } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import type { Target } from '../input/position';
-import type { ScopeValues } from '../input/scope';
 import { bindable, type ParsedValues } from '../input/values';
 import { place } from '../intervals/placement';
 import { isRetryable } from '../locking/failures';
 import { bumpIfStill, versionOf } from '../locking/lock-table';
 import { withRetry } from '../locking/retry';
 import { inTurnInForest } from '../locking/write-queue';
-import type { TreeContext } from '../queries/context';
+import type { ForestContext, TreeContext } from '../queries/context';
 import { exactOptions } from '../queries/exact-values';
+import { insertInto } from '../queries/forest';
 import { postProcessRow } from '../rows/caller-rows';
 import { hasCounterOrTouch } from '../rows/counters-and-touch';
-import { insertInto } from '../rows/write-rows';
 import { isKnexSql, join } from '../sql';
 import type { AnyRow } from '../types';
 import { assertParent, forestFor } from './insert-target';
@@ -58,7 +57,7 @@ export async function tryGuardedInsert(
 }
 
 async function readAndInsert(
-  context: TreeContext & { forest: ScopeValues },
+  context: ForestContext,
   target: AdjacentTarget,
   values: ParsedValues,
   guarded: GuardedInsert,

@@ -4,13 +4,12 @@ import type { ProgressCounter } from '../bulk/progress';
 import type { FlatValues } from '../input/nested-values';
 import { boundAt, type Spread } from '../intervals/placement';
 import { numberNodes, ROOT } from '../outline/outline';
-import { inForest } from '../queries/conditions';
 import type { LockedContext } from '../queries/context';
 import { selectFrom } from '../queries/selection';
 import { selectRecords } from '../rows/select-records';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
 import { insertRows } from '../rows/write-rows';
-import { all, isKnexSql, join, sql } from '../sql';
+import { isKnexSql, join, sql } from '../sql';
 import { placementColumns, placementIn, placementValues } from './new-row';
 import type { Slot } from './slot';
 
@@ -65,7 +64,10 @@ function* inserts(
   group: number[],
   rowOf: (at: number) => unknown[],
 ): Generator<Batch> {
-  const maxRows = Math.min(MAX_BATCH_ROWS, Math.floor(locked.dialect.maxBindings / columns.length));
+  const maxRows = Math.min(
+    MAX_BATCH_ROWS,
+    Math.floor(locked.dialect.maxBindings / (columns.length + locked.forest.length)),
+  );
   let rows: unknown[][] = [];
   let size = 0;
   for (const at of group) {
@@ -127,7 +129,7 @@ async function readGeneratedIds(
   const { row } = locked.names;
   for (const bounds of inBatches(byLeft.keys(), MAX_BATCH_ROWS / 2)) {
     const wanted = join(bounds.map((text) => locked.dialect.bound(text, locked.space)));
-    const where = all(inForest(row, locked.forest), sql`${row.lft} in (${wanted})`);
+    const where = sql`${row.lft} in (${wanted})`;
     for (const { id, lft } of await selectRecords<NodeRecord>(
       locked,
       selectFrom(locked, boundsColumns(locked), { where }),

@@ -2,13 +2,14 @@ import { nodeId } from '../input/node';
 import type { Target } from '../input/position';
 import type { ParsedValues } from '../input/values';
 import type { Spread } from '../intervals/placement';
-import { boundValue, inForest } from '../queries/conditions';
+import { boundValue } from '../queries/conditions';
 import type { LockedContext } from '../queries/context';
 import { exactOptions } from '../queries/exact-values';
+import { selectFrom } from '../queries/selection';
 import { loadRow, parentRow, postProcessRow, wholeRow } from '../rows/caller-rows';
 import { updateCounterAndTouch } from '../rows/counters-and-touch';
 import { insertRows } from '../rows/write-rows';
-import { all, execute, selectRows, sql } from '../sql';
+import { execute, selectRows, sql } from '../sql';
 import type { AnyRow } from '../types';
 import { assertScope, findInsertSlot } from './insert-target';
 import { newRow } from './new-row';
@@ -48,13 +49,10 @@ async function storeNode(
   const insert = insertRows(locked, columns, [row]);
   if (!dialect.returning) await execute(knex, insert);
   // The new row is found by its left bound, because its id may have been generated.
-  const isNew = all(
-    inForest(names.bare, locked.forest),
-    sql`${names.bare.lft} = ${boundValue(locked, spread.first)}`,
-  );
+  const isNew = sql`${names.bare.lft} = ${boundValue(locked, spread.first)}`;
   const read = dialect.returning
     ? sql`${insert} returning ${wholeRow(locked)}`
-    : sql`select ${wholeRow(locked)} from ${names.table.sql} where ${isNew}`;
+    : selectFrom(locked, wholeRow(locked), { where: isNew });
   const [stored] = await selectRows<AnyRow>(knex, read, exactOptions(locked));
   return postProcessRow(locked, stored);
 }

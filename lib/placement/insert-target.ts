@@ -1,7 +1,7 @@
 import { NestedSetError } from '../errors';
-import { show } from '../input/options';
-import { parsePosition, type Target } from '../input/position';
-import type { ScopeValues } from '../input/scope';
+import { withCarriedScope } from '../input/node-key';
+import { lastChildOf, parsePosition, type Target } from '../input/position';
+import { showScope, type ScopeValues } from '../input/scope';
 import { bindable, isColumn, type ParsedValues } from '../input/values';
 import { isSameForest } from '../locking/lock-table';
 import type { LockedContext, TreeContext } from '../queries/context';
@@ -11,14 +11,21 @@ import { sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 import { findSlot, type NodeToPlace, type Slot } from './slot';
 
-/** Without a position, a node goes last under the parent in its values. */
+/**
+ * Without a position, a node goes last under the parent in its values. For an unscoped context, the
+ * scope in the values says in which forest to look for a bare id.
+ */
 export function targetOf(
   context: TreeContext,
   position: unknown,
   values: ParsedValues | undefined,
 ): Target {
-  if (position === undefined) return { kind: 'last', anchor: values?.parent ?? null };
-  return parsePosition(position, context.config.idColumn);
+  const target =
+    position === undefined
+      ? lastChildOf(values?.parent ?? null)
+      : parsePosition(position, context.config);
+  if (!target.anchor || !values || context.forest) return target;
+  return { ...target, anchor: withCarriedScope(target.anchor, values.scope) };
 }
 
 /** The tree's forest, else the anchor's, else the one in the values, with NULL for what they omit. */
@@ -51,7 +58,7 @@ export async function assertScope(locked: LockedContext, values: ParsedValues): 
   if (await isSameForest(locked, locked.forest, claimed)) return;
   throw new NestedSetError(
     'SCOPE_MISMATCH',
-    `The values name the scope ${show(claimed)}, but the node would go into ${show(locked.forest)}. ` +
+    `The values name the scope (${showScope(locked.config, claimed)}), but the node would go into (${showScope(locked.config, locked.forest)}). ` +
       'Leave the scope out of the values, or choose a position in that scope.',
   );
 }

@@ -21,8 +21,9 @@ export async function moveLocked(
     const to = plan.parent?.id ?? null;
     await relocate(source, destination, plan);
     holder = destination;
-    if (from !== to) await updateCounterAndTouch(source, from, -1);
-    await updateCounterAndTouch(destination, to, from === to ? 0 : 1);
+    const changesParent = from !== to || source !== destination;
+    if (changesParent) await updateCounterAndTouch(source, from, -1);
+    await updateCounterAndTouch(destination, to, changesParent ? 1 : 0);
   };
   const hooked = Object.keys(source.config.hooks).some((name) => name !== 'onRespace');
   await (hooked ? withMoveHooks(source, destination, id, target, perform) : perform());
@@ -43,7 +44,7 @@ async function withMoveHooks(
   if (plan.stays) return;
   const from = await parentIdOf(source, plan.branch);
   const to = plan.parent?.id ?? null;
-  const changesParent = from !== to;
+  const changesParent = from !== to || source !== destination;
   const describeTable = async (holder: LockedContext): Promise<MoveEvent> => ({
     node: await loadRow(holder, id),
     from: await parentRow(source, from),

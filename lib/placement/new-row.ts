@@ -2,7 +2,7 @@ import type { ScopeValues } from '../input/scope';
 import type { ParsedValues } from '../input/values';
 import { boundAt, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
-import type { TreeContext } from '../queries/context';
+import type { ForestContext, TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import type { Slot } from './slot';
 
@@ -13,27 +13,27 @@ interface Placement extends Interval {
   forest: ScopeValues;
 }
 
-/** The columns that the tree fills in for a new node, in the order of `placementValues`. */
+/** The columns that the tree fills in for a new node, but for the scope, which `insertInto` adds. */
 export function placementColumns(context: TreeContext): string[] {
-  const { leftColumn, rightColumn, scope, childrenCountColumn: counter } = context.config;
+  const { leftColumn, rightColumn, childrenCountColumn: counter } = context.config;
   const links = structureOf(context).links(context);
   return [
     leftColumn,
     rightColumn,
-    ...scope,
     ...(links ? [links.parent, links.depth] : []),
     ...(counter ? [counter] : []),
   ];
 }
 
+/** The values for `placementColumns`, and then the scope. */
 export function placementValues(
   context: TreeContext,
   { lft, rgt, forest, parent, depth, children }: Placement,
 ): unknown[] {
-  const values: unknown[] = [context.space.encode(lft), context.space.encode(rgt), ...forest];
+  const values: unknown[] = [context.space.encode(lft), context.space.encode(rgt)];
   if (structureOf(context).links(context)) values.push(parent, depth);
   if (context.config.childrenCountColumn) values.push(children);
-  return values;
+  return values.concat(forest);
 }
 
 /** A child copies its parent's scope values, so that rows can be grouped by scope in memory. */
@@ -50,7 +50,7 @@ export function placementIn(
 
 /** The columns and values of one new node. */
 export function newRow(
-  context: TreeContext & { forest: ScopeValues },
+  context: ForestContext,
   { columns }: ParsedValues,
   slot: Slot,
   spread: Spread,

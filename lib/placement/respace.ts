@@ -3,7 +3,7 @@ import { forestFull } from '../errors';
 import { boundAt, place, type Gap, type Spread } from '../intervals/placement';
 import { isSparse, planRespacing, type Window } from '../intervals/respacing';
 import type { Interval } from '../intervals/space';
-import { boundValue, inForest, inInterval } from '../queries/conditions';
+import { boundValue, inInterval } from '../queries/conditions';
 import type { LockedContext } from '../queries/context';
 import { boundOrder } from '../queries/ordering';
 import { loadNodes } from '../rows/load-nodes';
@@ -89,7 +89,6 @@ async function nearbyBounds(
   const bounds: NodeBound[] = [];
   for (const side of from.eq(end) ? [] : (['lft', 'rgt'] as const)) {
     const where = all(
-      inForest(row, locked.forest),
       sql`${row[side]} ${down ? sql`<=` : sql`>=`} ${boundValue(locked, from)}`,
       leaving ? sql`not (${inInterval(locked, row, leaving)})` : ALWAYS,
     );

@@ -1,12 +1,13 @@
 import { corruptTree } from '../errors';
+import type { NodeKey } from '../input/node-key';
 import type { Target } from '../input/position';
 import { gapIn, type Gap } from '../intervals/placement';
 import { larger, smaller, type Interval } from '../intervals/space';
-import { columnOfNode, inForest, lockingClause } from '../queries/conditions';
-import type { TreeContext } from '../queries/context';
+import type { ForestContext } from '../queries/context';
+import { columnOfNode, lockingClause, rowsOf } from '../queries/forest';
 import { boundOrder } from '../queries/ordering';
 import { narrow } from '../queries/selection';
-import { structureOf } from '../queries/structure-of';
+import { childrenOrRoots } from '../queries/structure-of';
 import { loadIds, loadParent, readNode } from '../rows/load-nodes';
 import { selectRecords } from '../rows/select-records';
 import { nodeColumns, toStoredNode, type NodeRecord, type StoredNode } from '../rows/stored-node';
@@ -42,9 +43,8 @@ export function isAdjacent(target: Target): target is AdjacentTarget {
   return target.kind !== 'index' && target.kind !== 'sorted';
 }
 
-/** Requires a tree that is bound to one forest. */
 export async function findSlot(
-  context: TreeContext,
+  context: ForestContext,
   target: Target,
   placed: NodeToPlace,
 ): Promise<Slot> {
@@ -56,7 +56,7 @@ export async function findSlot(
 
 /** `version` is an expression to read in the same snapshot as the gap. */
 export async function findAdjacentSlot(
-  context: TreeContext,
+  context: ForestContext,
   target: AdjacentTarget,
   version?: Sql,
 ): Promise<Slot & { version?: string | null }> {
@@ -83,15 +83,15 @@ export async function findAdjacentSlot(
 type AnchorRecord = NodeRecord & Record<`next${Side}` | 'version', string | null>;
 
 async function readAnchor(
-  context: TreeContext,
-  id: string | null,
+  context: ForestContext,
+  anchor: NodeKey | null,
   probes: Sql[],
 ): Promise<AnchorRecord> {
-  if (id !== null) return readNode(context, id, join([nodeColumns(context), ...probes]));
+  if (anchor) return readNode(context, anchor, join([nodeColumns(context), ...probes]));
   return (await selectRecords<AnchorRecord>(context, sql`select ${join(probes)}`))[0];
 }
 
-function neighbour(context: TreeContext, text: string | null): Big[] {
+function neighbour(context: ForestContext, text: string | null): Big[] {
   if (text === null) return [];
   const bound = context.space.decode(text);
   if (!bound) throw corruptTree(`"${context.config.table}" holds the malformed bound ${text}`);
@@ -99,24 +99,24 @@ function neighbour(context: TreeContext, text: string | null): Big[] {
 }
 
 /** One index probe. Going by bounds, not parent ids, it finds a free gap even in a damaged tree. */
-function nearest(context: TreeContext, target: AdjacentTarget, side: Side): Sql {
-  const { table, row, node, other } = context.names;
+function nearest(context: ForestContext, target: AdjacentTarget, side: Side): Sql {
+  const { row, node, other } = context.names;
   const { from, down } = GAP_SEARCHES[target.kind];
-  const start = (id: string): Sql =>
-    context.dialect.seeksByOuterRow ? row[from] : columnOfNode(context, id, node[from]);
+  const start = (key: NodeKey): Sql =>
+    context.dialect.seeksByOuterRow ? row[from] : columnOfNode(context, key, node[from]);
   const beyond =
     target.anchor === null
       ? sql`${other[side]} is not null`
       : sql`${other[side]} ${down ? sql`<` : sql`>`} ${start(target.anchor)}`;
   return context.dialect.asText(
-    sql`(select ${other[side]} from ${table.sql} as ns_other where ${all(inForest(other, context.forest), beyond)}
+    sql`(select ${other[side]} from ${rowsOf(context, other, undefined, beyond)}
       order by ${join(boundOrder(context, other, other[side], down))} limit 1${lockingClause(context)})`,
   );
 }
 
 /** Finds the sibling that an index or a sort order puts the node before. */
 async function toAdjacent(
-  context: TreeContext,
+  context: ForestContext,
   target: Exclude<Target, AdjacentTarget>,
   placed: NodeToPlace,
 ): Promise<AdjacentTarget> {
@@ -128,19 +128,19 @@ async function toAdjacent(
     placed.id === undefined ? ALWAYS : sql`${row.id} <> ${placed.id}`,
     target.kind === 'sorted' ? sortsLater(context, target, placed) : ALWAYS,
   );
-  const siblings = narrow(structureOf(context).children(context, target.anchor), others);
+  const siblings = narrow(childrenOrRoots(context, target.anchor), others);
   const offset = integer(target.kind === 'index' ? target.index : 0);
-  const anchor = (
+  const id = (
     await loadIds(context, siblings, sql`order by ${row.lft} limit 1 offset ${offset}`)
   ).at(0);
-  return anchor === undefined
+  return id === undefined
     ? { kind: 'last', anchor: target.anchor }
-    : { kind: 'before', anchor };
+    : { kind: 'before', anchor: { id } };
 }
 
 /** NULL sorts last in both directions, and the node goes after its equals. */
 function sortsLater(
-  context: TreeContext,
+  context: ForestContext,
   target: Target & { kind: 'sorted' },
   placed: NodeToPlace,
 ): Sql {

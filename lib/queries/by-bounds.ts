@@ -1,26 +1,37 @@
+import type { NodeKey } from '../input/node-key';
 import { ONE, ZERO } from '../intervals/space';
-import { all, ALWAYS, integer, join, NOTHING, sql, Sql } from '../sql';
-import {
-  boundValue,
-  columnOfNode,
-  enclosesNode,
-  inBranchOf,
-  inForest,
-  inForestOf,
-  inInterval,
-  lockingClause,
-  shareForest,
-} from './conditions';
+import { all, ALWAYS, integer, join, NOTHING, sql, type Sql } from '../sql';
+import { belowNode, boundValue, enclosesNode, inInterval } from './conditions';
 import type { TreeContext } from './context';
+import {
+  columnOfNode,
+  fencedTable,
+  fitsCarriedScope,
+  joinedRows,
+  lockingClause,
+  rowsOf,
+} from './forest';
 import { boundOrder } from './ordering';
-import type { Selection } from './selection';
+import { passScope, type Selection } from './selection';
 import type { Structure } from './structure';
 
+/** What follows FROM for a node's ancestors, as `names.other`. */
+function enclosingRows(context: TreeContext, key: NodeKey): Sql {
+  const { other } = context.names;
+  return rowsOf(context, other, key, enclosesNode(context, other, key, false));
+}
+
 /** How many nodes enclose this one. */
-function depthOf(context: TreeContext, id: string | undefined): Sql {
-  if (id === undefined) return sql`0`;
-  const { table, other } = context.names;
-  return sql`(select count(*) from ${table.sql} as ns_other where ${enclosesNode(context, other, id, false)}${lockingClause(context)})`;
+function depthOf(context: TreeContext, key: NodeKey | undefined): Sql {
+  if (!key) return sql`0`;
+  return sql`(select count(*) from ${enclosingRows(context, key)}${lockingClause(context)})`;
+}
+
+/** A column (from `names.other`) of the nearest node that encloses this one. */
+function ofParent(context: TreeContext, key: NodeKey, column: Sql): Sql {
+  const { other } = context.names;
+  return sql`(select ${column} from ${enclosingRows(context, key)}
+    order by ${join(boundOrder(context, other, other.lft, true))} limit 1${lockingClause(context)})`;
 }
 
 /**
@@ -30,105 +41,97 @@ function depthOf(context: TreeContext, id: string | undefined): Sql {
  */
 function withComputedDepth(
   context: TreeContext,
+  within: NodeKey | undefined,
   range: Sql,
   top: Sql,
   filter: Sql = ALWAYS,
 ): Selection {
-  const { table, self, bare, node, other } = context.names;
-  const scope = context.forest ? [] : other.scope;
-  const keys = scope.map((_, at) => new Sql(`ns_scope${at}`));
-  const partition = keys.length > 0 ? sql`partition by ${join(keys)} ` : NOTHING;
+  const { self, bare, node, other } = context.names;
+  const { scope, selected } = passScope(context, other);
+  const partition = scope.length > 0 ? sql`partition by ${join(scope)} ` : NOTHING;
   const eventColumns = [
     sql`${other.id} as ns_id`,
     sql`ns_step`,
     sql`case ns_step when 1 then ${other.lft} else ${other.rgt} end as ns_bound`,
-    ...scope.map((column, at) => sql`${column} as ${keys[at]}`),
+    ...selected,
   ];
-  const events = sql`select ${join(eventColumns)} from ${table.sql} as ns_other
+  const { table, where } = fencedTable(context, other, within, range);
+  const events = sql`select ${join(eventColumns)} from ${table}
     cross join (select 1 as ns_step union all select -1) as ns_steps
-    where ${range} and ${other.lft} < ${other.rgt}${lockingClause(context)}`;
-  const levels = sql`select ns_id, ns_step,
+    where ${where} and ${other.lft} < ${other.rgt}${lockingClause(context)}`;
+  const levels = sql`select ${join([sql`ns_id`, ...scope])}, ns_step,
       sum(ns_step) over (${partition}order by ns_bound rows unbounded preceding) - 1 as ns_level,
       lead(ns_step) over (${partition}order by ns_bound) = -1 as ns_leaf
     from (${events}) as ns_events`;
+  const nodes = joinedRows(context, node, { scope }, sql`${node.id} = ns_id`);
   return {
-    from: sql`(select ns_node.*, ${context.dialect.asInteger(sql`ns_level + ${top}`)} as ${bare.depth}
-      from (${levels}) as ns_levels ${context.dialect.orderedJoin} ${table.sql} as ns_node on ${node.id} = ns_id
+    computed: sql`(select ns_node.*, ${context.dialect.asInteger(sql`ns_level + ${top}`)} as ${bare.depth}
+      from (${levels}) as ns_levels ${context.dialect.orderedJoin} ${nodes}
       where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${self}`,
     where: ALWAYS,
   };
 }
 
-/** A column (from `names.other`) of the nearest node that encloses this one. */
-function ofParent(context: TreeContext, id: string, column: Sql): Sql {
-  const { table, other } = context.names;
-  return sql`(select ${column} from ${table.sql} as ns_other where ${enclosesNode(context, other, id, false)}
-    order by ${join(boundOrder(context, other, other.lft, true))} limit 1${lockingClause(context)})`;
-}
-
 const TOP_LEVEL = sql`ns_level = 0`;
 
 export const byBounds: Structure = {
-  children(context, id, within) {
-    const { other } = context.names;
-    if (id === null)
-      return withComputedDepth(context, inForestOf(context, other, within), sql`0`, TOP_LEVEL);
-    return withComputedDepth(
-      context,
-      inBranchOf(context, other, id),
-      sql`${depthOf(context, id)} + 1`,
-      TOP_LEVEL,
-    );
+  roots: (context, within) => withComputedDepth(context, within, ALWAYS, sql`0`, TOP_LEVEL),
+
+  children(context, key) {
+    const range = belowNode(context, context.names.other, key);
+    return withComputedDepth(context, key, range, sql`${depthOf(context, key)} + 1`, TOP_LEVEL);
   },
 
-  parent: (context, id) => ({
-    where: sql`${context.names.row.id} = ${ofParent(context, id, context.names.other.id)}`,
+  parent: (context, key) => ({
+    within: key,
+    where: sql`${context.names.row.id} = ${ofParent(context, key, context.names.other.id)}`,
   }),
 
-  siblings(context, id) {
+  siblings(context, key) {
     const { node, other } = context.names;
     const lastBound = boundValue(context, context.space.root.rgt.minus(ONE));
     const range = all(
-      inForestOf(context, other, id),
-      sql`${columnOfNode(context, id, node.id)} is not null`,
-      sql`${other.lft} > coalesce(${ofParent(context, id, other.lft)}, ${boundValue(context, ZERO)})`,
-      sql`${other.lft} < coalesce(${ofParent(context, id, other.rgt)}, ${lastBound})`,
+      sql`${columnOfNode(context, key, node.id)} is not null`,
+      sql`${other.lft} > coalesce(${ofParent(context, key, other.lft)}, ${boundValue(context, ZERO)})`,
+      sql`${other.lft} < coalesce(${ofParent(context, key, other.rgt)}, ${lastBound})`,
     );
-    return withComputedDepth(context, range, depthOf(context, id), TOP_LEVEL);
+    return withComputedDepth(context, key, range, depthOf(context, key), TOP_LEVEL);
   },
 
-  ancestors: (context, id, includeSelf) =>
-    withComputedDepth(context, enclosesNode(context, context.names.other, id, includeSelf), sql`0`),
+  ancestors: (context, key, includeSelf) =>
+    withComputedDepth(
+      context,
+      key,
+      enclosesNode(context, context.names.other, key, includeSelf),
+      sql`0`,
+    ),
 
-  lineages(context, ids) {
-    const { table, node, other } = context.names;
-    const enclosesOne = sql`exists (select 1 from ${table.sql} as ns_node
-      where ${context.dialect.inIds(node.id, ids)} and ${shareForest(context, node, other)}
-        and ${other.lft} <= ${node.lft} and ${node.lft} < ${other.rgt})`;
-    return withComputedDepth(context, all(inForest(other, context.forest), enclosesOne), sql`0`);
+  lineages(context, ids, carriedScope) {
+    const { node, other } = context.names;
+    const isEnclosed = all(
+      context.dialect.inIds(node.id, ids),
+      sql`${other.lft} <= ${node.lft} and ${node.lft} < ${other.rgt}`,
+    );
+    const range = all(
+      fitsCarriedScope(context, other, carriedScope),
+      sql`exists (select 1 from ${rowsOf(context, node, other, isEnclosed)})`,
+    );
+    return withComputedDepth(context, undefined, range, sql`0`);
   },
 
-  branch(context, id, { includeSelf, maxDepth }) {
+  branch(context, key, { includeSelf, maxDepth }) {
     const filter = all(
-      id === undefined || includeSelf ? ALWAYS : sql`ns_level > 0`,
+      !key || includeSelf ? ALWAYS : sql`ns_level > 0`,
       maxDepth === undefined ? ALWAYS : sql`ns_level <= ${integer(maxDepth)}`,
     );
-    return withComputedDepth(
-      context,
-      inBranchOf(context, context.names.other, id, true),
-      depthOf(context, id),
-      filter,
-    );
+    const range = belowNode(context, context.names.other, key, true);
+    return withComputedDepth(context, key, range, depthOf(context, key), filter);
   },
 
-  leaves(context, id) {
-    const filter = id === undefined ? sql`ns_leaf` : sql`ns_leaf and ns_level > 0`;
-    return withComputedDepth(
-      context,
-      inBranchOf(context, context.names.other, id, true),
-      depthOf(context, id),
-      filter,
-    );
+  leaves(context, key) {
+    const filter = key ? sql`ns_leaf and ns_level > 0` : sql`ns_leaf`;
+    const range = belowNode(context, context.names.other, key, true);
+    return withComputedDepth(context, key, range, depthOf(context, key), filter);
   },
 
   depth: depthOf,
@@ -136,9 +139,9 @@ export const byBounds: Structure = {
   links: () => undefined,
 
   audit(context, branch) {
-    const { table, node } = context.names;
+    const { node } = context.names;
     const endsInside = sql`${node.lft} < ${node.rgt} and ${node.rgt} <= ${boundValue(context, branch.rgt)}`;
     return sql`select count(*) as size, count(case when ${endsInside} then null else 1 end) as faults
-      from ${table.sql} as ns_node where ${inInterval(context, node, branch)}${lockingClause(context)}`;
+      from ${rowsOf(context, node, undefined, inInterval(context, node, branch))}${lockingClause(context)}`;
   },
 };

@@ -1,107 +1,104 @@
-import { all, ALWAYS, integer, sql, type Sql } from '../sql';
+import { all, ALWAYS, integer, join, sql, type Sql } from '../sql';
+import { belowNode, enclosesNode, inInterval } from './conditions';
+import type { TreeContext } from './context';
 import {
   columnOfNode,
-  enclosesNode,
-  inBranchOf,
-  inForest,
-  inForestOf,
-  inInterval,
-  isNode,
+  fencedTable,
+  fitsCarriedScope,
+  joinedRows,
   lockingClause,
-  shareForest,
-} from './conditions';
-import type { TreeContext } from './context';
-import type { Columns } from './names';
-import type { Selection } from './selection';
+  rowsOf,
+} from './forest';
+import { passScope } from './selection';
 import type { Structure } from './structure';
 
-/** For rows that are found by their ids. SQLite would rather read the whole forest by its index. */
-function checkForest(context: TreeContext, columns: Columns): Sql {
-  const condition = inForest(columns, context.forest);
-  return condition === ALWAYS ? ALWAYS : sql`(${condition}) is true`;
-}
-
 /**
- * Walks up the parent ids from the ids that `start` selects. UNION ends the walk on a cycle. Where
- * the database limits recursion, the walk stops short and a last step finds the rest by bounds.
- * Outside the recursion, that step would make the planner expect the whole table.
+ * Whether a row is reached by walking up the parent ids. The walk starts at the id in `start`, a
+ * column of `firstRows`, and UNION ends it on a cycle. Where the database limits recursion, the
+ * walk stops short and a last step finds the rest by bounds. Outside the recursion, that step
+ * would make the planner expect the whole table.
  */
-function walkUp(context: TreeContext, start: Sql, where: Sql): Selection {
-  const { table, row, node, other } = context.names;
+function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
+  const { row, node, other } = context.names;
   const { recursionLimit, orderedJoin } = context.dialect;
-  const step = sql`from ns_up ${orderedJoin} ${table.sql} as ns_node on ${node.id} = ns_up.id`;
-  const first = sql`from ${table.sql} as ns_node where ${where}`;
+  const { scope, selected } = passScope(context, node);
+  const step = sql`from ns_up ${orderedJoin} ${joinedRows(context, node, { scope }, sql`${node.id} = ns_up.id`)}`;
+  const keyOf = (id: Sql): Sql => join([id, ...selected]);
+  const key = join([sql`id`, ...scope]);
+  const enclosing = sql`${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}`;
   const walk =
     recursionLimit === undefined
-      ? sql`with recursive ns_up (id) as (
-          select ${start} ${first} union select ${node.parent} ${step}
+      ? sql`with recursive ns_up (${key}) as (
+          select ${keyOf(start)} from ${firstRows} union select ${keyOf(node.parent)} ${step}
         ) select id from ns_up`
-      : sql`with recursive ns_up (id, steps) as (
-          select ${start}, 0 ${first}
-          union select ${node.parent}, steps + 1 ${step} where steps < ${integer(recursionLimit)}
-          union select ${other.id}, steps + 1 ${step} ${orderedJoin} ${table.sql} as ns_other
-            where steps = ${integer(recursionLimit)} and ${shareForest(context, other, node)}
-              and ${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}
+      : sql`with recursive ns_up (${key}, steps) as (
+          select ${keyOf(start)}, 0 from ${firstRows}
+          union select ${keyOf(node.parent)}, steps + 1 ${step} where steps < ${integer(recursionLimit)}
+          union select ${keyOf(other.id)}, steps + 1 ${step}
+            ${orderedJoin} ${joinedRows(context, other, node, enclosing)}
+            where steps = ${integer(recursionLimit)}
         ) select id from ns_up`;
-  return { where: all(context.dialect.inQuery(row.id, walk), checkForest(context, row)) };
+  return context.dialect.inQuery(row.id, walk);
 }
 
 export const byParent: Structure = {
-  children(context, id, within) {
-    const { row } = context.names;
-    const parent = id === null ? sql`${row.parent} is null` : context.dialect.isId(row.parent, id);
-    return { where: all(parent, inForestOf(context, row, within)) };
-  },
+  roots: (context, within) => ({ within, where: sql`${context.names.row.parent} is null` }),
 
-  parent(context, id) {
+  children: (context, key) => ({
+    within: key,
+    where: context.dialect.isId(context.names.row.parent, key.id),
+  }),
+
+  parent(context, key) {
     const { row, node } = context.names;
-    return {
-      where: all(
-        sql`${row.id} = ${columnOfNode(context, id, node.parent)}`,
-        inForest(row, context.forest),
-      ),
-    };
+    return { within: key, where: sql`${row.id} = ${columnOfNode(context, key, node.parent)}` };
   },
 
-  siblings(context, id) {
+  siblings(context, key) {
     const { row, node } = context.names;
-    return {
-      where: all(
-        context.dialect.sameValues([[row.parent, columnOfNode(context, id, node.parent)]]),
-        inForestOf(context, row, id),
-        sql`${columnOfNode(context, id, node.id)} is not null`,
-      ),
-    };
+    const where = all(
+      context.dialect.sameValues([[row.parent, columnOfNode(context, key, node.parent)]]),
+      sql`${columnOfNode(context, key, node.id)} is not null`,
+    );
+    return { within: key, where };
   },
 
-  ancestors(context, id, includeSelf) {
+  ancestors(context, key, includeSelf) {
     const { row, node } = context.names;
     // A recursive query cannot be a locking read.
-    if (context.lockingReads) return { where: enclosesNode(context, row, id, includeSelf) };
-    return walkUp(context, includeSelf ? node.id : node.parent, isNode(context, node, id));
+    if (context.lockingReads)
+      return { within: key, where: enclosesNode(context, row, key, includeSelf) };
+    const first = rowsOf(context, node, key, context.dialect.isId(node.id, key.id));
+    return { within: key, where: isOnWalkUp(context, includeSelf ? node.id : node.parent, first) };
   },
 
-  lineages(context, ids) {
-    const { node } = context.names;
-    return walkUp(
-      context,
-      node.id,
-      all(context.dialect.inIds(node.id, ids), checkForest(context, node)),
-    );
-  },
-
-  branch(context, id, { includeSelf, maxDepth }) {
+  lineages(context, ids, carriedScope) {
     const { row, node } = context.names;
-    const top = id === undefined ? sql`0` : columnOfNode(context, id, node.depth);
+    const isListed = all(
+      context.dialect.inIds(node.id, ids),
+      fitsCarriedScope(context, node, carriedScope),
+    );
+    const isOnWalk = isOnWalkUp(context, node.id, rowsOf(context, node, undefined, isListed));
+    return { where: all(isOnWalk, fitsCarriedScope(context, row, carriedScope)) };
+  },
+
+  branch(context, key, { includeSelf, maxDepth }) {
+    const { row, node } = context.names;
+    const top = key ? columnOfNode(context, key, node.depth) : sql`0`;
     const shallow =
       maxDepth === undefined ? ALWAYS : sql`${row.depth} - ${top} <= ${integer(maxDepth)}`;
-    return { where: all(inBranchOf(context, row, id, includeSelf), shallow), isRange: true };
+    return {
+      within: key,
+      where: all(belowNode(context, row, key, includeSelf), shallow),
+      isRange: true,
+    };
   },
 
-  leaves(context, id) {
-    const { table, row, other } = context.names;
-    const childless = sql`not exists (select 1 from ${table.sql} as ns_other where ${other.parent} = ${row.id})`;
-    return { where: all(inBranchOf(context, row, id), childless), isRange: true };
+  leaves(context, key) {
+    const { row, other } = context.names;
+    const children = rowsOf(context, other, row, sql`${other.parent} = ${row.id}`);
+    const childless = sql`not exists (select 1 from ${children})`;
+    return { within: key, where: all(belowNode(context, row, key), childless), isRange: true };
   },
 
   depth: (context) => context.names.row.depth,
@@ -111,16 +108,18 @@ export const byParent: Structure = {
   // In a sound branch every node but the top is the child of one that encloses it, and no node
   // has any other child.
   audit(context, branch) {
-    const { table, node, other } = context.names;
-    const inBranch = inInterval(context, node, branch);
-    const encloses = all(
-      inForest(other, context.forest),
-      sql`${node.lft} < ${other.lft} and ${other.lft} < ${other.rgt} and ${other.rgt} < ${node.rgt}`,
+    const { node, other } = context.names;
+    const { table, where } = fencedTable(
+      context,
+      node,
+      undefined,
+      inInterval(context, node, branch),
     );
+    const children = joinedRows(context, other, node, sql`${other.parent} = ${node.id}`);
+    const encloses = sql`${node.lft} < ${other.lft} and ${other.lft} < ${other.rgt} and ${other.rgt} < ${node.rgt}`;
     return sql`select size, links - inside + abs(size - 1 - inside) as faults
-      from (select count(*) as size from ${table.sql} as ns_node where ${inBranch}${lockingClause(context)}) as a,
+      from (select count(*) as size from ${table} where ${where}${lockingClause(context)}) as a,
         (select count(*) as links, count(case when ${encloses} then 1 end) as inside
-          from ${table.sql} as ns_node join ${table.sql} as ns_other on ${other.parent} = ${node.id}
-          where ${inBranch}${lockingClause(context)}) as b`;
+          from ${table} ${context.dialect.orderedJoin} ${children} where ${where}${lockingClause(context)}) as b`;
   },
 };

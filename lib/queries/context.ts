@@ -21,6 +21,18 @@ export interface TreeContext {
   lockingReads: boolean;
 }
 
+/** A context that sees one forest. Rows can be written only through one of these. */
+export interface ForestContext extends TreeContext {
+  forest: ScopeValues;
+}
+
+/** A context inside a transaction that holds the lock of its forest. */
+export interface LockedContext extends ForestContext {
+  knex: Knex.Transaction;
+  /** Counts the rows that re-spacing has rewritten during this write. */
+  respaced: { rows: number };
+}
+
 const namesAndSpace = cachePerTable(({ knex, config }) => ({
   names: namesOf(knex, config),
   space: new Space(config, dialectOf(knex).textBounds),
@@ -38,10 +50,7 @@ export function createContext<Row>(
   return { knex, config, dialect, ...namesAndSpace({ knex, config }), forest, lockingReads: false };
 }
 
-/** A context inside a transaction that holds the lock of `forest`. */
-export interface LockedContext extends TreeContext {
-  knex: Knex.Transaction;
-  forest: ScopeValues;
-  /** Counts the rows that re-spacing has rewritten during this write. */
-  respaced: { rows: number };
+/** The same context for the table of this name in another schema. */
+export function inSchema(context: TreeContext, schema: string): TreeContext {
+  return { ...createContext(context.knex, { ...context.config, schema }), forest: context.forest };
 }

@@ -2,14 +2,16 @@ import { physicalName, quote, sql, type Sql } from '../sql';
 import type { TreeContext } from './context';
 import { structureOf } from './structure-of';
 
-/** What follows `*` in a select list to keep ids exact. A later column replaces its namesake. */
-export function exactIdColumns(context: TreeContext, qualifier: Sql): Sql[] {
+/** What follows `*` in a select list to keep ids and scopes exact. A later column replaces its namesake. */
+export function exactKeyColumns(context: TreeContext, qualifier: Sql): Sql[] {
   const { knex, config, dialect } = context;
-  return [config.idColumn, structureOf(context).links(context)?.parent].flatMap((name) => {
-    if (name === undefined || !dialect.exactId) return [];
-    const column = quote(knex, name);
-    return [sql`${dialect.exactId(sql`${qualifier}${column}`)} as ${column}`];
-  });
+  return [config.idColumn, structureOf(context).links(context)?.parent, ...config.scope].flatMap(
+    (name) => {
+      if (name === undefined || !dialect.exactId) return [];
+      const column = quote(knex, name);
+      return [sql`${dialect.exactId(sql`${qualifier}${column}`)} as ${column}`];
+    },
+  );
 }
 
 export function exactOptions({ knex, config, dialect }: TreeContext): object | undefined {

@@ -9,6 +9,7 @@ import { toRaw } from '../sql';
 import type { AnyRow, NestedSetOptions, NodeRef, Scope } from '../types';
 import { inInterval } from './conditions';
 import { createContext } from './context';
+import { fencedTable } from './forest';
 import { moveAssignments } from './move-branch';
 import type { QueryOptions } from './query-function';
 
@@ -67,7 +68,14 @@ export function moveBranchQuery<Row extends object = AnyRow>(
     forest: options.newScope && parseScope(options.newScope, scope),
   });
   const values = update.map(([column, value]) => [column, toRaw(knex, value)]);
-  return knex(toRaw(knex, context.names.table.sql))
-    .whereRaw(toRaw(knex, inInterval(context, context.names.bare, { lft, rgt })))
+  const { bare } = context.names;
+  const { table, where } = fencedTable(
+    context,
+    bare,
+    undefined,
+    inInterval(context, bare, { lft, rgt }),
+  );
+  return knex(toRaw(knex, table))
+    .whereRaw(toRaw(knex, where))
     .update(Object.fromEntries(values)) as Knex.QueryBuilder<Row, number>;
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Knex } from 'knex';
 import type { Index, TableName } from '../dialects/dialect';
-import { NOTHING, physicalName, quote, quotePhysical, sql, Sql } from '../sql';
+import { NOTHING, physicalName, quote, quotePhysical, sql, type Sql } from '../sql';
 import type { NestedSetConfig } from '../types';
 
 export interface Columns {
@@ -11,6 +11,12 @@ export interface Columns {
   rgt: Sql;
   depth: Sql;
   scope: Sql[];
+}
+
+/** The columns of one reference to the table. */
+export interface Alias extends Columns {
+  /** What follows the table's name; nothing where it goes by its own. */
+  asClause: Sql;
 }
 
 /** The quoted and the derived names of one tree. */
@@ -23,11 +29,11 @@ export interface Names {
   pendingLock: TableName;
   indexes: Record<'lft' | 'rgt' | 'parent', Index>;
   /** The columns unqualified, and qualified by `self`. */
-  bare: Columns;
-  row: Columns;
+  bare: Alias;
+  row: Alias;
   /** The columns of the aliases that subqueries use: the node asked about, and another. */
-  node: Columns;
-  other: Columns;
+  node: Alias;
+  other: Alias;
 }
 
 /** Names end at 63 bytes, and MySQL appends to a table's name to name its constraints. */
@@ -64,9 +70,10 @@ export function namesOf(knex: Knex, config: NestedSetConfig): Names {
     columns: columns.map(physical),
     unique: false,
   });
-  const columns = (qualifier: Sql): Columns => {
+  const columns = (qualifier: Sql, asClause: Sql = NOTHING): Alias => {
     const column = (name: string): Sql => sql`${qualifier}${quote(knex, name)}`;
     return {
+      asClause,
       id: column(config.idColumn),
       parent: column(config.parentColumn),
       lft: column(config.leftColumn),
@@ -89,7 +96,7 @@ export function namesOf(knex: Knex, config: NestedSetConfig): Names {
     },
     bare: columns(NOTHING),
     row: columns(sql`${self}.`),
-    node: columns(new Sql('ns_node.')),
-    other: columns(new Sql('ns_other.')),
+    node: columns(sql`ns_node.`, sql` as ns_node`),
+    other: columns(sql`ns_other.`, sql` as ns_other`),
   };
 }

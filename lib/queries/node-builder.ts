@@ -1,145 +1,138 @@
 import type { Knex } from 'knex';
-import { ALWAYS, join, quotePhysical, sql, Sql, toRaw } from '../sql';
-import type { TreeContext } from './context';
-import { exactIdColumns, exactOptions } from './exact-values';
-import { explainReadError, impossibleId } from './read-errors';
-import type { Selection } from './selection';
+import { abortedByValue, NestedSetError } from '../errors';
+import type { NodeKey } from '../input/node-key';
+import { toRaw } from '../sql';
+import {
+  builderClauses,
+  builderTable,
+  needsEnclosing,
+  type BuilderState,
+  type NodeList,
+} from './builder-sql';
+import { inSchema, type TreeContext } from './context';
+import { exactOptions } from './exact-values';
+import { clausesOf, interceptClauses, observe } from './knex-internals';
+import { explainReadError, unfitValue } from './read-errors';
 
-/** The parts of a Knex builder that have no public accessor. */
-interface Clause {
-  grouping: string;
-  type?: unknown;
-  distinct?: boolean;
-}
-type Builder = Knex.QueryBuilder & {
-  _statements: Clause[];
-  _method: string;
-  _single: { table: unknown };
-};
+/** Describes the list for a context, since `withSchema` may ask for it again in another schema. */
+type ListOf = (context: TreeContext) => NodeList;
 
 interface Origin {
   context: TreeContext;
-  /** The clauses that the library put there, as opposed to the caller. */
-  own: Clause[];
-  ids: readonly string[];
-  /** The table with an index hint, for as long as the caller has only chosen columns or a page. */
-  hinted?: Knex.Raw;
+  /** The nodes that the list asks about. */
+  keys: readonly NodeKey[];
+  listOf: ListOf;
 }
 
 /**
- * A builder over a selection. It is an ordinary Knex builder, except that its defaults give way to
- * whatever the caller has added by the time it runs. `ids` are the nodes that it asks about.
+ * An ordinary Knex builder over a list of nodes, with two differences. Its defaults give way to
+ * what the caller adds. And wherever it is compiled, it reaches no row outside the list.
  */
 export function nodeBuilder(
   context: TreeContext,
-  { from, where, isRange }: Selection,
-  order: Sql[],
-  ids: readonly string[],
+  keys: readonly (NodeKey | undefined)[],
+  listOf: ListOf,
 ): Knex.QueryBuilder {
-  const { knex, names } = context;
-  const builder = knex.queryBuilder().from(toRaw(knex, from ?? names.table.sql)) as Builder;
-  if (where !== ALWAYS) void builder.whereRaw(toRaw(knex, sql`(${where})`));
-  if (order.length > 0) void builder.orderByRaw(join(order).text);
+  const builder = context.knex.queryBuilder();
   const options = exactOptions(context);
   if (options) void builder.options(options);
-  const isPreorder =
-    isRange && order.at(-1) === names.row.lft && order.length <= context.config.scope.length + 1;
-  const hint = isPreorder
-    ? context.dialect.orderHint?.(quotePhysical(knex, names.indexes.lft.name))
-    : undefined;
-  const hinted = hint && toRaw(knex, sql`${names.table.sql} ${hint}`);
-  return adapt(builder, { context, own: [...builder._statements], ids, hinted });
+  return adapt(
+    builder,
+    { context, keys: keys.filter((key) => key !== undefined), listOf },
+    {
+      context,
+      list: listOf(context),
+      added: clausesOf(builder),
+      use: 'subquery',
+      writes: false,
+      isPaged: false,
+      clearedOrder: false,
+    },
+  );
 }
 
-function adapt(builder: Builder, origin: Origin): Builder {
-  const base = Object.getPrototypeOf(builder) as Builder;
-  const impossible = new Set<unknown>();
-  const without = (value: unknown): unknown =>
-    Array.isArray(value) ? value.map(without) : impossible.has(value) ? null : value;
+function adapt(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState): Knex.QueryBuilder {
+  const base = Object.getPrototypeOf(builder) as Knex.QueryBuilder;
+  /** Values that their column's type cannot hold. They are sent as NULL, and so find no node. */
+  const unfit = new Set<unknown>();
+  const withoutUnfit = (value: unknown): unknown =>
+    Array.isArray(value) ? value.map(withoutUnfit) : unfit.has(value) ? null : value;
+
+  const compile = (use: BuilderState['use'], ...args: []): Knex.Sql => {
+    const outerUse = state.use;
+    state.use = use;
+    try {
+      return base.toSQL.apply(builder, args);
+    } finally {
+      state.use = outerUse;
+    }
+  };
 
   const run = (): Promise<unknown> =>
-    base.then.call(builder, undefined, (error: unknown) => {
-      const id = impossibleId(error, builder, origin.context, origin.ids);
-      if (id === undefined || impossible.has(id)) throw explainReadError(error, origin.context);
-      impossible.add(id);
+    base.then.call(builder, undefined, async (error: unknown) => {
+      const { context } = state;
+      const value = unfitValue(error, context, origin.keys);
+      if (value !== undefined && (builder.client as { transacting?: boolean }).transacting) {
+        throw abortedByValue(context.config.table, String(value), error);
+      }
+      if (value === undefined || unfit.has(value))
+        throw await explainReadError(error, context, origin.keys);
+      unfit.add(value);
       return run();
     });
 
+  const table = lazyTable(state, () => compile('enclosed'));
+  const setTable = base.from.bind(builder) as (table: Knex.Raw, options?: unknown) => unknown;
+  setTable(table);
+  observe(builder, ['from', 'table', 'into'], (callerTable, options) => {
+    setTable(table, options);
+    if (state.list.computed)
+      refuse('With boundsOnly, a list cannot take another table with from. Use join.');
+    state.callerTable = callerTable;
+  });
+  interceptClauses(builder, state, () => builderClauses(state));
+  followCalls(builder, origin, state);
   return Object.assign(builder, {
-    clone: (): Builder => adapt(base.clone.call(builder) as Builder, origin),
+    truncate: (): never => refuse('truncate would empty the whole table, not this list. Use del.'),
+    clone: (): Knex.QueryBuilder =>
+      adapt(base.clone.call(builder), origin, { ...state, added: [...state.added] }),
     then: (...handlers: Parameters<Promise<unknown>['then']>): Promise<unknown> =>
       run().then(...handlers),
     toSQL(...args: []): Knex.Sql {
-      const { _statements: given, _single: single } = builder;
-      if (origin.hinted && isPlainSelect(builder, origin)) {
-        builder._single = { ...single, table: origin.hinted };
-      }
-      builder._statements = finalClauses(builder, origin);
-      try {
-        const compiled = base.toSQL.apply(builder, args);
-        if (impossible.size === 0) return compiled;
-        return Object.assign(compiled, { bindings: without(compiled.bindings) });
-      } finally {
-        Object.assign(builder, { _statements: given, _single: single });
-      }
+      const compiled = compile('statement', ...args);
+      const bindings = unfit.size > 0 ? withoutUnfit(compiled.bindings) : compiled.bindings;
+      return Object.assign(compiled, { bindings });
     },
   });
 }
 
-function isPlainSelect(
-  { _statements: clauses, _method: method }: Builder,
-  { own }: Origin,
-): boolean {
-  const isColumnList = ({ grouping, type }: Clause): boolean =>
-    grouping === 'columns' && type !== 'aggregate';
-  return (
-    ['select', 'pluck', 'first'].includes(method) &&
-    clauses.every((clause) => own.includes(clause) || isColumnList(clause))
+function refuse(message: string): never {
+  throw new NestedSetError('INVALID_INPUT', message);
+}
+
+/** The table, worked out when Knex compiles it. */
+function lazyTable(state: BuilderState, compileEnclosed: () => Knex.Sql): Knex.Raw {
+  const { knex, names } = state.context;
+  const toSQL = (): Knex.Sql => {
+    if (!needsEnclosing(state)) return toRaw(knex, builderTable(state)).toSQL();
+    const enclosed = compileEnclosed();
+    return { ...enclosed, sql: `(${enclosed.sql}) as ${names.self.text}` };
+  };
+  return Object.assign(knex.raw(''), { toSQL });
+}
+
+/** Keeps the state up to date with the calls that add no clause. */
+function followCalls(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState): void {
+  observe(
+    builder,
+    ['insert', 'update', 'increment', 'decrement', 'del', 'delete'],
+    () => (state.writes = true),
   );
-}
-
-function finalClauses(
-  { _statements: clauses, _method: method }: Builder,
-  origin: Origin,
-): Clause[] {
-  const { context } = origin;
-  const own = clauses.filter((clause) => origin.own.includes(clause));
-  const added = clauses.filter((clause) => !origin.own.includes(clause));
-  const has = (grouping: string): boolean => added.some((clause) => clause.grouping === grouping);
-  const final = context.knex.queryBuilder() as Builder;
-
-  // The caller's filters go in brackets, so that an OR cannot reach out of the branch or forest.
-  final._statements.push(...own.filter((clause) => clause.grouping === 'where'));
-  if (has('where')) {
-    void final.where((group) => {
-      (group as Builder)._statements.push(...added.filter(({ grouping }) => grouping === 'where'));
-    });
-  }
-  final._statements.push(...added.filter(({ grouping }) => grouping !== 'where'));
-
-  // Tree order comes after the caller's own, and not at all where rows are merged.
-  const merges =
-    has('group') ||
-    has('union') ||
-    added.some(
-      ({ type, distinct }) => distinct === true || type === 'aggregate' || type === 'aggregateRaw',
-    );
-  if (!merges) final._statements.push(...own.filter(({ grouping }) => grouping === 'order'));
-
-  // A joined table's `id` or `name` must not replace the node's.
-  if (!has('columns') && (method === 'select' || method === 'first')) {
-    const { self } = context.names;
-    const exact = has('union') ? [] : exactIdColumns(context, sql`${self}.`);
-    void final.select(toRaw(context.knex, join([sql`${self}.*`, ...exact])));
-  }
-  return final._statements;
-}
-
-export function listBuilder(
-  context: TreeContext,
-  selection: Selection,
-  order: Sql[],
-  id?: string,
-): Knex.QueryBuilder {
-  return nodeBuilder(context, selection, order, id === undefined ? [] : [id]);
+  observe(builder, ['limit', 'offset'], () => (state.isPaged = true));
+  observe(builder, ['clearOrder'], () => (state.clearedOrder = true));
+  observe(builder, ['clear'], (kind) => (state.clearedOrder ||= kind === 'order'));
+  observe(builder, ['withSchema'], (name) => {
+    state.context = name ? inSchema(origin.context, name as string) : origin.context;
+    state.list = origin.listOf(state.context);
+  });
 }

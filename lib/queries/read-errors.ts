@@ -1,31 +1,54 @@
-import type { Knex } from 'knex';
 import { rejectsValue } from '../dialects/common';
-import { NestedSetError, notMigrated } from '../errors';
+import { ambiguousId, notMigrated } from '../errors';
 import { treeColumns } from '../input/config';
-import { physicalName } from '../sql';
+import type { NodeKey } from '../input/node-key';
+import { isComplete, scopeDoesNotFit } from '../input/scope';
+import { physicalName, selectRows, sql } from '../sql';
 import type { TreeContext } from './context';
+import { nodeExists } from './forest';
 
-/** Finds the id that the database refused as unfit for the id column. Such a node reads as missing. */
-export function impossibleId(
+/** Finds the part of a node's key that the database refused as unfit for its column's type. */
+export function unfitValue(
   error: unknown,
-  builder: Knex.QueryBuilder,
   context: TreeContext,
-  ids: readonly string[],
-): string | undefined {
-  const id = ids.find((candidate) => rejectsValue(context.dialect, error, candidate));
-  if (id === undefined || !(builder.client as { transacting?: boolean }).transacting) return id;
-  throw new NestedSetError(
-    'INVALID_INPUT',
-    `"${id}" cannot be an id in "${context.config.table}", and the database has aborted the ` +
-      'transaction over it. Check the form of ids before using them in a transaction.',
-    { cause: error },
-  );
+  keys: readonly NodeKey[],
+): unknown {
+  const values = keys.flatMap(({ id, carriedScope = [] }) => [id, ...carriedScope]);
+  return values.find((each) => rejectsValue(context.dialect, error, each));
 }
 
-/** The caller's own clauses may be at fault, so only the tree's names count as a missing migration. */
-export function explainReadError(error: unknown, { knex, config, dialect }: TreeContext): unknown {
-  if (dialect.classify(error) !== 'missing') return error;
-  const missing = dialect.missingName.exec((error as Error).message)?.[1];
-  const ours = [config.table, ...treeColumns(config)].map((name) => physicalName(knex, name));
-  return ours.includes(missing ?? '') ? notMigrated(config.table, error) : error;
+/** For a statement that compares the context's scope, and perhaps the one that a node carries. */
+export function explainScopeError(error: unknown, context: TreeContext, key?: NodeKey): unknown {
+  const scope = [context.forest, key?.carriedScope].find((values) =>
+    values?.some((value) => rejectsValue(context.dialect, error, value)),
+  );
+  return scope ? scopeDoesNotFit(context.config, scope, error) : error;
+}
+
+/** The caller's own clauses may be at fault, so an error is explained only if the tree's part is. */
+export async function explainReadError(
+  error: unknown,
+  context: TreeContext,
+  keys: readonly NodeKey[],
+): Promise<unknown> {
+  const { knex, config, dialect } = context;
+  const failure = dialect.classify(error);
+  if (failure === 'missing') {
+    const missing = dialect.missingName.exec((error as Error).message)?.[1];
+    const ours = [config.table, ...treeColumns(config)].map((name) => physicalName(knex, name));
+    return ours.includes(missing ?? '') ? notMigrated(config.table, error) : error;
+  }
+  if (failure === 'many-rows' && !context.forest) {
+    for (const key of keys.filter(({ carriedScope }) => !isComplete(carriedScope))) {
+      const probe = selectRows(knex, sql`select case when ${nodeExists(context, key)} then 1 end`);
+      if (
+        await probe.then(
+          () => false,
+          () => true,
+        )
+      )
+        return ambiguousId(config.table, key.id, error);
+    }
+  }
+  return explainScopeError(error, context);
 }

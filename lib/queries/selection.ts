@@ -1,30 +1,53 @@
-import { all, NOTHING, sql, type Sql } from '../sql';
-import { inForest, lockingClause } from './conditions';
+import type { NodeKey } from '../input/node-key';
+import { all, ALWAYS, NOTHING, sql, Sql } from '../sql';
 import type { TreeContext } from './context';
+import { fencedTable, lockingClause, type FencedTable } from './forest';
+import type { Columns } from './names';
 
-/** Some of the tree's rows, visible under the table's own name. */
+/** Some of the rows that a context can see, under the table's own name. */
 export interface Selection {
-  /** Stands in for the table where columns are computed. */
-  from?: Sql;
+  /** The node to whose forest the rows are held. Without one, they come from every visible forest. */
+  within?: NodeKey;
   where: Sql;
+  /** A derived table, fenced already, that stands in for the tree's where columns are computed. */
+  computed?: Sql;
   /** The rows are a stretch of the left bound's index. */
   isRange?: boolean;
+}
+
+export const EVERY_ROW: Selection = { where: ALWAYS };
+
+export function selectNode(context: TreeContext, key: NodeKey): Selection {
+  return { within: key, where: context.dialect.isId(context.names.row.id, key.id) };
 }
 
 export function narrow(selection: Selection, condition: Sql): Selection {
   return { ...selection, where: all(selection.where, condition) };
 }
 
-export function wholeForest(context: TreeContext): Selection {
-  return { where: inForest(context.names.row, context.forest) };
+export function fenceOf(context: TreeContext, { within, where, computed }: Selection): FencedTable {
+  return computed
+    ? { table: computed, where }
+    : fencedTable(context, context.names.row, within, where);
 }
 
 /** `tail` is what follows the WHERE clause. */
 export function selectFrom(
   context: TreeContext,
   columns: Sql,
-  { from, where }: Selection,
+  selection: Selection,
   tail: Sql = NOTHING,
 ): Sql {
-  return sql`select ${columns} from ${from ?? context.names.table.sql} where ${where} ${tail}${lockingClause(context)}`;
+  const { table, where } = fenceOf(context, selection);
+  return sql`select ${columns} from ${table} where ${where} ${tail}${lockingClause(context)}`;
+}
+
+/**
+ * For a derived table that passes rows' scope on: the names that it gives the scope columns, and
+ * the select list for them. Both are empty where there is only one forest to see.
+ */
+export function passScope(context: TreeContext, from: Columns): { scope: Sql[]; selected: Sql[] } {
+  const columns = context.forest ? [] : from.scope;
+  const scope = columns.map((_, at) => new Sql(`ns_scope${at}`));
+  return { scope, selected: columns.map((column, at) => sql`${column} as ${scope[at]}`) };
 }

@@ -1,6 +1,8 @@
+import type { NodeKey } from '../input/node-key';
+import type { PartialScope } from '../input/scope';
 import type { Interval } from '../intervals/space';
 import type { Sql } from '../sql';
-import type { TreeContext } from './context';
+import type { ForestContext, TreeContext } from './context';
 import type { Selection } from './selection';
 
 export interface BranchOptions {
@@ -10,20 +12,24 @@ export interface BranchOptions {
 
 /** All that differs between a table with parent and depth columns and one with bounds only. */
 export interface Structure {
-  /** With null, the roots: of `within`'s forest if that is given. */
-  children(context: TreeContext, id: string | null, within?: string): Selection;
-  parent(context: TreeContext, id: string): Selection;
+  /** Those of `within`'s forest if that is given. */
+  roots(context: TreeContext, within?: NodeKey): Selection;
+  children(context: TreeContext, key: NodeKey): Selection;
+  parent(context: TreeContext, key: NodeKey): Selection;
   /** The node is among them. */
-  siblings(context: TreeContext, id: string): Selection;
-  ancestors(context: TreeContext, id: string, includeSelf: boolean): Selection;
-  /** The nodes and all their ancestors. */
-  lineages(context: TreeContext, ids: readonly string[]): Selection;
-  branch(context: TreeContext, id: string | undefined, options: BranchOptions): Selection;
-  leaves(context: TreeContext, id: string | undefined): Selection;
-  /** The depth of the node with this id, where that node is the row being selected. */
-  depth(context: TreeContext, id: string): Sql;
+  siblings(context: TreeContext, key: NodeKey): Selection;
+  ancestors(context: TreeContext, key: NodeKey, includeSelf: boolean): Selection;
+  /**
+   * The nodes with these ids and all their ancestors. Where ids repeat, it may also give rows of
+   * other forests that the context can see, unless `carriedScope` rules them out.
+   */
+  lineages(context: TreeContext, ids: readonly string[], carriedScope?: PartialScope): Selection;
+  branch(context: TreeContext, key: NodeKey | undefined, options: BranchOptions): Selection;
+  leaves(context: TreeContext, key: NodeKey | undefined): Selection;
+  /** The depth of this node, where it is the row being selected. */
+  depth(context: TreeContext, key: NodeKey): Sql;
   /** The parent and depth columns, if stored: what to read, and what each write must keep right. */
   links(context: TreeContext): { parent: string; depth: string } | undefined;
   /** Selects the branch's `size`, and `faults`: how many rows disagree about belonging to it. */
-  audit(context: TreeContext, branch: Interval): Sql;
+  audit(context: ForestContext, branch: Interval): Sql;
 }

@@ -1,4 +1,4 @@
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
 import { siblingsOnSide } from '../queries/sibling-side';
@@ -10,7 +10,6 @@ export async function adjacentSibling(
   node: unknown,
   side: 'before' | 'after',
 ): Promise<AnyRow | undefined> {
-  const id = nodeId(node, context.config.idColumn);
-  const { selection, order } = siblingsOnSide(context, id, side);
-  return firstRow(nodeBuilder(context, selection, order, [id]));
+  const key = nodeKey(node, context.config);
+  return firstRow(nodeBuilder(context, [key], () => siblingsOnSide(context, key, side)));
 }

@@ -1,3 +1,4 @@
+import { NestedSetError } from '../errors';
 import { field } from '../input/node';
 import { isRecord } from '../input/options';
 import type { TreeContext } from '../queries/context';
@@ -8,8 +9,19 @@ export async function ancestorsOfMany(
   context: TreeContext,
   nodes: readonly unknown[],
 ): Promise<Map<NodeId, AnyRow[]>> {
-  const found = await loadLineages(context, nodes);
-  const idOf = (node: unknown): NodeId =>
-    (isRecord(node) ? field(node, context.config.idColumn) : node) as NodeId;
-  return new Map(nodes.map((node, at) => [idOf(node), found[at].slice(0, -1)]));
+  const { idColumn, table } = context.config;
+  const lineages = await loadLineages(context, nodes);
+  const found = new Map<NodeId, AnyRow[]>();
+  nodes.forEach((node, at) => {
+    const id = (isRecord(node) ? field(node, idColumn) : node) as NodeId;
+    const earlier = found.get(id);
+    if (earlier && earlier.at(-1) !== lineages[at].at(-1)) {
+      throw new NestedSetError(
+        'INVALID_INPUT',
+        `The list has a node ${id} from two scopes of "${table}", but the result has one entry for each id. Ask for one scope at a time.`,
+      );
+    }
+    found.set(id, lineages[at]);
+  });
+  return new Map(Array.from(found, ([id, lineage]) => [id, lineage.slice(0, -1)]));
 }

@@ -1,9 +1,9 @@
 import type { Knex } from 'knex';
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import { checkOptions } from '../input/options';
 import { SELF_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
-import { listBuilder } from '../queries/node-builder';
+import { nodeBuilder } from '../queries/node-builder';
 import { callWithScope, type LineageOptions } from '../queries/query-function';
 import type { BranchOptions } from '../queries/structure';
 import { structureOf } from '../queries/structure-of';
@@ -15,9 +15,12 @@ export function ancestors(
   options?: BranchOptions,
 ): Knex.QueryBuilder {
   checkOptions('ancestors', options, SELF_RULES);
-  const id = nodeId(node, context.config.idColumn);
-  const selection = structureOf(context).ancestors(context, id, options?.includeSelf ?? false);
-  return listBuilder(context, selection, [context.names.row.lft], id);
+  const key = nodeKey(node, context.config);
+  const includeSelf = options?.includeSelf ?? false;
+  return nodeBuilder(context, [key], (current) => ({
+    ...structureOf(current).ancestors(current, key, includeSelf),
+    order: [current.names.row.lft],
+  }));
 }
 
 /** Root first. */

@@ -1,12 +1,12 @@
-import { hasCode } from '../errors';
+import { abortedByValue, hasCode } from '../errors';
+import type { NodeKey } from '../input/node-key';
 import { parseMove } from '../input/position';
 import { inSnapshot } from '../locking/transaction';
 import { planMove } from '../placement/move-plan';
-import type { TreeContext } from '../queries/context';
-import { forestOf } from '../rows/forests';
-import { loadNode } from '../rows/load-nodes';
+import type { ForestContext, TreeContext } from '../queries/context';
+import { unfitValue } from '../queries/read-errors';
+import { forestOf, isInForest } from '../rows/forests';
 import type { MoveOptions } from '../types';
-import { sameScope } from './same-scope';
 
 /** Plans the move as `move` would, but takes no lock and runs no hook. */
 export async function canMove(
@@ -15,21 +15,34 @@ export async function canMove(
   position: unknown,
   options?: MoveOptions,
 ): Promise<boolean> {
-  const { idColumn } = context.config;
-  const { id, target, allowScopeChange } = parseMove('canMove', idColumn, node, position, options);
+  const { config } = context;
+  const { key, target, allowScopeChange } = parseMove('canMove', config, node, position, options);
   try {
-    if (target.anchor !== null && !(await sameScope(context, id, target.anchor))) {
-      await loadNode(context, id);
-      await loadNode(context, target.anchor);
-      return allowScopeChange;
-    }
     await inSnapshot(context, async (snapshot) => {
-      const source = { ...snapshot, forest: await forestOf(snapshot, id) };
-      await planMove(source, source, id, target);
+      const source = { ...snapshot, forest: await forestOf(snapshot, key) };
+      const destination =
+        allowScopeChange && target.anchor
+          ? await destinationOf(snapshot, source, target.anchor)
+          : source;
+      await planMove(source, destination, key.id, target);
     });
     return true;
   } catch (error) {
-    if (hasCode(error, 'NODE_NOT_FOUND', 'INVALID_MOVE')) return false;
-    throw error;
+    if (!hasCode(error, 'NODE_NOT_FOUND', 'INVALID_MOVE')) throw error;
+    const unfit = unfitValue(error.cause, context, [key, target.anchor ?? key]);
+    if (unfit === undefined || !context.knex.isTransaction) return false;
+    throw abortedByValue(config.table, String(unfit), error.cause);
   }
+}
+
+/** `source` itself if the anchor is in that forest, however the two spell its scope. */
+async function destinationOf(
+  context: TreeContext,
+  source: ForestContext,
+  anchor: NodeKey,
+): Promise<ForestContext> {
+  const forest = await forestOf(context, anchor);
+  return (await isInForest(source, { id: anchor.id, carriedScope: forest }))
+    ? source
+    : { ...context, forest };
 }

@@ -1,9 +1,9 @@
 import type { Knex } from 'knex';
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import { checkOptions } from '../input/options';
 import { DEPTH_RULES, SELF_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
-import { listBuilder } from '../queries/node-builder';
+import { nodeBuilder } from '../queries/node-builder';
 import { preorder } from '../queries/ordering';
 import { callWithScope, type DepthOptions, type LineageOptions } from '../queries/query-function';
 import type { BranchOptions } from '../queries/structure';
@@ -16,13 +16,11 @@ export function descendants(
   options?: BranchOptions,
 ): Knex.QueryBuilder {
   checkOptions('descendants', options, { ...SELF_RULES, ...DEPTH_RULES });
-  const id = nodeId(node, context.config.idColumn);
-  return listBuilder(
-    context,
-    structureOf(context).branch(context, id, options ?? {}),
-    preorder(context),
-    id,
-  );
+  const key = nodeKey(node, context.config);
+  return nodeBuilder(context, [key], (current) => ({
+    ...structureOf(current).branch(current, key, options ?? {}),
+    order: preorder(current),
+  }));
 }
 
 /** In preorder. */

@@ -1,8 +1,8 @@
 import { checkPath } from '../input/path';
 import type { TreeContext } from '../queries/context';
 import { followPath } from '../rows/follow-path';
+import { findRow } from '../rows/read-values';
 import type { AnyRow } from '../types';
-import { find } from './find';
 
 export async function findByPath(
   context: TreeContext,
@@ -10,6 +10,6 @@ export async function findByPath(
   path: readonly unknown[],
 ): Promise<AnyRow | undefined> {
   checkPath(column, path);
-  const { steps, id } = await followPath(context, column, path);
-  return steps === path.length && id !== null ? find(context, id) : undefined;
+  const end = await followPath(context, column, path);
+  return end.steps === path.length && end.key ? findRow(end.context, end.key) : undefined;
 }

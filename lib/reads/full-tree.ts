@@ -1,9 +1,9 @@
 import type { Knex } from 'knex';
-import { optionalNodeId } from '../input/node';
+import { optionalNodeKey } from '../input/node-key';
 import { checkOptions } from '../input/options';
 import { DEPTH_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
-import { listBuilder } from '../queries/node-builder';
+import { nodeBuilder } from '../queries/node-builder';
 import { preorder } from '../queries/ordering';
 import { callWithScope, type DepthOptions } from '../queries/query-function';
 import type { BranchOptions } from '../queries/structure';
@@ -15,12 +15,14 @@ export function fullTree(
   context: TreeContext,
   node?: unknown,
   options?: BranchOptions,
-  order: Sql[] = preorder(context),
+  orderOf: (context: TreeContext) => Sql[] = preorder,
 ): Knex.QueryBuilder {
   checkOptions('a whole tree', options, DEPTH_RULES);
-  const id = optionalNodeId(node, context.config.idColumn);
-  const selection = structureOf(context).branch(context, id, { ...options, includeSelf: true });
-  return listBuilder(context, selection, order, id);
+  const key = optionalNodeKey(node, context.config);
+  return nodeBuilder(context, [key], (current) => ({
+    ...structureOf(current).branch(current, key, { ...options, includeSelf: true }),
+    order: orderOf(current),
+  }));
 }
 
 /** A node's branch or the whole forest, in preorder and with each row's depth. */

@@ -1,7 +1,7 @@
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import { checkOptions } from '../input/options';
 import { SELF_RULES } from '../input/read-options';
-import { inBranchOf } from '../queries/conditions';
+import { belowNode } from '../queries/conditions';
 import type { TreeContext } from '../queries/context';
 import type { BranchOptions } from '../queries/structure';
 import { nodeMatches } from '../rows/read-values';
@@ -13,11 +13,7 @@ export async function isAncestorOf(
   options?: BranchOptions,
 ): Promise<boolean> {
   checkOptions('isAncestorOf and isDescendantOf', options, SELF_RULES);
-  const [ancestor, id] = [a, b].map((node) => nodeId(node, context.config.idColumn));
-  return nodeMatches(
-    context,
-    id,
-    inBranchOf(context, context.names.row, ancestor, options?.includeSelf),
-    ancestor,
-  );
+  const [ancestor, key] = [a, b].map((node) => nodeKey(node, context.config));
+  const isBelow = belowNode(context, context.names.row, ancestor, options?.includeSelf);
+  return nodeMatches(context, key, isBelow, ancestor);
 }

@@ -1,10 +1,10 @@
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import { nodeMatches } from '../rows/read-values';
 import { sql } from '../sql';
 
 export async function isRoot(context: TreeContext, node: unknown): Promise<boolean> {
-  const id = nodeId(node, context.config.idColumn);
-  return nodeMatches(context, id, sql`${structureOf(context).depth(context, id)} = 0`);
+  const key = nodeKey(node, context.config);
+  return nodeMatches(context, key, sql`${structureOf(context).depth(context, key)} = 0`);
 }

@@ -1,15 +1,18 @@
 import type { Knex } from 'knex';
-import { optionalNodeId } from '../input/node';
+import { optionalNodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
-import { listBuilder } from '../queries/node-builder';
+import { nodeBuilder } from '../queries/node-builder';
 import { preorder } from '../queries/ordering';
 import { callWithScope, scopeOnly, type QueryOptions } from '../queries/query-function';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
 export function leaves(context: TreeContext, node?: unknown): Knex.QueryBuilder {
-  const id = optionalNodeId(node, context.config.idColumn);
-  return listBuilder(context, structureOf(context).leaves(context, id), preorder(context), id);
+  const key = optionalNodeKey(node, context.config);
+  return nodeBuilder(context, [key], (current) => ({
+    ...structureOf(current).leaves(current, key),
+    order: preorder(current),
+  }));
 }
 
 /** The childless descendants of a node, or the childless nodes of the forest. */

@@ -9,6 +9,6 @@ export async function nested(
   node?: unknown,
   options?: { maxDepth?: number },
 ): Promise<Nested[]> {
-  const rows = (await fullTree(context, node, options, siblingOrder(context))) as AnyRow[];
+  const rows = (await fullTree(context, node, options, siblingOrder)) as AnyRow[];
   return toNested(rows, context.config);
 }

@@ -1,14 +1,14 @@
 import type { Knex } from 'knex';
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
-import { listBuilder } from '../queries/node-builder';
+import { nodeBuilder } from '../queries/node-builder';
 import { callWithScope, scopeOnly, type QueryOptions } from '../queries/query-function';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
-export function parentBuilder(context: TreeContext, node: unknown): Knex.QueryBuilder {
-  const id = nodeId(node, context.config.idColumn);
-  return listBuilder(context, structureOf(context).parent(context, id), [], id);
+function parentBuilder(context: TreeContext, node: unknown): Knex.QueryBuilder {
+  const key = nodeKey(node, context.config);
+  return nodeBuilder(context, [key], (current) => structureOf(current).parent(current, key));
 }
 
 export async function parent(context: TreeContext, node: unknown): Promise<AnyRow | undefined> {

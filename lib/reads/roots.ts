@@ -1,20 +1,18 @@
 import type { Knex } from 'knex';
-import { optionalNodeId } from '../input/node';
+import { optionalNodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
-import { listBuilder } from '../queries/node-builder';
+import { nodeBuilder } from '../queries/node-builder';
 import { siblingOrder } from '../queries/ordering';
 import { callWithScope, scopeOnly, type QueryOptions } from '../queries/query-function';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
 export function roots(context: TreeContext, node?: unknown): Knex.QueryBuilder {
-  const id = optionalNodeId(node, context.config.idColumn);
-  return listBuilder(
-    context,
-    structureOf(context).children(context, null, id),
-    siblingOrder(context),
-    id,
-  );
+  const key = optionalNodeKey(node, context.config);
+  return nodeBuilder(context, [key], (current) => ({
+    ...structureOf(current).roots(current, key),
+    order: siblingOrder(current),
+  }));
 }
 
 /** In sibling order. With a node, the roots of that node's forest. */

@@ -1,15 +1,11 @@
-import { nodeId } from '../input/node';
-import { columnOfNode, inForestOf } from '../queries/conditions';
+import { nodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
+import { columnOfNode } from '../queries/forest';
 import { nodeMatches } from '../rows/read-values';
-import { all, sql } from '../sql';
+import { sql } from '../sql';
 
 export async function sameScope(context: TreeContext, a: unknown, b: unknown): Promise<boolean> {
-  const [first, second] = [a, b].map((node) => nodeId(node, context.config.idColumn));
-  const { row, node } = context.names;
-  const together = all(
-    inForestOf(context, row, first),
-    sql`${columnOfNode(context, first, node.id)} is not null`,
-  );
-  return nodeMatches(context, second, together, first);
+  const [first, second] = [a, b].map((node) => nodeKey(node, context.config));
+  const firstExists = sql`${columnOfNode(context, first, context.names.node.id)} is not null`;
+  return nodeMatches(context, second, firstExists, first);
 }

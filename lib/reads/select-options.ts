@@ -1,9 +1,11 @@
-import { field, optionalNodeId } from '../input/node';
+import { field } from '../input/node';
 import { anything, checkOptions } from '../input/options';
 import { labelRule } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
 import type { Label, NodeId, SelectOption } from '../types';
+import { isSameNode } from '../views/row-scope';
 import { labelOf, visit } from '../views/text';
+import { find } from './find';
 import { nested } from './nested';
 
 export async function selectOptions(
@@ -12,13 +14,13 @@ export async function selectOptions(
 ): Promise<SelectOption[]> {
   checkOptions('selectOptions', options, { label: labelRule, moving: anything });
   const { idColumn } = context.config;
-  const moving = optionalNodeId(options.moving, idColumn);
+  const moving = options.moving === undefined ? undefined : await find(context, options.moving);
   const choices: SelectOption[] = [];
   let skipBelow = Infinity;
   for (const { node, level } of visit(await nested(context))) {
     if (level > skipBelow) continue;
     const value = field(node, idColumn) as NodeId;
-    skipBelow = String(value) === moving ? level : Infinity;
+    skipBelow = moving && isSameNode(node, moving, context.config) ? level : Infinity;
     if (skipBelow !== level) {
       choices.push({ value, label: labelOf(node, options.label, idColumn), depth: level });
     }

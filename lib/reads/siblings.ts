@@ -1,15 +1,15 @@
 import type { Knex } from 'knex';
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import { checkOptions } from '../input/options';
 import { SELF_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
-import { listBuilder } from '../queries/node-builder';
+import { nodeBuilder } from '../queries/node-builder';
 import { siblingOrder } from '../queries/ordering';
 import { callWithScope, type LineageOptions } from '../queries/query-function';
 import { narrow } from '../queries/selection';
 import type { BranchOptions } from '../queries/structure';
 import { structureOf } from '../queries/structure-of';
-import { sql } from '../sql';
+import { ALWAYS, sql } from '../sql';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
 export function siblings(
@@ -18,10 +18,12 @@ export function siblings(
   options?: BranchOptions,
 ): Knex.QueryBuilder {
   checkOptions('siblings', options, SELF_RULES);
-  const id = nodeId(node, context.config.idColumn);
-  const withSelf = structureOf(context).siblings(context, id);
-  const others = narrow(withSelf, sql`${context.names.row.id} <> ${id}`);
-  return listBuilder(context, options?.includeSelf ? withSelf : others, siblingOrder(context), id);
+  const key = nodeKey(node, context.config);
+  const isWanted = options?.includeSelf ? ALWAYS : sql`${context.names.row.id} <> ${key.id}`;
+  return nodeBuilder(context, [key], (current) => ({
+    ...narrow(structureOf(current).siblings(current, key), isWanted),
+    order: siblingOrder(current),
+  }));
 }
 
 /** In sibling order. Roots are each other's siblings. */

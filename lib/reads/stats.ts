@@ -2,8 +2,8 @@ import { measureBounds } from '../bulk/measure';
 import { smaller } from '../intervals/space';
 import { inSnapshot } from '../locking/transaction';
 import type { TreeContext } from '../queries/context';
-import { wholeForest } from '../queries/selection';
 import { listForests } from '../rows/forests';
+import { ALWAYS } from '../sql';
 import type { Stats } from '../types';
 
 export function stats(context: TreeContext): Promise<Stats> {
@@ -12,7 +12,7 @@ export function stats(context: TreeContext): Promise<Stats> {
     let least: Big | undefined;
     for (const forest of await listForests(snapshot)) {
       const one = { ...snapshot, forest };
-      const walk = await measureBounds(one, wholeForest(one).where);
+      const walk = await measureBounds(one, ALWAYS);
       const gap = walk.smallestGap();
       nodes += walk.nodes;
       roots += walk.roots;

@@ -3,17 +3,19 @@ import { progressCounter, type ProgressCounter } from '../bulk/progress';
 import { scanById, scanByLeft } from '../bulk/scan';
 import { field } from '../input/node';
 import { callback, checkOptions } from '../input/options';
+import { showScope } from '../input/scope';
 import { inSnapshot } from '../locking/transaction';
 import type { Link } from '../outline/from-links';
 import { Inspection, type Finding } from '../outline/inspection';
-import type { TreeContext } from '../queries/context';
+import type { ForestContext, TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
-import { wholeForest } from '../queries/selection';
+import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { listForests } from '../rows/forests';
+import { selectRecords } from '../rows/select-records';
 import { nodeColumns, type NodeRecord } from '../rows/stored-node';
-import { all, quote, sql } from '../sql';
-import type { AnyRow, NodeId, ProgressOptions, Validation } from '../types';
+import { ALWAYS, quote, sql } from '../sql';
+import type { AnyRow, NodeId, Problem, ProgressOptions, Validation } from '../types';
 
 export async function validate(
   context: TreeContext,
@@ -22,27 +24,26 @@ export async function validate(
   checkOptions('validate', options, { onProgress: callback });
   return inSnapshot(context, async (snapshot) => {
     const onPage = progressCounter(options, 'read');
-    const findings: Finding[] = [];
+    const problems: Problem[] = [];
     for (const forest of await listForests(snapshot)) {
-      const found = await inspect({ ...snapshot, forest }, onPage);
-      for (const finding of found.findings.concat(await explainOrphans(snapshot, found.orphans))) {
-        findings.push(finding);
+      const one = { ...snapshot, forest };
+      const { findings, orphans } = await inspect(one, onPage);
+      const found = findings.concat(await explainOrphans(snapshot, orphans));
+      const ids = await existingIds(
+        one,
+        found.map(({ id }) => id),
+      );
+      const where = context.forest ? '' : ` Its scope is (${showScope(context.config, forest)}).`;
+      for (const { kind, id, message } of found) {
+        problems.push({ kind, id: ids.get(id) ?? id, message: message + where });
       }
     }
-    const ids = await existingIds(
-      snapshot,
-      findings.map(({ id }) => id),
-    );
-    const problems = findings.map((finding) => ({
-      ...finding,
-      id: ids.get(finding.id) ?? finding.id,
-    }));
     return { valid: problems.length === 0, problems };
   });
 }
 
 async function inspect(
-  context: TreeContext,
+  context: ForestContext,
   onPage: ProgressCounter,
 ): Promise<ReturnType<Inspection['finish']>> {
   const { childrenCountColumn: counter } = context.config;
@@ -50,14 +51,13 @@ async function inspect(
   const columns = counter
     ? sql`${nodeColumns(context)}, ${self}.${quote(context.knex, counter)} as counter`
     : nodeColumns(context);
-  const { where } = wholeForest(context);
   const count = (value: unknown): number | undefined =>
     value === undefined ? undefined : Number(value ?? NaN);
 
   const inspection = new Inspection(structureOf(context).links(context) !== undefined);
   for (const pages of [
-    scanByLeft(context, columns, where),
-    scanById(context, columns, all(where, sql`${row.lft} is null`)),
+    scanByLeft(context, columns, ALWAYS),
+    scanById(context, columns, sql`${row.lft} is null`),
   ]) {
     for await (const page of pages) {
       for (const { id, parent, lft, rgt, depth, counter } of page as (NodeRecord & {
@@ -77,6 +77,8 @@ async function explainOrphans(context: TreeContext, orphans: Link[]): Promise<Fi
     context,
     orphans.flatMap(({ parent }) => parent ?? []),
   );
+  // Where ids repeat, a row with the parent's id in another scope is just another node.
+  if (elsewhere.size > 0 && (await hasRepeatedIds(context))) elsewhere.clear();
   return orphans.map(({ id, parent }) =>
     elsewhere.has(parent ?? '')
       ? {
@@ -92,15 +94,22 @@ async function explainOrphans(context: TreeContext, orphans: Link[]): Promise<Fi
   );
 }
 
-/** Those of the ids that some row has, in any forest, each in the form in which rows carry it. */
+/** Those of the ids that some visible row has, each in the form in which rows carry it. */
 async function existingIds(context: TreeContext, ids: string[]): Promise<Map<string, NodeId>> {
   const found = new Map<string, NodeId>();
   for (const batch of inBatches(new Set(ids), 5000)) {
     const where = context.dialect.inIds(context.names.row.id, batch);
-    for (const row of (await nodeBuilder(context, { where }, [], [])) as AnyRow[]) {
+    for (const row of (await nodeBuilder(context, [], () => ({ where }))) as AnyRow[]) {
       const id = field(row, context.config.idColumn) as NodeId;
       found.set(String(id), id);
     }
   }
   return found;
+}
+
+async function hasRepeatedIds(context: TreeContext): Promise<boolean> {
+  const tail = sql`group by ${context.names.row.id} having count(*) > 1 limit 1`;
+  return (
+    (await selectRecords(context, selectFrom(context, sql`1 as found`, EVERY_ROW, tail))).length > 0
+  );
 }

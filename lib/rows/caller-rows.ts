@@ -1,13 +1,13 @@
 import type { Knex } from 'knex';
-import type { TreeContext } from '../queries/context';
-import { exactIdColumns, exactOptions } from '../queries/exact-values';
+import type { ForestContext, TreeContext } from '../queries/context';
+import { exactKeyColumns, exactOptions } from '../queries/exact-values';
 import { join, NOTHING, sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 import { readNode } from './load-nodes';
 
 /** The select list for a row that goes to the caller; pass the result through `postProcessRow`. */
 export function wholeRow(context: TreeContext): Sql {
-  return join([sql`*`, ...exactIdColumns(context, NOTHING)]);
+  return join([sql`*`, ...exactKeyColumns(context, NOTHING)]);
 }
 
 /** Applies the application's `postProcessResponse`, as to any row that it selects. */
@@ -16,16 +16,16 @@ export function postProcessRow(context: TreeContext, row: AnyRow): AnyRow {
   return (client.postProcessResponse([{ ...row }], undefined) as AnyRow[])[0];
 }
 
-export async function loadRow(context: TreeContext, id: string): Promise<AnyRow> {
+export async function loadRow(context: ForestContext, id: string): Promise<AnyRow> {
   return postProcessRow(
     context,
-    await readNode<AnyRow>(context, id, wholeRow(context), exactOptions(context)),
+    await readNode<AnyRow>(context, { id }, wholeRow(context), exactOptions(context)),
   );
 }
 
 /** A parent as hooks get it: null for the virtual root. */
 export function parentRow(
-  context: TreeContext,
+  context: ForestContext,
   id: string | null | undefined,
 ): Promise<AnyRow | null> {
   return id === null || id === undefined ? Promise.resolve(null) : loadRow(context, id);

@@ -1,15 +1,19 @@
+import type { NodeKey } from '../input/node-key';
 import { bindable } from '../input/values';
 import type { TreeContext } from '../queries/context';
 import { siblingOrder } from '../queries/ordering';
 import { narrow } from '../queries/selection';
-import { structureOf } from '../queries/structure-of';
+import { childrenOrRoots } from '../queries/structure-of';
 import { join, quote, sql } from '../sql';
-import { loadIds } from './load-nodes';
+import { loadKeys } from './load-nodes';
 
 /** How far a path leads: the number of steps matched, and the node reached. */
 export interface PathEnd {
   steps: number;
-  id: string | null;
+  /** Null for the virtual root. */
+  key: NodeKey | null;
+  /** Held to the node's forest, once there is a node. */
+  context: TreeContext;
 }
 
 /** Siblings may share a value, so every match is followed, in sibling order. */
@@ -18,9 +22,8 @@ export async function followPath(
   column: string,
   path: readonly unknown[],
 ): Promise<PathEnd> {
-  const { self } = context.names;
-  const name = sql`${self}.${quote(context.knex, column)}`;
-  let furthest: PathEnd = { steps: 0, id: null };
+  const name = sql`${context.names.self}.${quote(context.knex, column)}`;
+  let furthest: PathEnd = { steps: 0, key: null, context };
   const pending = [furthest];
   for (let end = pending.pop(); end; end = pending.pop()) {
     if (end.steps > furthest.steps) furthest = end;
@@ -31,9 +34,15 @@ export async function followPath(
       value === null
         ? sql`${name} is null`
         : sql`${name} = ${typeof value === 'number' ? String(value) : bindable(value)}`;
-    const children = narrow(structureOf(context).children(context, end.id), matches);
-    const found = await loadIds(context, children, sql`order by ${join(siblingOrder(context))}`);
-    for (const id of found.toReversed()) pending.push({ steps: end.steps + 1, id });
+    const children = narrow(childrenOrRoots(end.context, end.key), matches);
+    const found = await loadKeys(
+      end.context,
+      children,
+      sql`order by ${join(siblingOrder(end.context))}`,
+    );
+    for (const { id, forest } of found.toReversed()) {
+      pending.push({ steps: end.steps + 1, key: { id }, context: { ...context, forest } });
+    }
   }
   return furthest;
 }

@@ -1,25 +1,58 @@
-import type { ScopeValues } from '../input/scope';
-import { lockingClause } from '../queries/conditions';
-import type { TreeContext } from '../queries/context';
-import { join, sql } from '../sql';
-import { readNode } from './load-nodes';
+import { ambiguousId, nodeNotFound } from '../errors';
+import type { NodeKey } from '../input/node-key';
+import { agreesWith, type ScopeValues } from '../input/scope';
+import type { ForestContext, TreeContext } from '../queries/context';
+import { idsAreUnique, lockingClause, rowsWithId } from '../queries/forest';
+import { EVERY_ROW, selectFrom, selectNode } from '../queries/selection';
+import { join, sql, type Sql } from '../sql';
 import { selectRecords } from './select-records';
 import { forestIn, scopeColumns, type NodeRecord } from './stored-node';
 
-export async function forestOf(context: TreeContext, id: string): Promise<ScopeValues> {
-  return (
-    context.forest ?? forestIn(context, await readNode(context, id, join(scopeColumns(context))))
-  );
+/** Whether the context tells a node's forest without a look at the table. */
+export function knowsForestOf(context: TreeContext, key: NodeKey): context is ForestContext {
+  return context.forest !== undefined && agreesWith(key.carriedScope, context.forest);
 }
 
-/** Every forest that the tree can see. */
+/** The scope of a node's forest. Refuses a key that fits the nodes of several. */
+export async function forestOf(context: TreeContext, key: NodeKey): Promise<ScopeValues> {
+  if (knowsForestOf(context, key)) return context.forest;
+  const { id, carriedScope } = key;
+  const columns = join(scopeColumns(context, context.names.node.scope));
+  const find = (rows: Sql): Promise<NodeRecord[]> =>
+    selectRecords(
+      context,
+      sql`select ${columns} from ${rows} limit 2${lockingClause(context)}`,
+      key,
+    );
+
+  let records = await find(rowsWithId(context, id, carriedScope));
+  if (records.length === 0 && carriedScope && (await hasUniqueIds(context))) {
+    records = await find(rowsWithId(context, id));
+  }
+  if (records.length === 0) throw nodeNotFound(context.config.table, id);
+  if (records.length > 1) throw ambiguousId(context.config.table, id);
+  return context.forest ?? forestIn(context, records[0]);
+}
+
+export async function hasUniqueIds(context: TreeContext): Promise<boolean> {
+  const statement = sql`select case when ${idsAreUnique(context)} then 1 end as found`;
+  return (await selectRecords<{ found: unknown }>(context, statement))[0].found !== null;
+}
+
+/** Whether the node is in this context's forest. */
+export async function isInForest(context: ForestContext, key: NodeKey): Promise<boolean> {
+  const statement = selectFrom(context, sql`1 as found`, selectNode(context, key));
+  return (await selectRecords(context, statement, key)).length > 0;
+}
+
+/** Every forest that the context can see. */
 export async function listForests(context: TreeContext): Promise<ScopeValues[]> {
   if (context.forest) return [context.forest];
-  const { table, self, row } = context.names;
+  const { self, row } = context.names;
   const records = await selectRecords<NodeRecord>(
     context,
     sql`select ${join(scopeColumns(context))}
-      from (select distinct ${join(row.scope)} from ${table.sql}${lockingClause(context)}) as ${self}
+      from (${selectFrom(context, sql`distinct ${join(row.scope)}`, EVERY_ROW)}) as ${self}
       order by ${join(row.scope)}`,
   );
   return records.map((record) => forestIn(context, record));

@@ -1,14 +1,22 @@
 import { corruptTree, nodeNotFound } from '../errors';
-import { isNode } from '../queries/conditions';
-import type { TreeContext } from '../queries/context';
-import { selectFrom, type Selection } from '../queries/selection';
+import type { NodeKey } from '../input/node-key';
+import type { ForestContext, TreeContext } from '../queries/context';
+import { explainScopeError } from '../queries/read-errors';
+import { selectFrom, selectNode, type Selection } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
-import { selectRows, sql, type Sql } from '../sql';
+import { ALWAYS, join, selectRow, selectRows, sql, type Sql } from '../sql';
 import { selectRecords } from './select-records';
-import { nodeColumns, toStoredNode, type NodeRecord, type StoredNode } from './stored-node';
+import {
+  forestIn,
+  nodeColumns,
+  scopeColumns,
+  toStoredNode,
+  type NodeRecord,
+  type StoredNode,
+} from './stored-node';
 
 export async function loadNodes(
-  context: TreeContext,
+  context: ForestContext,
   selection: Selection,
   tail?: Sql,
 ): Promise<StoredNode[]> {
@@ -20,51 +28,70 @@ export async function loadNodes(
 }
 
 /** Errors are not explained as NOT_MIGRATED, since the selection may name a column of the caller's. */
-export async function loadIds(
+export async function loadKeys(
   context: TreeContext,
   selection: Selection,
   tail?: Sql,
-): Promise<string[]> {
-  const column = sql`${context.dialect.asText(context.names.row.id)} as id`;
-  const rows = await selectRows<{ id: string }>(
+): Promise<Pick<StoredNode, 'id' | 'forest'>[]> {
+  const id = sql`${context.dialect.asText(context.names.row.id)} as id`;
+  const columns = join([id, ...(context.forest ? [] : scopeColumns(context))]);
+  const records = await selectRows<NodeRecord>(
     context.knex,
-    selectFrom(context, column, selection, tail),
-  );
-  return rows.map(({ id }) => id);
+    selectFrom(context, columns, selection, tail),
+  ).catch((error: unknown) => {
+    throw explainScopeError(error, context);
+  });
+  return records.map((record) => ({
+    id: record.id,
+    forest: context.forest ?? forestIn(context, record),
+  }));
+}
+
+export async function loadIds(
+  context: ForestContext,
+  selection: Selection,
+  tail?: Sql,
+): Promise<string[]> {
+  return (await loadKeys(context, selection, tail)).map(({ id }) => id);
 }
 
 /** Reads some columns of one node, which must exist. */
 export async function readNode<Row>(
-  context: TreeContext,
-  id: string,
+  context: ForestContext,
+  key: NodeKey,
   columns: Sql,
   options?: object,
 ): Promise<Row> {
-  const where = isNode(context, context.names.row, id);
-  const row = (
-    await selectRecords<Row>(context, selectFrom(context, columns, { where }), id, options)
-  ).at(0);
-  if (!row) throw nodeNotFound(context.config.table, id);
+  const statement = selectFrom(context, columns, selectNode(context, key));
+  const row = (await selectRecords<Row>(context, statement, key, options)).at(0);
+  if (!row) throw nodeNotFound(context.config.table, key.id);
   return row;
 }
 
-export async function loadNode(context: TreeContext, id: string): Promise<StoredNode> {
-  return toStoredNode(context, await readNode<NodeRecord>(context, id, nodeColumns(context)));
+export async function loadNode(context: ForestContext, id: string): Promise<StoredNode> {
+  return toStoredNode(context, await readNode<NodeRecord>(context, { id }, nodeColumns(context)));
 }
 
 /** Undefined for a root. */
 export async function loadParent(
-  context: TreeContext,
+  context: ForestContext,
   node: StoredNode,
 ): Promise<StoredNode | undefined> {
   if (node.parent === null) return undefined;
-  const parent = (await loadNodes(context, structureOf(context).parent(context, node.id))).at(0);
+  const parent = (await loadNodes(context, structureOf(context).parent(context, node))).at(0);
   if (parent ? parent.lft.lt(node.lft) && node.rgt.lt(parent.rgt) : node.parent === undefined) {
     return parent;
   }
   throw corruptTree(`Node ${node.id} in "${context.config.table}" does not lie inside its parent`);
 }
 
-export async function parentIdOf(context: TreeContext, node: StoredNode): Promise<string | null> {
+export async function parentIdOf(context: ForestContext, node: StoredNode): Promise<string | null> {
   return node.parent !== undefined ? node.parent : ((await loadParent(context, node))?.id ?? null);
+}
+
+export async function hasRows(context: TreeContext, where: Sql = ALWAYS): Promise<boolean> {
+  return !!(await selectRow(
+    context.knex,
+    selectFrom(context, sql`1 as found`, { where }, sql`limit 1`),
+  ));
 }

@@ -1,36 +1,42 @@
 import type { Knex } from 'knex';
-import { isNode } from '../queries/conditions';
+import type { NodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
+import { inForest } from '../queries/forest';
 import { nodeBuilder } from '../queries/node-builder';
-import type { Selection } from '../queries/selection';
-import { all, sql, toRaw, type Sql } from '../sql';
+import { narrow, selectNode, type Selection } from '../queries/selection';
+import { all, ALWAYS, sql, toRaw, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 
 export async function firstRow(query: Knex.QueryBuilder): Promise<AnyRow | undefined> {
   return ((await query.limit(1)) as AnyRow[]).at(0);
 }
 
-/** One computed value, from the selection's first row. */
+export async function findRow(context: TreeContext, key: NodeKey): Promise<AnyRow | undefined> {
+  return ((await nodeBuilder(context, [key], () => selectNode(context, key))) as AnyRow[]).at(0);
+}
+
+/** One computed value, from the selection's first row. `keys` are the nodes that it asks about. */
 export async function readValue(
   context: TreeContext,
   value: Sql,
   selection: Selection,
-  ids: string[],
+  keys: NodeKey[],
 ): Promise<unknown> {
-  const query = nodeBuilder(context, selection, [], ids).select(
+  const query = nodeBuilder(context, keys, () => selection).select(
     toRaw(context.knex, sql`${value} as result`),
   );
   const row = ((await query) as AnyRow[]).at(0);
   return row && Object.values(row)[0];
 }
 
-/** Whether the node exists and meets the condition. */
+/** Whether the node exists and meets the condition, and lies in the forest of `other` if that is given. */
 export async function nodeMatches(
   context: TreeContext,
-  id: string,
+  key: NodeKey,
   condition: Sql,
-  otherId?: string,
+  other?: NodeKey,
 ): Promise<boolean> {
-  const where = all(isNode(context, context.names.row, id), condition);
-  return (await readValue(context, sql`1`, { where }, [id, otherId ?? id])) !== undefined;
+  const together = other ? inForest(context, context.names.row, other) : ALWAYS;
+  const selection = narrow(selectNode(context, key), all(together, condition));
+  return (await readValue(context, sql`1`, selection, other ? [key, other] : [key])) !== undefined;
 }

@@ -1,23 +1,24 @@
 import { rejectsValue } from '../dialects/common';
 import { nodeNotFound, notMigrated } from '../errors';
+import type { NodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
+import { explainScopeError } from '../queries/read-errors';
 import { selectRows, type Sql } from '../sql';
 
-/** Runs a SELECT of the tree's own columns and explains its errors. `id` is the node it asks about. */
+/** Runs a SELECT of the tree's own columns and explains its errors. `key` is the node it asks about. */
 export async function selectRecords<Row>(
   context: TreeContext,
   statement: Sql,
-  id?: string | null,
+  key?: NodeKey,
   options?: object,
 ): Promise<Row[]> {
   try {
     return await selectRows<Row>(context.knex, statement, options);
   } catch (error) {
-    if (context.dialect.classify(error) === 'missing')
-      throw notMigrated(context.config.table, error);
-    if (typeof id === 'string' && rejectsValue(context.dialect, error, id)) {
-      throw nodeNotFound(context.config.table, id, error);
-    }
-    throw error;
+    const { dialect, config } = context;
+    if (dialect.classify(error) === 'missing') throw notMigrated(config.table, error);
+    if (key && rejectsValue(dialect, error, key.id))
+      throw nodeNotFound(config.table, key.id, error);
+    throw explainScopeError(error, context, key);
   }
 }

@@ -143,11 +143,11 @@ async function convert(
   const onBatch = progressCounter(
     adoption,
     'write',
-    outlines.reduce((sum, { ids }) => sum + ids.length, 0),
+    outlines.reduce((sum, { outline }) => sum + outline.ids.length, 0),
   );
   await atomically(context, async (inside) => {
-    for (const outline of outlines) {
-      await writeForest(inside, outline, { described, onBatch, indexed: false });
+    for (const { forest, outline } of outlines) {
+      await writeForest({ ...inside, forest }, outline, { described, onBatch, indexed: false });
     }
     await saveNotes(inside, { ...notes, stage: 'added' });
   });

@@ -6,7 +6,9 @@ import type { Column, ColumnChange, Index } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import { treeColumns } from '../input/config';
 import { callback, checkOptions, identifierProblem } from '../input/options';
+import type { ScopeValues } from '../input/scope';
 import { createContext, type TreeContext } from '../queries/context';
+import { fencedTable } from '../queries/forest';
 import { listForests } from '../rows/forests';
 import { describeTable, findColumn } from '../rows/table-columns';
 import { execute, physicalName, sql } from '../sql';
@@ -109,11 +111,11 @@ async function convert(
   const { catalog } = context.dialect;
   // Whatever can be refused is refused here, before the first change.
   const onRead = progressCounter(removal, 'read');
-  const forests: ReturnType<TargetKind['prepare']>[] = [];
+  const forests: [ScopeValues, ReturnType<TargetKind['prepare']>][] = [];
   let total = 0;
   for (const forest of target.writes.length > 0 ? await listForests(context) : []) {
     const outline = await readForest({ ...context, forest }, {}, onRead);
-    forests.push(target.prepare(outline));
+    forests.push([forest, target.prepare(outline)]);
     total += outline.ids.length;
   }
 
@@ -131,14 +133,19 @@ async function convert(
   const described = await describeTable(context);
   const onBatch = progressCounter(removal, 'write', total);
   await atomically(context, async (inside) => {
-    for (const rows of forests) {
-      await rewriteRows(inside, { columns: target.writes, rows: rows(), onBatch }, described);
+    for (const [forest, rows] of forests) {
+      await rewriteRows(
+        { ...inside, forest },
+        { columns: target.writes, rows: rows(), onBatch },
+        described,
+      );
     }
     if (rootValue !== undefined && findColumn(context, described, context.config.parentColumn)) {
       const { id, parent } = names.bare;
+      const roots = fencedTable(inside, names.bare, undefined, sql`${parent} is null`);
       await execute(
         inside.knex,
-        sql`update ${names.table.sql} set ${parent} = ${rootValue === 'self' ? id : rootValue} where ${parent} is null`,
+        sql`update ${roots.table} set ${parent} = ${rootValue === 'self' ? id : rootValue} where ${roots.where}`,
       );
     }
     await saveNotes(inside, { ...notes, stage: 'removed' });

@@ -3,9 +3,10 @@ import { defineNestedSet } from '../input/config';
 import { field, keyOf } from '../input/node';
 import { isRecord, show } from '../input/options';
 import { parseDecimal } from '../intervals/space';
-import { outlineFromLinks } from '../outline/from-links';
+import { outlineFromLinks, type Link } from '../outline/from-links';
 import { numberNodes, ROOT } from '../outline/outline';
-import type { Nested, NestedSetConfig, NestedSetOptions } from '../types';
+import type { AnyRow, Nested, NestedSetConfig, NestedSetOptions } from '../types';
+import { looseScopeText, scopeText } from './row-scope';
 
 interface Placed {
   at: number;
@@ -17,11 +18,7 @@ interface Placed {
 function placeOf(row: object, config: NestedSetConfig, at: number = 0): Placed | undefined {
   const lft = parseDecimal(field(row, config.leftColumn));
   const rgt = parseDecimal(field(row, config.rightColumn));
-  const scope = config.scope.map((column) => field(row, column));
-  const forest = JSON.stringify(scope, (_, value: unknown) =>
-    typeof value === 'bigint' ? String(value) : value,
-  );
-  return lft && rgt && { at, forest, lft, rgt };
+  return lft && rgt && { at, forest: scopeText(row, config), lft, rgt };
 }
 
 /** The nearest row that encloses each row, for those that have bounds. */
@@ -43,6 +40,32 @@ function encloses(outer: Placed, inner: Placed): boolean {
   return outer.forest === inner.forest && outer.lft.lt(inner.lft) && inner.rgt.lt(outer.rgt);
 }
 
+/** Links whose ids include the scope, since ids may repeat between scopes. */
+function linksIn(rows: readonly AnyRow[], config: NestedSetConfig): Link[] {
+  const [idKey, parentKey] = [config.idColumn, config.parentColumn].map((column) =>
+    keyOf(rows[0], column),
+  );
+  const prefixes = config.scope.length > 0 ? rows.map((row) => scopeText(row, config)) : [];
+  const links = rows.map((row, at) => ({
+    id: (prefixes[at] ?? '') + String(row[idKey]),
+    parent: row[parentKey] === null ? null : (prefixes[at] ?? '') + String(row[parentKey]),
+  }));
+  if (new Set(prefixes).size <= 1) return links;
+
+  // An adopted child may spell its scope 'acme' under a parent that spells it 'Acme'.
+  const ids = new Set(links.map(({ id }) => id));
+  const looseId = (at: number, key: string): string =>
+    looseScopeText(rows[at], config) + String(rows[at][key]);
+  const byLooseId = new Map(links.map(({ id }, at) => [looseId(at, idKey), id]));
+  return links.map(({ id, parent }, at) => ({
+    id,
+    parent:
+      parent === null || ids.has(parent)
+        ? parent
+        : (byLooseId.get(looseId(at, parentKey)) ?? parent),
+  }));
+}
+
 /** For each row, the index of its parent or else of its nearest ancestor in the list; or ROOT. */
 export function parentsIn(rows: readonly object[], config: NestedSetConfig): Int32Array {
   if (!Array.isArray(rows) || !rows.every(isRecord)) {
@@ -57,21 +80,26 @@ export function parentsIn(rows: readonly object[], config: NestedSetConfig): Int
       'To be nested, rows need their bounds, or their id and parent. Select those columns too.',
     );
   }
+  const absent = config.scope.filter((column) => !has(column));
+  if (
+    absent.length > 0 &&
+    has(config.idColumn) &&
+    new Set(rows.map((row) => String(field(row, config.idColumn)))).size < rows.length
+  ) {
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `Some of these rows share an id, so they need their scope to be nested. Select these columns too: ${absent.join(', ')}.`,
+    );
+  }
   if (!linked) {
     const byBounds = enclosing(rows, config);
     return Int32Array.from(rows, (_, at) => byBounds.get(at) ?? ROOT);
   }
 
-  const [idKey, parentKey] = [keyOf(first, config.idColumn), keyOf(first, config.parentColumn)];
-  const { ids, parents, orphans, cycles } = outlineFromLinks(
-    rows.map((row) => ({
-      id: String(row[idKey]),
-      parent: row[parentKey] === null ? null : String(row[parentKey]),
-    })),
-  );
+  const { parents, orphans, cycles } = outlineFromLinks(linksIn(rows, config));
   if (cycles.length > 0) {
     throw corruptTree(
-      `These nodes are in a cycle of parents: ${listIds(cycles.flat().map((at) => ids[at]))}`,
+      `These nodes are in a cycle of parents: ${listIds(cycles.flat().map((at) => String(field(rows[at], config.idColumn))))}`,
     );
   }
   // A whole branch has one orphan, its top. Only more of them can mean that rows were left out.

@@ -1,6 +1,7 @@
 import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import { checkPath } from '../input/path';
+import { lastChildOf } from '../input/position';
 import { parseValues } from '../input/values';
 import { withForestLock } from '../locking/write-lock';
 import { insertLocked } from '../placement/insert-node';
@@ -28,15 +29,10 @@ export async function findOrCreateByPath(
     () => Promise.resolve(forest),
     async (locked) => {
       const end = await followPath(locked, column, path);
-      let { id } = end;
+      let id = end.key?.id ?? null;
       for (const value of path.slice(end.steps)) {
         const given = { [column]: value };
-        const row = await insertLocked(
-          locked,
-          { kind: 'last', anchor: id },
-          parseValues(locked, given),
-          given,
-        );
+        const row = await insertLocked(locked, lastChildOf(id), parseValues(locked, given), given);
         id = nodeId(row, context.config.idColumn);
       }
       if (id === null) {

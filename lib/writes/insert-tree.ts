@@ -64,9 +64,10 @@ function splitByPlace(
   nodes.forEach((node, at) => {
     if (!current || parents[at] === ROOT) {
       const target = targetOf(context, position, node);
+      const { anchor } = target;
       const scope =
-        target.anchor === null && !context.forest ? node.scope.map((value) => value ?? null) : [];
-      const key = target.kind === 'sorted' ? String(at) : scopeKey([target.anchor, ...scope]);
+        context.forest ?? (anchor ? anchor.carriedScope : node.scope.map((value) => value ?? null));
+      const key = target.kind === 'sorted' ? String(at) : scopeKey([anchor?.id, ...(scope ?? [])]);
       current = groups.get(key) ?? { target, given: [], nodes: [], parents: [] };
       groups.set(key, current);
       current.given.push(tops[top++]);

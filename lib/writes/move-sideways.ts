@@ -1,4 +1,4 @@
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import { withForestLock } from '../locking/write-lock';
 import { moveLocked } from '../placement/move-node';
 import type { TreeContext } from '../queries/context';
@@ -15,17 +15,18 @@ export async function moveSideways(
   node: unknown,
   side: 'before' | 'after',
 ): Promise<AnyRow> {
-  const id = nodeId(node, context.config.idColumn);
+  const key = nodeKey(node, context.config);
+  const { id } = key;
   return withForestLock(
     context,
-    (snapshot) => forestOf(snapshot, id),
+    (snapshot) => forestOf(snapshot, key),
     async (locked) => {
       const row = await loadRow(locked, id);
-      const { selection, order } = siblingsOnSide(locked, id, side);
+      const { order, ...selection } = siblingsOnSide(locked, { id }, side);
       const sibling = (await loadNodes(locked, selection, sql`order by ${join(order)} limit 1`)).at(
         0,
       );
-      return sibling ? moveLocked(locked, locked, id, { kind: side, anchor: sibling.id }) : row;
+      return sibling ? moveLocked(locked, locked, id, { kind: side, anchor: sibling }) : row;
     },
   );
 }

@@ -10,9 +10,14 @@ export async function moveNode(
   position: unknown,
   options?: MoveOptions,
 ): Promise<AnyRow> {
-  const { idColumn } = context.config;
-  const { id, target, allowScopeChange } = parseMove('move', idColumn, node, position, options);
-  return withMoveLocks(context, id, target, allowScopeChange, (source, destination) =>
-    moveLocked(source, destination, id, target),
+  const { key, target, allowScopeChange } = parseMove(
+    'move',
+    context.config,
+    node,
+    position,
+    options,
+  );
+  return withMoveLocks(context, key, target.anchor, allowScopeChange, (source, destination) =>
+    moveLocked(source, destination, key.id, target),
   );
 }

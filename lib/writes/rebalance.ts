@@ -1,22 +1,21 @@
 import { readSoundOutline } from '../bulk/read-outline';
 import { spreadOver, writeOutline } from '../bulk/write-outline';
-import { optionalNodeId } from '../input/node';
+import { optionalNodeKey } from '../input/node-key';
 import { withForestLock, withForestLocks } from '../locking/write-lock';
 import { inInterval } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
-import { wholeForest } from '../queries/selection';
 import { forestOf, listForests } from '../rows/forests';
 import { loadNode } from '../rows/load-nodes';
-import { sql } from '../sql';
+import { ALWAYS, sql } from '../sql';
 
 /** Spreads the bounds evenly inside a node or over each forest. Gives the number of rows written. */
 export async function rebalance(context: TreeContext, node?: unknown): Promise<number> {
-  const id = optionalNodeId(node, context.config.idColumn);
-  if (id !== undefined) {
+  const key = optionalNodeKey(node, context.config);
+  if (key) {
     return withForestLock(
       context,
-      (snapshot) => forestOf(snapshot, id),
-      (locked) => spreadEvenly(locked, id),
+      (snapshot) => forestOf(snapshot, key),
+      (locked) => spreadEvenly(locked, key.id),
     );
   }
   return withForestLocks(context, listForests, async (forests) => {
@@ -29,9 +28,7 @@ export async function rebalance(context: TreeContext, node?: unknown): Promise<n
 async function spreadEvenly(locked: LockedContext, id?: string): Promise<number> {
   const { row } = locked.names;
   const top = id === undefined ? undefined : await loadNode(locked, id);
-  const where = top
-    ? sql`${inInterval(locked, row, top)} and ${row.id} <> ${top.id}`
-    : wholeForest(locked).where;
+  const where = top ? sql`${inInterval(locked, row, top)} and ${row.id} <> ${top.id}` : ALWAYS;
   const outline = await readSoundOutline(locked, where);
   await writeOutline(locked, outline, spreadOver(locked, outline, top));
   return outline.ids.length;

@@ -1,5 +1,5 @@
 import { hasCode, NestedSetError } from '../errors';
-import { nodeId } from '../input/node';
+import { nodeKey } from '../input/node-key';
 import { checkOptions, dependentMode } from '../input/options';
 import { withForestLock } from '../locking/write-lock';
 import { planMove } from '../placement/move-plan';
@@ -16,8 +16,8 @@ import { forestOf } from '../rows/forests';
 import { loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
 import { selectRecords } from '../rows/select-records';
 import type { StoredNode } from '../rows/stored-node';
-import { updateWhere } from '../rows/write-rows';
-import { execute, sql } from '../sql';
+import { deleteWhere, updateWhere } from '../rows/write-rows';
+import { sql } from '../sql';
 import type { Dependent, RemoveOptions } from '../types';
 
 export async function removeNode(
@@ -26,11 +26,12 @@ export async function removeNode(
   options?: RemoveOptions,
 ): Promise<number> {
   checkOptions('remove', options, { dependent: dependentMode });
-  const id = nodeId(node, context.config.idColumn);
+  const key = nodeKey(node, context.config);
+  const { id } = key;
   const dependent = options?.dependent ?? context.config.dependent;
   return withForestLock(
     context,
-    (snapshot) => forestOf(snapshot, id),
+    (snapshot) => forestOf(snapshot, key),
     (locked) =>
       dependent === 'destroy' ? destroyBranch(locked, id) : removeWithHooks(locked, id, dependent),
   );
@@ -99,9 +100,9 @@ async function removeLocked(
 
   let children = 0;
   if (size === 1 || dependent === 'deleteAll') {
-    const { table, bare } = locked.names;
+    const { bare } = locked.names;
     const where = size === 1 ? sql`${bare.id} = ${node.id}` : await branchCondition(locked, node);
-    await locked.dialect.deleteBranch(locked.knex, { table, where, id: bare.id, lft: bare.lft });
+    await deleteWhere(locked, where);
   } else if (dependent === 'promote') {
     if (parent !== null) children = await countChildren(locked, node);
     await deleteKeepingChildren(locked, node);
@@ -115,7 +116,7 @@ async function removeLocked(
 }
 
 async function countChildren(locked: LockedContext, node: StoredNode): Promise<number> {
-  const children = structureOf(locked).children(locked, node.id);
+  const children = structureOf(locked).children(locked, node);
   const [{ total }] = await selectRecords<{ total: unknown }>(
     locked,
     selectFrom(locked, sql`count(*) as total`, children),
@@ -125,7 +126,7 @@ async function countChildren(locked: LockedContext, node: StoredNode): Promise<n
 
 /** Deletes one node. Its children keep their bounds, and so take its place. */
 async function deleteKeepingChildren(locked: LockedContext, node: StoredNode): Promise<void> {
-  const { table, bare } = locked.names;
+  const { bare } = locked.names;
   const links = structureOf(locked).links(locked);
   if (links) {
     const adopted = sql`case when ${bare.parent} = ${node.id} then ${node.parent} else ${bare.parent} end`;
@@ -138,5 +139,5 @@ async function deleteKeepingChildren(locked: LockedContext, node: StoredNode): P
       ],
     );
   }
-  await execute(locked.knex, sql`delete from ${table.sql} where ${bare.id} = ${node.id}`);
+  await deleteWhere(locked, sql`${bare.id} = ${node.id}`);
 }

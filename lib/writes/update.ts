@@ -1,6 +1,7 @@
 import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
-import type { Target } from '../input/position';
+import { nodeKey } from '../input/node-key';
+import { lastChildOf } from '../input/position';
 import { bindable, isColumn, parseValues } from '../input/values';
 import { withMoveLocks } from '../locking/move-locks';
 import { moveLocked } from '../placement/move-node';
@@ -18,7 +19,8 @@ export async function updateValues(
   given: unknown,
 ): Promise<AnyRow> {
   const { idColumn, scope } = context.config;
-  const id = nodeId(node, idColumn);
+  const key = nodeKey(node, context.config);
+  const { id } = key;
   const values = parseValues(context, given);
   const scoped = scope.find((_, at) => values.scope[at] !== undefined);
   if (scoped !== undefined) {
@@ -36,13 +38,12 @@ export async function updateValues(
   const changes = Object.entries(values.columns)
     .filter(([column]) => !isColumn(context, column, idColumn))
     .map(([column, value]): [string, Sql] => [column, sql`${bindable(value)}`]);
-  const target: Target | undefined =
-    values.parent === undefined ? undefined : { kind: 'last', anchor: values.parent };
+  const target = values.parent === undefined ? undefined : lastChildOf(values.parent);
 
-  return withMoveLocks(context, id, target, false, async (locked) => {
+  return withMoveLocks(context, key, target?.anchor ?? null, false, async (locked) => {
     const stored = await loadNode(locked, id);
     await updateNode(locked, stored.id, changes);
-    if (target && target.anchor !== stored.parent) return moveLocked(locked, locked, id, target);
+    if (target && values.parent !== stored.parent) return moveLocked(locked, locked, id, target);
     if (hasCounterOrTouch(locked))
       await updateCounterAndTouch(locked, await parentIdOf(locked, stored), 0);
     return loadRow(locked, id);

@@ -1,17 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
-import { NestedSetRepository, type Hooks } from 'knex-nested-set';
+import type { Hooks } from 'knex-nested-set';
 import {
   family,
   STRUCTURES,
   testIf,
   useDatabase,
+  via,
   withTenant,
   type Options,
-  type Repository,
 } from '../support/database';
 import { lossyProxy } from '../support/lossy-proxy';
 import { databaseRefuses, failsWith, plant, shapeOf } from '../support/shapes';
+import { signal, times } from '../support/timing';
 
 const db = useDatabase();
 const onServers = testIf(family !== 'sqlite');
@@ -19,30 +20,6 @@ const LEVELS: (Knex.IsolationLevels | undefined)[] =
   family === 'sqlite'
     ? [undefined]
     : ['read uncommitted', 'read committed', 'repeatable read', 'serializable'];
-
-const times = <T>(count: number, work: (at: number) => Promise<T>) =>
-  Promise.all(Array.from({ length: count }, (_, at) => work(at)));
-const via = (knex: Knex, tree: Repository, options: Options = {}) =>
-  new NestedSetRepository(knex, { ...tree.config, ...options });
-
-function signal() {
-  let fire = () => {};
-  const fired = new Promise<void>((resolve) => (fire = resolve));
-  return { fire, fired };
-}
-
-/** A Knex instance whose statements give up waiting for a lock almost at once. */
-async function impatient() {
-  const knex = db.connect({ pool: { min: 1, max: 1 } });
-  await knex.raw(
-    {
-      postgres: 'set lock_timeout = 500',
-      mysql: 'set innodb_lock_wait_timeout = 1',
-      sqlite: 'pragma busy_timeout = 1',
-    }[family],
-  );
-  return knex;
-}
 
 describe.each(STRUCTURES)('%s', (_, structure) => {
   test('ten first roots raced into an empty table or a new scope get distinct bounds', async () => {
@@ -194,7 +171,7 @@ onServers.each(family === 'mysql' ? LEVELS.slice(0, -1) : LEVELS)(
   'a write held open at %s does not block another scope',
   async (isolationLevel) => {
     const all = await db.createTree({ scope: 'tenant' }, withTenant);
-    const other = via(await impatient(), all);
+    const other = via(await db.impatient(), all);
     const { a, b, c } = await plant(all.scoped({ tenant: 1 }), 'a b c(e)');
     const { x } = await plant(all.scoped({ tenant: 2 }), 'w x');
     await db.knex.transaction(
@@ -219,7 +196,7 @@ onServers(
   "a lock timeout leaves the caller's transaction usable, or else visibly ended",
   async () => {
     const all = await db.createTree({ scope: 'tenant' }, withTenant);
-    const knex = await impatient();
+    const knex = await db.impatient();
     const ends =
       family === 'mysql' &&
       Number((await knex.raw('select @@innodb_rollback_on_timeout as v'))[0][0].v) === 1;
@@ -320,7 +297,7 @@ describe('retries', () => {
       await db.knex.raw('pragma journal_mode = delete');
       const tree = await db.createTree();
       await plant(tree, 'a');
-      const knex = await impatient();
+      const knex = await db.impatient();
       await db.knex.raw(begin);
       await db.dump(tree);
       await failsWith(

@@ -1,5 +1,5 @@
 import { NestedSetRepository } from 'knex-nested-set';
-import { family, idAndName, useDatabase } from '../support/database';
+import { family, idAndName, useDatabase, via, withTenant } from '../support/database';
 import { failsWith, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
@@ -42,4 +42,22 @@ test('a table in storage format 1 opens and takes writes', async () => {
 
 test('a table in a later format is not written to', async () => {
   await failsWith((await formatOne(2)).insert({ name: 'c' }), 'NOT_MIGRATED');
+});
+
+test("a write waits for, and raises, the version in its forest's lock row", async () => {
+  const all = await db.createTree({ scope: 'tenant' }, withTenant);
+  const lock = `${all.config.table}_lft_lock`;
+  const tree = via(await db.impatient(), all, { retry: false });
+  for (const [tenant, key] of [
+    [7, { ns_nulls: 's0', tenant: 7 }],
+    [null, { ns_nulls: 's1', tenant: 0 }],
+  ] as const) {
+    await tree.insert({ name: 'a', tenant });
+    await db.knex.transaction(async (trx) => {
+      expect(await trx(lock).where(key).update({ ns_version: 40 })).toBe(1);
+      await failsWith(tree.insert({ name: 'blocked', tenant }), 'CONFLICT');
+    });
+    await tree.moveLeft(await tree.insert({ name: 'b', tenant }));
+    expect((await db.knex(lock).where(key).pluck('ns_version')).map(Number)).toEqual([42]);
+  }
 });

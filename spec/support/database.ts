@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { knex as makeKnex, type Knex } from 'knex';
 import { addHierarchy, NestedSetRepository, type NestedSetOptions } from 'knex-nested-set';
+import { idByLetter, plant } from './shapes';
 
 export const client = (globalThis as unknown as { CLIENT: string }).CLIENT;
 export const family = client === 'pg' ? 'postgres' : client.includes('sqlite') ? 'sqlite' : 'mysql';
@@ -34,6 +35,18 @@ export const withTenant: Columns = (table) => {
   idAndName(table);
   table.integer('tenant');
 };
+
+/** Ids are the caller's to give, and may repeat between tenants. */
+export const keyedByTenant: Columns = (table) => {
+  table.integer('tenant').notNullable();
+  table.integer('id').notNullable();
+  table.string('name');
+  table.primary(['tenant', 'id']);
+};
+
+/** The same tree through another Knex instance or transaction, or with other options. */
+export const via = (knex: Knex, tree: Repository, options: Options = {}) =>
+  new NestedSetRepository(knex, { ...tree.config, ...options });
 
 /** Gives a test file its connections and tables, and clears them away after each test. */
 export function useDatabase() {
@@ -92,6 +105,19 @@ export function useDatabase() {
       return others.at(-1)!;
     },
 
+    /** A Knex instance whose statements give up waiting for a lock almost at once. */
+    async impatient() {
+      const other = db.connect({ pool: { min: 1, max: 1 } });
+      await other.raw(
+        {
+          postgres: 'set lock_timeout = 500',
+          mysql: 'set innodb_lock_wait_timeout = 1',
+          sqlite: 'pragma busy_timeout = 1',
+        }[family],
+      );
+      return other;
+    },
+
     tableName(stem = 't') {
       tables.unshift(`${stem}_${randomBytes(4).toString('hex')}`);
       return tables[0];
@@ -106,6 +132,15 @@ export function useDatabase() {
       const all = { table: await db.createTable(columns), ...options };
       await addHierarchy(knex, all);
       return new NestedSetRepository(knex, all);
+    },
+
+    /** Tenants 1 and 2, whose nodes have the same ids: 1 for a, 2 for b, and so on. */
+    async createTwins(first: string, second: string, options: Options = {}) {
+      const all = await db.createTree({ ...options, scope: 'tenant' }, keyedByTenant);
+      const [mine, theirs] = [1, 2].map((tenant) => all.scoped({ tenant }));
+      const m = await plant(mine, first, idByLetter);
+      const t = await plant(theirs, second, idByLetter);
+      return { all, mine, theirs, m, t };
     },
 
     /** Every row as stored, to show that something changed nothing. */

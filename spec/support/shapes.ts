@@ -41,6 +41,8 @@ export async function plant(
   return rows;
 }
 
+export const idByLetter = (name: string) => ({ id: name.toLowerCase().charCodeAt(0) - 96 });
+
 /** The tree as text. It also insists that the tree is valid. */
 export async function shapeOf(tree: NestedSetRepository) {
   expect(await tree.validate()).toEqual({ valid: true, problems: [] });

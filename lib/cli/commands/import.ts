@@ -3,11 +3,11 @@ import type { Knex } from 'knex';
 import type { Column } from '../../dialects/dialect';
 import { numberNodes, ROOT } from '../../outline/outline';
 import { createContext, type TreeContext } from '../../queries/context';
+import { hasRows } from '../../rows/load-nodes';
 import { describeTable, requireColumn } from '../../rows/table-columns';
 import { addHierarchy } from '../../schema/add-hierarchy';
 import { dropTable } from '../../schema/conversion/lock-table-setup';
 import { findTrees } from '../../schema/find-trees';
-import { selectRow, sql } from '../../sql';
 import type { AnyRow, NestedSetOptions } from '../../types';
 import { printable } from '../../views/text';
 import { withConnection } from '../connection';
@@ -67,10 +67,7 @@ async function store(
     : mapToTable(file, config, await describeTable(context));
   if (isNew) await createTable(knex, config, file, mapping);
   // An empty table that is no tree yet may be what an interrupted import has left.
-  else if (
-    !known &&
-    (await selectRow(knex, sql`select 1 as found from ${names.table.sql} limit 1`))
-  ) {
+  else if (!known && (await hasRows(context))) {
     throw badInput(
       `"${config.table}" has rows but is no tree. Convert it first (migration ${config.table} --from adjacency), or choose another --table.`,
     );

@@ -96,6 +96,9 @@ export const catalog: Catalog = {
     ),
   columns: describeTable,
   indexes,
+  isUnique: (table, column) =>
+    sql`exists (select 1 from information_schema.statistics where ${isTable(table)} and non_unique = 0
+      group by index_name having count(*) = 1 and min(column_name) = ${column})`,
   filler: ({ type }) =>
     /^enum\(('(?:[^']|'')*')/.exec(type)?.[1] ?? FILLERS.find(([types]) => types.test(type))?.[1],
 

@@ -1,10 +1,11 @@
 import type { Knex } from 'knex';
 import type { DecimalType, Space } from '../../intervals/space';
 import { all, execute, integer, join, selectRows, sql, Sql } from '../../sql';
-import { assign, batchColumn, decimalType, errorField } from '../common';
+import { assign, batchColumn, decimalType, errorField, scalarSubquery } from '../common';
 import type { Column, Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
 import { guardedInsert } from './guarded-insert';
+import { isScopeValue } from './scope-value';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   1213: 'aborted', // ER_LOCK_DEADLOCK, which is also how Galera reports a failed certification
@@ -17,6 +18,12 @@ const FAILURES: Partial<Record<string, Failure>> = {
   1176: 'missing', // ER_KEY_DOES_NOT_EXITS
   3819: 'check', // ER_CHECK_CONSTRAINT_VIOLATED in MySQL
   4025: 'check', // ER_CONSTRAINT_FAILED in MariaDB
+  1264: 'malformed', // ER_WARN_DATA_OUT_OF_RANGE
+  1265: 'malformed', // WARN_DATA_TRUNCATED
+  1292: 'malformed', // ER_TRUNCATED_WRONG_VALUE
+  1366: 'malformed', // ER_TRUNCATED_WRONG_VALUE_FOR_FIELD
+  1406: 'malformed', // ER_DATA_TOO_LONG
+  1242: 'many-rows', // ER_SUBQUERY_NO_1_ROW
 };
 
 /** `name` is a property in mysql2 and a method in the mariadb driver. */
@@ -74,6 +81,8 @@ function jsonTableType({ type, collation }: Column): Sql {
 /** Text that is no number still equals one here: 'abc' finds the id 0, and '7x' the id 7. */
 const isNumeral = (id: string): boolean => /^-?\d+$/.test(id);
 
+const sameValues = (pairs: [Sql, Sql][]): Sql => all(...pairs.map(([a, b]) => sql`${a} <=> ${b}`));
+
 export const mysql: Dialect = {
   catalog,
   textBounds: false,
@@ -81,6 +90,8 @@ export const mysql: Dialect = {
   writesPastSnapshot: true,
   locksGaps: true,
   seeksByOuterRow: false,
+  selectsFromTarget: false,
+  keepsSubqueryOrder: false,
   returning: false,
   snapshot: { isolationLevel: 'repeatable read' },
   // By default MariaDB stops after 1,000 steps with only a warning, and MySQL with an error.
@@ -107,24 +118,27 @@ export const mysql: Dialect = {
       ? sql`${column} in (${join(ids)})`
       : sql`${column} in (${join(ids)}) and cast(${column} as char) in (${join(ids)})`,
   inQuery: (column, subquery) => sql`${column} in (${subquery})`,
-  sameValues: (pairs) => all(...pairs.map(([a, b]) => sql`${a} <=> ${b}`)),
+  sameValues,
+  sameScope: sameValues,
+  isScopeValue,
+  soleValue: scalarSubquery,
   orderedJoin: sql`straight_join`,
   // Left alone, it scans and sorts the whole table for a branch of a tenth of it.
   orderHint: (index) => sql`force index for order by (${index})`,
   guardedInsert,
   onConflict: () => sql`on duplicate key update`,
 
-  updateRows({ table, id, columns, rows, assignments }) {
+  updateRows({ table, where, id, columns, rows, assignments }) {
     const fields = columns.map(
       (column, at) => sql`${batchColumn(at)} ${jsonTableType(column)} path '$[${integer(at)}]'`,
     );
     return sql`update json_table(${JSON.stringify(rows)}, '$[*]' columns (${join(fields)})) as v
-      straight_join ${table} as n on n.${id} = v.c0
-      set ${assign(assignments.map(([target, value]) => [sql`n.${target}`, value]))}`;
+      straight_join ${table} on ${all(sql`${id} = v.c0`, where)}
+      set ${assign(assignments.map(([target, value]) => [sql`ns_node.${target}`, value]))}`;
   },
   // Foreign keys are checked row by row, so children go first.
   deleteBranch: (knex, { table, where, lft }) =>
-    execute(knex, sql`delete from ${table.sql} where ${where} order by ${lft} desc`),
+    execute(knex, sql`delete from ${table} where ${where} order by ${lft} desc`),
   classify: (error) => FAILURES[errorField(error, 'errno')],
   abortsOnTimeout: async (knex) =>
     (await selectRows(knex, sql`select 1 from dual where @@innodb_rollback_on_timeout`)).length > 0,

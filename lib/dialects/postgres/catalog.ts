@@ -60,6 +60,11 @@ export const catalog: Catalog = {
       ),
     ),
 
+  isUnique: (table, column) =>
+    sql`exists (select from pg_index i join pg_attribute a on a.attrelid = i.indrelid and a.attnum = i.indkey[0]
+      where i.indrelid = to_regclass(${table.sql.text}) and a.attname = ${column}
+        and i.indisunique and i.indisvalid and i.indnkeyatts = 1 and i.indpred is null)`,
+
   filler({ type }) {
     if (/^(json|jsonb|xml|bytea)$|\]$/.test(type)) return undefined;
     return FILLERS.find(([types]) => types.test(type))?.[1] ?? `enum_first(null::${type})`;

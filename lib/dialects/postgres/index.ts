@@ -1,7 +1,15 @@
 import type { Knex } from 'knex';
 import { powerOfTen, type DecimalType } from '../../intervals/space';
 import { all, execute, integer, join, selectRows, sql, Sql } from '../../sql';
-import { assign, batchColumn, decimalType, errorField, onConflictDoUpdate } from '../common';
+import {
+  assign,
+  batchColumn,
+  decimalType,
+  equalsOrIsNull,
+  errorField,
+  onConflictDoUpdate,
+  scalarSubquery,
+} from '../common';
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
 
@@ -16,6 +24,10 @@ const FAILURES: Partial<Record<string, Failure>> = {
   '23514': 'check', // check_violation
   '22P02': 'malformed', // invalid_text_representation
   '22003': 'malformed', // numeric_value_out_of_range
+  '22001': 'malformed', // string_data_right_truncation
+  '22007': 'malformed', // invalid_datetime_format
+  '22008': 'malformed', // datetime_field_overflow
+  '21000': 'many-rows', // cardinality_violation
 };
 
 const NUMERIC = 1700;
@@ -61,6 +73,8 @@ export const postgres: Dialect = {
   writesPastSnapshot: false,
   locksGaps: false,
   seeksByOuterRow: true,
+  selectsFromTarget: true,
+  keepsSubqueryOrder: true,
   returning: true,
   snapshot: { isolationLevel: 'repeatable read' },
   maxBindings: 65_535,
@@ -83,6 +97,9 @@ export const postgres: Dialect = {
   // With IN, the planner guesses a hundred rows for a recursive query and may scan the table.
   inQuery: (column, subquery) => sql`${column} = any(array(${subquery}))`,
   sameValues,
+  sameScope: sameValues,
+  isScopeValue: equalsOrIsNull,
+  soleValue: scalarSubquery,
   orderedJoin: sql`join`,
   guardedInsert: {
     isSupported: () => Promise.resolve(true),
@@ -94,17 +111,16 @@ export const postgres: Dialect = {
   },
   onConflict: onConflictDoUpdate,
 
-  updateRows({ table, id, columns, rows, assignments }) {
+  updateRows({ table, where, id, columns, rows, assignments }) {
     const arrays = columns.map(
       ({ type }, at) => sql`cast(${rows.map((row) => row[at])} as ${new Sql(type)}[])`,
     );
     const names = join(columns.map((_, at) => batchColumn(at)));
-    return sql`update ${table} as n set ${assign(assignments)}
-      from unnest(${join(arrays)}) as v (${names}) where n.${id} = v.c0`;
+    return sql`update ${table} set ${assign(assignments)}
+      from unnest(${join(arrays)}) as v (${names}) where ${all(sql`${id} = v.c0`, where)}`;
   },
   // Foreign keys are checked when the statement ends, by which time the whole branch is gone.
-  deleteBranch: (knex, { table, where }) =>
-    execute(knex, sql`delete from ${table.sql} where ${where}`),
+  deleteBranch: (knex, { table, where }) => execute(knex, sql`delete from ${table} where ${where}`),
   classify: (error) => FAILURES[errorField(error, 'code')],
   missingName: /([^ ."]+)"? does not exist$/,
 };

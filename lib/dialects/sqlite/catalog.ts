@@ -100,6 +100,13 @@ export const catalog: Catalog = {
       ),
     ),
 
+  isUnique({ name, schema = null }, column) {
+    const isOnly = sql`count(*) = 1 and min(name) = ${column} collate nocase`;
+    return sql`((select ${isOnly} from pragma_table_info(${name}, ${schema}) where pk > 0)
+      or exists (select 1 from pragma_index_list(${name}, ${schema}) l
+        where l."unique" and not l.partial and (select ${isOnly} from pragma_index_info(l.name, ${schema}))))`;
+  },
+
   filler: () => '0',
   lockTable: () => Promise.resolve(),
   async addColumns(knex, table, definitions) {

@@ -1,14 +1,26 @@
 import type { Knex } from 'knex';
 import { all, execute, integer, join, selectRow, selectRows, sql, type Sql } from '../../sql';
-import { assign, batchColumn, errorField, onConflictDoUpdate } from '../common';
+import { assign, batchColumn, equalsOrIsNull, errorField, onConflictDoUpdate } from '../common';
 import type { BranchDelete, Dialect, Failure } from '../dialect';
 import { transformBound } from './arithmetic';
 import { catalog } from './catalog';
 
 const asText = (value: Sql): Sql => sql`cast(${value} as text)`;
 
-const inIds = (column: Sql, ids: readonly string[]): Sql =>
-  sql`${column} in (select value from json_each(${JSON.stringify(ids)}))`;
+// Without statistics SQLite expects ten rows for any `=` on an index, and so would read a whole
+// forest rather than look up a list of ids. These two tell it which condition finds few rows.
+const findsMany = (condition: Sql): Sql => sql`likelihood(${condition}, 0.01)`;
+const findsFew = (condition: Sql): Sql => sql`likelihood(${condition}, 0.000001)`;
+
+const inQuery = (column: Sql, subquery: Sql): Sql => findsFew(sql`${column} in (${subquery})`);
+
+const MANY_ROWS = 'more than one row for a node';
+
+/** SQLite would take the first of several rows. A malformed JSON path is a way to raise an error. */
+function soleValue(column: Sql, rows: Sql): Sql {
+  const failure = sql`json_extract('0', ${MANY_ROWS} || substr(count(*), 1, 0))`;
+  return sql`(select case when count(*) > 1 then ${failure} when count(*) = 1 then ${column} end from ${rows})`;
+}
 
 /** A missing table or column has no code of its own, so only there the message must tell. */
 function classify(error: unknown): Failure | undefined {
@@ -16,24 +28,29 @@ function classify(error: unknown): Failure | undefined {
   const message = errorField(error, 'message');
   if (/^SQLITE_(BUSY|LOCKED)/.test(code)) return 'conflict';
   if (code.startsWith('SQLITE_CONSTRAINT') && message.includes('CHECK constraint')) return 'check';
+  if (code === 'SQLITE_ERROR' && new RegExp(`path[^']*'${MANY_ROWS}'$`).test(message))
+    return 'many-rows';
   const missing = /no such (table|column)|has no column named|ON CONFLICT clause does not match/;
   return code === 'SQLITE_ERROR' && missing.test(message) ? 'missing' : undefined;
 }
 
 /** Foreign keys act row by row and DELETE has no ORDER BY, so under one the order is made here. */
-async function deleteBranch(knex: Knex, { table, where, id, lft }: BranchDelete): Promise<void> {
+async function deleteBranch(
+  knex: Knex,
+  { name, table, where, id, lft }: BranchDelete,
+): Promise<void> {
   const selfReference = await selectRow(
     knex,
-    sql`select 1 from pragma_foreign_key_list(${table.name}, ${table.schema ?? null})
-      where "table" = ${table.name} collate nocase`,
+    sql`select 1 from pragma_foreign_key_list(${name.name}, ${name.schema ?? null})
+      where "table" = ${name.name} collate nocase`,
   );
-  if (!selfReference) return execute(knex, sql`delete from ${table.sql} where ${where}`);
+  if (!selfReference) return execute(knex, sql`delete from ${table} where ${where}`);
   const nodes = await selectRows<{ id: string }>(
     knex,
-    sql`select ${asText(id)} as id from ${table.sql} where ${where} order by ${lft} desc`,
+    sql`select ${asText(id)} as id from ${table} where ${where} order by ${lft} desc`,
   );
   for (const node of nodes) {
-    await execute(knex, sql`delete from ${table.sql} where ${id} = ${node.id}`);
+    await execute(knex, sql`delete from ${table} where ${id} = ${node.id} and ${where}`);
   }
 }
 
@@ -44,6 +61,8 @@ export const sqlite: Dialect = {
   writesPastSnapshot: false,
   locksGaps: false,
   seeksByOuterRow: true,
+  selectsFromTarget: true,
+  keepsSubqueryOrder: true,
   returning: true,
   snapshot: {},
   maxBindings: 32_766,
@@ -63,17 +82,20 @@ export const sqlite: Dialect = {
       and typeof(${column}) = 'integer' then ${asText(column)} else ${column} end`,
 
   isId: (column, id) => sql`${column} = ${id}`,
-  inIds,
-  inQuery: (column, subquery) => sql`${column} in (${subquery})`,
+  inIds: (column, ids) => inQuery(column, sql`select value from json_each(${JSON.stringify(ids)})`),
+  inQuery,
   sameValues: (pairs) => all(...pairs.map(([a, b]) => sql`${a} is ${b}`)),
+  sameScope: (pairs) => all(...pairs.map(([a, b]) => findsMany(sql`${a} is ${b}`))),
+  isScopeValue: (column, value) => findsMany(equalsOrIsNull(column, value)),
+  soleValue,
   orderedJoin: sql`cross join`,
   onConflict: onConflictDoUpdate,
 
-  updateRows({ table, id, columns, rows, assignments }) {
+  updateRows({ table, where, id, columns, rows, assignments }) {
     const fields = columns.map((_, at) => sql`value ->> ${integer(at)} as ${batchColumn(at)}`);
-    return sql`update ${table} as n set ${assign(assignments)}
+    return sql`update ${table} set ${assign(assignments)}
       from (select ${join(fields)} from json_each(${JSON.stringify(rows)})) as v
-      where n.${id} = v.c0`;
+      where ${all(findsFew(sql`${id} = v.c0`), where)}`;
   },
   deleteBranch,
   classify,

@@ -2,9 +2,8 @@ import { scanById } from '../../bulk/scan';
 import { listIds, NestedSetError } from '../../errors';
 import { powerOfTen, Ticks } from '../../intervals/space';
 import { numberNodes, ROOT, type Outline } from '../../outline/outline';
-import type { TreeContext } from '../../queries/context';
-import { wholeForest } from '../../queries/selection';
-import { quote, sql } from '../../sql';
+import type { ForestContext, TreeContext } from '../../queries/context';
+import { ALWAYS, quote, sql } from '../../sql';
 import {
   firstChild,
   isNode,
@@ -44,7 +43,7 @@ export class Fractions {
 
 /** Both the parent id and the fraction name a node's parent. Refuses rows where they disagree. */
 export async function assertFractionsAgree(
-  context: TreeContext,
+  context: ForestContext,
   { ids, parents }: Outline,
 ): Promise<void> {
   const { dialect, knex, names } = context;
@@ -53,7 +52,7 @@ export async function assertFractionsAgree(
   const indexOf = new Map(ids.map((id, at) => [id, at]));
   const fractions = new Fractions(ids.length);
   type Row = { id: string; numer: string | null; denom: string | null };
-  for await (const page of scanById<Row>(context, columns, wholeForest(context).where)) {
+  for await (const page of scanById<Row>(context, columns, ALWAYS)) {
     for (const row of page) {
       fractions.set(indexOf.get(row.id) ?? ROOT, {
         numer: BigInt(row.numer ?? 0),

@@ -48,13 +48,13 @@ export function copyType({ type, collation }: Column): Sql {
 
 export async function tableExists(
   { knex, dialect }: TreeContext,
-  table: TableName,
+  name: TableName,
 ): Promise<boolean> {
-  return (await dialect.catalog.columns(knex, table)).length > 0;
+  return (await dialect.catalog.columns(knex, name)).length > 0;
 }
 
-export function dropTable(context: TreeContext, table: TableName): Promise<void> {
-  return execute(context.knex, sql`drop table if exists ${table.sql}`);
+export function dropTable(context: TreeContext, name: TableName): Promise<void> {
+  return execute(context.knex, sql`drop table if exists ${name.sql}`);
 }
 
 export function scopeDefinitions(context: TreeContext, columns: Column[]): Sql[] {
@@ -106,12 +106,12 @@ export function saveNotes(context: TreeContext, notes: MigrationNotes): Promise<
 /** Undefined if there is no such table, or if it has been emptied. Refuses another layout. */
 export async function readNotes(
   context: TreeContext,
-  table: TableName,
+  name: TableName,
 ): Promise<MigrationNotes | undefined> {
-  if (!(await tableExists(context, table))) return undefined;
+  if (!(await tableExists(context, name))) return undefined;
   const row = await selectRow<{ layout: string; notes: string }>(
     context.knex,
-    sql`select ${LAYOUT} as layout, ${NOTES} as notes from ${table.sql} where ${NULLS} = ${NOTES_ROW}`,
+    sql`select ${LAYOUT} as layout, ${NOTES} as notes from ${name.sql} where ${NULLS} = ${NOTES_ROW}`,
   );
   if (!row || row.layout === layoutOf(context))
     return row && (JSON.parse(row.notes) as MigrationNotes);

@@ -3,10 +3,12 @@ import { checkLinks, readByBounds, readLinks } from '../../bulk/read-outline';
 import { spreadOver } from '../../bulk/write-outline';
 import type { Column } from '../../dialects/dialect';
 import { hasCode, listIds, NestedSetError } from '../../errors';
+import type { ScopeValues } from '../../input/scope';
 import type { Link } from '../../outline/from-links';
 import { numberNodes, type Outline } from '../../outline/outline';
-import type { TreeContext } from '../../queries/context';
+import type { ForestContext, TreeContext } from '../../queries/context';
 import { orderTerms } from '../../queries/ordering';
+import { EVERY_ROW, selectFrom } from '../../queries/selection';
 import { listForests } from '../../rows/forests';
 import { findColumn, requireColumn } from '../../rows/table-columns';
 import { selectRow, sql, Sql } from '../../sql';
@@ -17,23 +19,28 @@ import { createIndexes, dropIndexes, hasParentIds } from './steps';
 
 const FEW_FORESTS = 20;
 
+export interface SourceForest {
+  forest: ScopeValues;
+  outline: Outline;
+}
+
 /** Reads the forests of a table that is yet to be converted, and refuses what would lose data. */
 export async function readSource(
   context: TreeContext,
   columns: Column[],
   notes: MigrationNotes,
   options: AddHierarchyOptions,
-): Promise<Outline[]> {
+): Promise<SourceForest[]> {
   assertColumns(context, columns, notes, options);
   const read = await chooseReader(context, columns, notes, options);
   const onRead = progressCounter(options, 'read');
-  const outlines: Outline[] = [];
+  const outlines: SourceForest[] = [];
   const forests = await listForests(context);
   await withScopeIndex(context, forests.length, async () => {
     for (const forest of forests) {
       const outline = await read({ ...context, forest }, onRead);
       spreadOver(context, outline);
-      outlines.push(outline);
+      outlines.push({ forest, outline });
     }
   });
   return outlines;
@@ -108,7 +115,7 @@ function assertColumns(
   );
 }
 
-type Reader = (forest: TreeContext, onRead: ProgressCounter) => Promise<Outline>;
+type Reader = (forest: ForestContext, onRead: ProgressCounter) => Promise<Outline>;
 
 /** Parent ids decide wherever there are any, as in a rebuild; bounds then give the sibling order. */
 async function chooseReader(
@@ -169,7 +176,7 @@ function adoptLinks(context: TreeContext, links: Link[], options: AddHierarchyOp
 
 /** A column that is called `depth` may hold something else altogether, such as centimetres. */
 async function assertDepthIsOurs(
-  context: TreeContext,
+  context: ForestContext,
   { ids, parents }: Outline,
   order: Sql[],
 ): Promise<void> {
@@ -189,14 +196,17 @@ async function assertDepthIsOurs(
 /** Where a change of type cannot be undone, it must not round two bounds into one. */
 async function assertBoundsSurvive(context: TreeContext): Promise<void> {
   if (context.dialect.catalog.transactional) return;
-  const { table, bare } = context.names;
+  const { row } = context.names;
+  const [lefts, rights] = [row.lft, row.rgt].map((bound) =>
+    selectFrom(context, sql`${bound} as bound`, EVERY_ROW),
+  );
   const type = new Sql(context.dialect.boundType(context.space));
-  const row = await selectRow<{ lost: unknown }>(
+  const counted = await selectRow<{ lost: unknown }>(
     context.knex,
     sql`select count(distinct bound) - count(distinct cast(bound as ${type})) as lost
-      from (select ${bare.lft} as bound from ${table.sql} union all select ${bare.rgt} from ${table.sql}) as bounds`,
+      from (${lefts} union all ${rights}) as bounds`,
   );
-  if (Number(row?.lost) === 0) return;
+  if (Number(counted?.lost) === 0) return;
   throw new NestedSetError(
     'LIMIT_EXCEEDED',
     `The bounds of "${context.config.table}" do not fit ${type.text}, so an interrupted conversion could lose their order. ` +

@@ -3,8 +3,9 @@ import { NestedSetError } from '../../errors';
 import { oneOf, type Rule } from '../../input/options';
 import { inOwnTransaction, inSavepoint } from '../../locking/transaction';
 import type { TreeContext } from '../../queries/context';
+import { hasRows } from '../../rows/load-nodes';
 import { describeTable, findColumn } from '../../rows/table-columns';
-import { execute, physicalName, quote, selectRow, sql, type Sql } from '../../sql';
+import { execute, physicalName, quote, sql, type Sql } from '../../sql';
 
 // The steps that both directions of a migration share. Each is safe to run a second time.
 
@@ -51,11 +52,7 @@ export async function atomically(
 
 export async function hasParentIds(context: TreeContext, columns: Column[]): Promise<boolean> {
   if (!findColumn(context, columns, context.config.parentColumn)) return false;
-  const { table, bare } = context.names;
-  return !!(await selectRow(
-    context.knex,
-    sql`select 1 as found from ${table.sql} where ${bare.parent} is not null limit 1`,
-  ));
+  return hasRows(context, sql`${context.names.row.parent} is not null`);
 }
 
 export function listIndexes({ knex, dialect, names }: TreeContext): Promise<Index[]> {

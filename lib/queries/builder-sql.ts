@@ -1,0 +1,117 @@
+import { all, ALWAYS, join, quotePhysical, sql, Sql, toRaw } from '../sql';
+import type { TreeContext } from './context';
+import { exactKeyColumns } from './exact-values';
+import { inForest, type FencedTable } from './forest';
+import { clausesOf, summarize, type Clause, type ClauseSummary } from './knex-internals';
+import { EVERY_ROW, fenceOf, passScope, selectFrom, type Selection } from './selection';
+
+/** A selection, and the order in which it is listed. */
+export interface NodeList extends Selection {
+  order?: Sql[];
+}
+
+/** A node builder's list, and what its caller has made of it. */
+export interface BuilderState {
+  context: TreeContext;
+  list: NodeList;
+  added: Clause[];
+  /** How it is being compiled: as a statement, as a subquery, or inside `needsEnclosing`'s subquery. */
+  use: 'statement' | 'subquery' | 'enclosed';
+  writes: boolean;
+  isPaged: boolean;
+  clearedOrder: boolean;
+  /** What the caller gave to `from`, which must still include the tree's table. */
+  callerTable?: unknown;
+}
+
+/** The library's part of the statement. */
+interface Fence extends FencedTable {
+  join?: Sql;
+}
+
+/**
+ * An UPDATE or DELETE cannot go through a derived table, and on MySQL it cannot select from its own
+ * table either. It then finds its rows by key, in a subquery that DISTINCT has materialised.
+ */
+function fenceOfWrite({ context, list, isPaged }: BuilderState, added: ClauseSummary): Fence {
+  const { dialect, names } = context;
+  const { row } = names;
+  if (!list.computed && dialect.selectsFromTarget) return fenceOf(context, list);
+
+  const { scope, selected } = passScope(context, row);
+  const keyColumns = sql`distinct ${join([sql`${row.id} as ns_id`, ...selected])}`;
+  const keys = sql`(${selectFrom(context, keyColumns, list)}) as ns_keys`;
+  const isListed = all(sql`${row.id} = ns_id`, inForest(context, row, { scope }));
+  // Without a join MariaDB scans and locks the whole forest, but with one it takes no ORDER BY or LIMIT.
+  if (!dialect.selectsFromTarget && !isPaged && !added.hasOrder) {
+    return { ...fenceOf(context, EVERY_ROW), join: sql`join ${keys} on ${isListed}` };
+  }
+  const hasId = dialect.inQuery(row.id, sql`select ns_id from ${keys}`);
+  const hasKey = context.forest ? ALWAYS : sql`exists (select 1 from ${keys} where ${isListed})`;
+  return fenceOf(context, { where: all(hasId, hasKey) });
+}
+
+function fenceFor(state: BuilderState, added: ClauseSummary): Fence {
+  return state.writes ? fenceOfWrite(state, added) : fenceOf(state.context, state.list);
+}
+
+/** Tree order comes after the caller's own, and not at all where it has no meaning. */
+function treeOrder(state: BuilderState, added: ClauseSummary): Sql[] {
+  const { context, list, use, writes, isPaged, clearedOrder } = state;
+  const isIgnored = writes || (use === 'subquery' && !context.dialect.keepsSubqueryOrder);
+  return clearedOrder || added.mergesRows || (isIgnored && !isPaged) ? [] : (list.order ?? []);
+}
+
+/**
+ * A subquery may be one side of a UNION, where ORDER BY is a syntax error. Its builder cannot tell,
+ * so an ordered one is enclosed in `select * from (...)`.
+ */
+export function needsEnclosing(
+  state: BuilderState,
+  added: ClauseSummary = summarize(state.added),
+): boolean {
+  return state.use === 'subquery' && !state.isPaged && treeOrder(state, added).length > 0;
+}
+
+/** What follows FROM. A plain read of a range in preorder gets the index hint, if there is one. */
+export function builderTable(state: BuilderState): Sql {
+  const { context, list, use, writes, callerTable } = state;
+  if (callerTable !== undefined) return new Sql('??', [callerTable]);
+  const { knex, names, config, dialect } = context;
+  const added = summarize(state.added);
+  const { table } = fenceFor(state, added);
+  const order = treeOrder(state, added);
+  const isPreorder = order.at(-1) === names.row.lft && order.length <= config.scope.length + 1;
+  const isPlainRange =
+    use === 'statement' && !writes && list.isRange && isPreorder && added.onlyColumns;
+  if (!isPlainRange || !dialect.orderHint) return table;
+  return sql`${table} ${dialect.orderHint(quotePhysical(knex, names.indexes.lft.name))}`;
+}
+
+/** The caller's clauses, completed with the fence and with the defaults that they leave in force. */
+export function builderClauses(state: BuilderState): Clause[] {
+  const added = summarize(state.added);
+  if (needsEnclosing(state, added)) return [];
+  const { context } = state;
+  const { knex, names } = context;
+  const fence = fenceFor(state, added);
+
+  const before = knex.queryBuilder();
+  if (fence.join) void before.joinRaw('?', [toRaw(knex, fence.join)]);
+  if (fence.where !== ALWAYS) void before.whereRaw(toRaw(knex, sql`(${fence.where})`));
+  // The caller's filters go in brackets, so that an OR cannot reach out of the branch or forest.
+  if (added.filters.length > 0)
+    void before.where((group) => void clausesOf(group).push(...added.filters));
+
+  const after = knex.queryBuilder();
+  const order = treeOrder(state, added);
+  if (order.length > 0) void after.orderByRaw(join(order).text);
+  // A joined table's `id` or `name` must not replace the node's.
+  if (!added.choosesColumns) {
+    // These repeat column names, which neither a subquery nor a union can do.
+    const mayRepeat = state.use === 'statement' && !added.hasUnion;
+    const exact = mayRepeat ? exactKeyColumns(context, sql`${names.self}.`) : [];
+    void after.select(toRaw(knex, join([sql`${names.self}.*`, ...exact])));
+  }
+  return [...clausesOf(before), ...added.others, ...clausesOf(after)];
+}

@@ -1,0 +1,160 @@
+import type { NodeKey } from '../input/node-key';
+import { agreesWith, type PartialScope } from '../input/scope';
+import { all, ALWAYS, join, NOTHING, physicalName, quote, sql, type Sql } from '../sql';
+import type { TreeContext } from './context';
+import type { Alias, Columns } from './names';
+
+// The one definition of which rows a statement can see. No other file may name the tree's table in
+// a statement on its rows, so every reference carries the scope. ESLint enforces that.
+
+/**
+ * Narrows an unscoped context to one forest: that of a node argument, or that of another row of the
+ * same statement. Undefined leaves it all forests. A scoped context never sees more than its own.
+ */
+export type Within = NodeKey | Pick<Columns, 'scope'> | undefined;
+
+/** The table under an alias, with the condition that holds it to the visible rows. */
+export interface FencedTable {
+  table: Sql;
+  where: Sql;
+}
+
+export function fencedTable(
+  context: TreeContext,
+  alias: Alias,
+  within: Within,
+  where: Sql = ALWAYS,
+): FencedTable {
+  return {
+    table: sql`${context.names.table.sql}${alias.asClause}`,
+    where: all(inForest(context, alias, within), where),
+  };
+}
+
+/** What follows FROM. */
+export function rowsOf(context: TreeContext, alias: Alias, within: Within, condition?: Sql): Sql {
+  const { table, where } = fencedTable(context, alias, within, condition);
+  return sql`${table} where ${where}`;
+}
+
+/** What follows JOIN. */
+export function joinedRows(
+  context: TreeContext,
+  alias: Alias,
+  peer: Pick<Columns, 'scope'>,
+  on: Sql,
+): Sql {
+  const { table, where } = fencedTable(context, alias, peer, on);
+  return sql`${table} on ${where}`;
+}
+
+/** The start of an INSERT. Each row must give these columns and then its scope values. */
+export function insertInto({ knex, config, names }: TreeContext, columns: string[]): Sql {
+  const quoted = [...columns, ...config.scope].map((name) => quote(knex, name));
+  return sql`insert into ${names.table.sql} (${join(quoted)})`;
+}
+
+/** Whether a row lies in the visible forest. With a node, it also fails if that node is elsewhere. */
+export function inForest(
+  context: TreeContext,
+  columns: Pick<Columns, 'scope'>,
+  within: Within,
+): Sql {
+  const { forest, dialect, names } = context;
+  if (forest) {
+    const carried = within && 'id' in within ? within.carriedScope : undefined;
+    const visible = hasScope(context, columns, forest);
+    return agreesWith(carried, forest)
+      ? visible
+      : all(visible, fitsCarriedScope(context, columns, carried));
+  }
+  if (!within) return ALWAYS;
+  if ('scope' in within) {
+    return dialect.sameScope(columns.scope.map((column, at) => [column, within.scope[at]]));
+  }
+  // The scope of a missing node reads as NULL, which is the scope of a forest too.
+  return all(
+    nodeExists(context, within),
+    dialect.sameScope(
+      columns.scope.map((column, at) => [
+        column,
+        columnOfNode(context, within, names.node.scope[at]),
+      ]),
+    ),
+  );
+}
+
+/** Compares the scope columns for which there is a value. */
+export function hasScope(
+  { dialect }: TreeContext,
+  columns: Pick<Columns, 'scope'>,
+  scope: PartialScope,
+): Sql {
+  return all(
+    ...scope.map((value, at) =>
+      value === undefined ? ALWAYS : dialect.isScopeValue(columns.scope[at], value),
+    ),
+  );
+}
+
+/** Whether the table has a unique key on the id alone, by the database's catalog. */
+export function idsAreUnique({ knex, config, dialect, names }: TreeContext): Sql {
+  return dialect.catalog.isUnique(names.table, physicalName(knex, config.idColumn));
+}
+
+/**
+ * Where ids may repeat, the scope that a row carries is part of its key. Where they are unique, the
+ * id decides alone, so a row that was read before a move between scopes still names its node.
+ */
+export function fitsCarriedScope(
+  context: TreeContext,
+  columns: Pick<Columns, 'scope'>,
+  carried: PartialScope | undefined,
+): Sql {
+  return carried
+    ? sql`(${hasScope(context, columns, carried)} or ${idsAreUnique(context)})`
+    : ALWAYS;
+}
+
+/** What follows FROM for the visible rows, as `names.node`, that have this id and scope. */
+export function rowsWithId(context: TreeContext, id: string, scope: PartialScope = []): Sql {
+  const { node } = context.names;
+  return rowsOf(
+    context,
+    node,
+    undefined,
+    all(context.dialect.isId(node.id, id), hasScope(context, node, scope)),
+  );
+}
+
+/**
+ * One of a node's columns (from `names.node`) as it is now, for a statement whose rows are `within`
+ * that node. The statement fails if the key fits the nodes of several forests.
+ */
+export function columnOfNode(
+  context: TreeContext,
+  { id, carriedScope }: NodeKey,
+  column: Sql,
+): Sql {
+  const lock = lockingClause(context);
+  if (context.forest) return sql`(select ${column} from ${rowsWithId(context, id)}${lock})`;
+  const byKey = sql`${rowsWithId(context, id, carriedScope)}${lock}`;
+  const value = context.dialect.soleValue(column, byKey);
+  if (!carriedScope) return value;
+  // `nodeExists` decides whether the id alone counts. Reading the catalog here as well would keep
+  // MariaDB from using the value to seek an index.
+  return sql`case when exists (select 1 from ${byKey}) then ${value}
+    else (select ${column} from ${rowsWithId(context, id)} limit 1${lock}) end`;
+}
+
+export function nodeExists(context: TreeContext, { id, carriedScope }: NodeKey): Sql {
+  const lock = lockingClause(context);
+  const byKey = sql`${context.dialect.soleValue(sql`1`, sql`${rowsWithId(context, id, carriedScope)}${lock}`)} is not null`;
+  if (!carriedScope) return byKey;
+  return sql`(${byKey} or (${idsAreUnique(context)} and exists (select 1 from ${rowsWithId(context, id)}${lock})))`;
+}
+
+/** Must end every SELECT, subqueries too, because a locking clause does not apply to them. */
+export function lockingClause(context: TreeContext): Sql {
+  return context.lockingReads ? sql` for update` : NOTHING;
+}
