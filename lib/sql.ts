@@ -56,6 +56,9 @@ export function isKnexSql(value: unknown): boolean {
   );
 }
 
+/** Marks a compiled statement whose effect, if it has any, need not be rolled back. */
+export const NOTHING_TO_UNDO: unique symbol = Symbol('nothing to undo');
+
 function prepare(knex: Knex, statement: Sql, extra: object): Knex.Raw {
   // A statement with plain values is finished as it is, and large ones are slow to compile.
   const isFinished = !statement.values.some(isKnexSql);
@@ -74,13 +77,19 @@ export async function selectRows<Row>(
   knex: Knex,
   statement: Sql,
   options: object = {},
+  nothingToUndo: boolean = /^(select|show) /.test(statement.text),
 ): Promise<Row[]> {
   let rows: Row[] = [];
   const output = (response: Row[] | { rows?: Row[] }): [] => {
     rows = Array.isArray(response) ? response : (response.rows ?? []);
     return [];
   };
-  await prepare(knex, statement, { method: 'select', output, options });
+  await prepare(knex, statement, {
+    method: 'select',
+    output,
+    options,
+    [NOTHING_TO_UNDO]: nothingToUndo,
+  });
   return rows;
 }
 

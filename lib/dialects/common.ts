@@ -15,7 +15,10 @@ export function assign(assignments: [Sql, unknown][]): Sql {
   return join(assignments.map(([target, value]) => sql`${target} = ${value}`));
 }
 
-export function errorField(error: unknown, name: 'code' | 'errno' | 'message'): string {
+export function errorField(
+  error: unknown,
+  name: 'code' | 'errno' | 'message' | 'sqlMessage',
+): string {
   return String((error as Record<string, string | number> | null | undefined)?.[name]);
 }
 
@@ -69,6 +72,10 @@ export function groupIndexes(
 
 export async function selectNames(knex: Knex, statement: Sql): Promise<string[]> {
   return (await selectRows<{ name: string }>(knex, statement)).map(({ name }) => name);
+}
+
+export function createTableFrom(knex: Knex, table: TableName, definitions: Sql[]): Promise<void> {
+  return execute(knex, sql`create table ${table.sql} (${join(definitions)})`);
 }
 
 export async function alterTable(knex: Knex, table: TableName, actions: Sql[]): Promise<void> {

@@ -54,6 +54,8 @@ export interface Catalog {
   /** Text that can be a key and is compared exactly, and text of any length. */
   keyTextType: string;
   longTextType: string;
+  /** The definition of a column that generates ids. Unless it is the primary key, it must lead another. */
+  generatedId(type: 'integer' | 'bigint', isPrimary: boolean): string;
   tables(knex: Knex, schema: string | undefined): Promise<string[]>;
   /** Empty if there is no such table. */
   columns(knex: Knex, table: TableName): Promise<Column[]>;
@@ -120,6 +122,8 @@ export interface Dialect {
   locksGaps: boolean;
   /** A subquery can seek an index by a column of the outer row, which saves it a lookup to plan. */
   seeksByOuterRow: boolean;
+  /** After any failed statement, a transaction can go on only from a savepoint. */
+  errorAbortsTransaction: boolean;
   /** An UPDATE or DELETE may select from its own table. */
   selectsFromTarget: boolean;
   /** A subquery passes its rows on in the order of its ORDER BY, even without a LIMIT. */
@@ -169,6 +173,8 @@ export interface Dialect {
   classify(error: unknown): Failure | undefined;
   /** Whether the server is set to roll back a whole transaction when a lock times out. */
   abortsOnTimeout?(knex: Knex): Promise<boolean>;
+  /** Whether this session is set to refuse a lock on a row that is newer than its snapshot. */
+  refusesStaleSnapshot?(knex: Knex): Promise<boolean>;
   /** Captures the table or column that a 'missing' error is about. */
   missingName: RegExp;
 }

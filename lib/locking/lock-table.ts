@@ -1,9 +1,9 @@
 import { notMigrated } from '../errors';
-import type { ScopeValues } from '../input/scope';
-import type { TreeContext } from '../queries/context';
+import { agreesWith, scopeDoesNotFit, type ScopeValues } from '../input/scope';
+import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
 import { hasScope } from '../queries/forest';
-import { selectRecords } from '../rows/select-records';
-import { all, execute, join, sql, Sql } from '../sql';
+import { forestIn, scopeColumns, type NodeRecord } from '../rows/stored-node';
+import { all, integer, join, NOTHING, selectRows, sql, Sql } from '../sql';
 
 /**
  * The lock table has one row for each forest: its virtual root. The row holds the scope in columns
@@ -39,20 +39,59 @@ function isLockRow(context: TreeContext, forest: ScopeValues): Sql {
   );
 }
 
-/** Adds `step` to the forest's version, which locks its row until the transaction ends. */
+export interface LockRow {
+  version: bigint;
+  /** The scope as the database spells it. */
+  scope: ScopeValues;
+}
+
+/** A lock row as text. The version is NULL where the row is not there. */
+type LockRecord = Partial<NodeRecord> & { version: string | null };
+
+function toLockRow(
+  context: TreeContext,
+  forest: ScopeValues,
+  record?: LockRecord,
+): LockRow | undefined {
+  if (!record?.version) return undefined;
+  const scope = forestIn(context, record).map((value, at) => (forest[at] === null ? null : value));
+  return { version: BigInt(record.version), scope };
+}
+
+/**
+ * Adds `step` to the forest's version, which locks its row until the transaction ends. Gives that
+ * row if it takes no further statement, and if the scope was stored as it was given.
+ */
 export async function bumpVersion(
   context: TreeContext,
   forest: ScopeValues,
-  step: Sql = sql`1`,
-): Promise<void> {
-  const { lock, bare } = context.names;
+  step: 0 | 1,
+): Promise<LockRow | undefined> {
+  const { dialect, names } = context;
+  const { lock, bare } = names;
   const columns = [NULLS, LAYOUT, ...bare.scope.filter((_, at) => forest[at] !== null)];
   const values = [nullsOf(forest), layoutOf(context), ...forest.filter((value) => value !== null)];
-  await onLockTable(
-    context,
-    sql`insert into ${lock.sql} (${join(columns)}) values (${join(values)})
-      ${context.dialect.onConflict([NULLS, ...bare.scope])} ${VERSION} = ${lock.sql}.${VERSION} + ${step}`,
-  );
+  const version = sql`case when ${isLockRow(context, forest)} then ${dialect.asText(VERSION)} end as version`;
+  const returning =
+    dialect.returning && forest.length > 0
+      ? sql` returning ${join([version, ...scopeColumns(context, bare.scope)])}`
+      : NOTHING;
+  const upsert = sql`insert into ${lock.sql} (${join(columns)}) values (${join(values)})
+    ${dialect.onConflict([NULLS, ...bare.scope])} ${VERSION} = ${lock.sql}.${VERSION} + ${integer(step)}${returning}`;
+  return toLockRow(context, forest, await onLockTable(context, upsert, forest));
+}
+
+export async function readLockRow(
+  context: TreeContext,
+  forest: ScopeValues,
+): Promise<LockRow | undefined> {
+  const { dialect, names } = context;
+  const columns = join([
+    sql`${dialect.asText(VERSION)} as version`,
+    ...scopeColumns(context, names.bare.scope),
+  ]);
+  const statement = sql`select ${columns} from ${names.lock.sql} where ${isLockRow(context, forest)}`;
+  return toLockRow(context, forest, await onLockTable(context, statement, forest));
 }
 
 /** An UPDATE that bumps the version only if nothing has been written since it was read. */
@@ -61,52 +100,45 @@ export function bumpIfStill(context: TreeContext, forest: ScopeValues, version: 
 }
 
 /** Takes the write lock of a database that has only one. */
-export function takeWriteLock(context: TreeContext): Promise<void> {
-  return onLockTable(context, sql`update ${context.names.lock.sql} set ${VERSION} = 0 where 1 = 0`);
+export async function takeDatabaseLock(context: TreeContext): Promise<void> {
+  await onLockTable(context, sql`update ${context.names.lock.sql} set ${VERSION} = 0 where 1 = 0`);
 }
 
-async function onLockTable(context: TreeContext, statement: Sql): Promise<void> {
+/** A raised version harms nobody, so a write that is refused may leave it. */
+async function onLockTable(
+  context: TreeContext,
+  statement: Sql,
+  forest: ScopeValues = [],
+): Promise<LockRecord | undefined> {
   try {
-    await execute(context.knex, statement);
+    return (await selectRows<LockRecord>(context.knex, statement, {}, true)).at(0);
   } catch (error) {
     const failure = context.dialect.classify(error);
-    throw failure === 'missing' || failure === 'check'
-      ? notMigrated(context.config.table, error)
-      : error;
+    if (failure === 'missing' || failure === 'check') {
+      throw notMigrated(context.config.table, error);
+    }
+    throw failure === 'malformed' ? scopeDoesNotFit(context.config, forest, error) : error;
   }
 }
 
-/** The version as a subquery; NULL before the forest's first write, or under another layout. */
-export function versionOf(context: TreeContext, forest: ScopeValues): Sql {
-  return sql`(select ${context.dialect.asText(VERSION)} from ${context.names.lock.sql}
-    where ${isLockRow(context, forest)} and ${LAYOUT} = ${layoutOf(context)})`;
+/** A column of the forest's lock row as text; NULL before its first write, or under another layout. */
+export function lockColumn(context: ForestContext, column: Sql): Sql {
+  return sql`(select ${context.dialect.asText(column)} from ${context.names.lock.sql}
+    where ${isLockRow(context, context.forest)} and ${LAYOUT} = ${layoutOf(context)})`;
 }
 
-export async function readVersion(
-  context: TreeContext,
-  forest: ScopeValues,
-): Promise<bigint | undefined> {
-  const [{ version }] = await selectRecords<{ version: string | null }>(
-    context,
-    sql`select ${versionOf(context, forest)} as version`,
-  );
-  return version === null ? undefined : BigInt(version);
+/** The scope to go on with. A date or a boolean equals the stored value as it is, and its text might not. */
+export function respell(given: ScopeValues, stored: ScopeValues): ScopeValues {
+  return given.map((value, at) => (typeof value === 'string' ? stored[at] : value));
 }
 
-/** Whether the database takes two scopes for one. Requires that this transaction has locked `a`. */
-export async function isSameForest(
-  context: TreeContext,
-  a: ScopeValues,
-  b: ScopeValues,
-): Promise<boolean> {
-  if (a.every((value, at) => value === b[at])) return true;
-  const where = all(isLockRow(context, a), isLockRow(context, b));
-  return (
-    (
-      await selectRecords(
-        context,
-        sql`select 1 as found from ${context.names.lock.sql} where ${where}`,
-      )
-    ).length > 0
-  );
+/** Whether the database takes this scope for that of the locked forest. */
+export async function isLockedScope(locked: LockedContext, scope: ScopeValues): Promise<boolean> {
+  if (agreesWith(scope, locked.forest)) return true;
+  const where = all(isLockRow(locked, locked.forest), isLockRow(locked, scope));
+  return !!(await onLockTable(
+    locked,
+    sql`select 1 as found from ${locked.names.lock.sql} where ${where}`,
+    scope,
+  ));
 }

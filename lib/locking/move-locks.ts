@@ -3,8 +3,7 @@ import type { NodeKey } from '../input/node-key';
 import { showScope } from '../input/scope';
 import type { LockedContext, TreeContext } from '../queries/context';
 import { forestOf, isInForest } from '../rows/forests';
-import { isSameForest } from './lock-table';
-import { withForestLocks } from './write-lock';
+import { withWriteLocks } from './write-lock';
 
 /** Locks the forest of a node, and that of its anchor if it may go there. Where they are one, `write` gets it twice. */
 export function withMoveLocks<Result>(
@@ -15,22 +14,10 @@ export function withMoveLocks<Result>(
   write: (source: LockedContext, destination: LockedContext) => Promise<Result>,
 ): Promise<Result> {
   const keys = anchor && allowScopeChange ? [key, anchor] : [key];
-  return withForestLocks(
-    context,
-    async (s) => {
-      const l = [];
-      for (const k of keys) l.push(await forestOf(s, k));
-      return l;
-    },
-    async ([source, destination = source]) => {
-      if (anchor && !allowScopeChange && !context.forest)
-        await assertSameForest(source, key, anchor);
-      return write(
-        source,
-        (await isSameForest(source, source.forest, destination.forest)) ? source : destination,
-      );
-    },
-  );
+  return withWriteLocks(context, keys, async ([source, destination = source]) => {
+    if (anchor && !allowScopeChange && !context.forest) await assertSameForest(source, key, anchor);
+    return write(source, destination);
+  });
 }
 
 /** A bare id means the node in the mover's own forest, if there is one. */

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TreeContext } from '../queries/context';
 import { asConflict, isRetryable } from './failures';
-import { inTurnOnFile } from './write-queue';
 
 /**
  * Repeats a write for as long as the database says that it lost to another. Any other error ends
@@ -9,15 +8,15 @@ import { inTurnOnFile } from './write-queue';
  */
 export async function withRetry<Result>(
   context: TreeContext,
-  attempt: () => Promise<Result>,
+  startedAt: number,
+  attempt: (isRetry: boolean) => Promise<Result>,
 ): Promise<Result> {
   const { attempts, maxDelayMs, timeoutMs } = context.config.retry;
-  const started = Date.now();
   for (let tries = 1; ; tries += 1) {
     try {
-      return await (context.dialect.singleWriter ? inTurnOnFile(context, attempt) : attempt());
+      return await attempt(tries > 1);
     } catch (error) {
-      const waitedMs = Date.now() - started;
+      const waitedMs = Date.now() - startedAt;
       if (!isRetryable(context, error) || tries >= attempts || waitedMs >= timeoutMs) {
         throw asConflict(
           context,

@@ -1,8 +1,7 @@
 import type { Knex } from 'knex';
 import type { TreeContext } from '../queries/context';
-import { asConflict, hasAborted } from './failures';
 
-type Work<Result> = (context: TreeContext) => Promise<Result>;
+export type Work<Result> = (context: TreeContext) => Promise<Result>;
 
 export function outermostTransaction(trx: Knex): Knex.Transaction {
   let current = trx as Knex.Transaction;
@@ -11,7 +10,7 @@ export function outermostTransaction(trx: Knex): Knex.Transaction {
 }
 
 /** Knex reports a failed rollback instead of the error that led to it; this keeps the first. */
-async function transact<Result>(
+export async function transact<Result>(
   context: TreeContext,
   work: Work<Result>,
   config: Knex.TransactionConfig,
@@ -59,28 +58,6 @@ export async function inOwnTransaction<Result>(
     delete connection.__knexTxId;
     await client.releaseConnection(connection);
   }
-}
-
-/**
- * Runs in a savepoint of the caller's transaction, so that a failure leaves nothing behind. Knex
- * starts the savepoints of one transaction one after another.
- */
-export async function inSavepoint<Result>(
-  context: TreeContext,
-  work: Work<Result>,
-): Promise<Result> {
-  const guarded: Work<Result> = async (inside) => {
-    try {
-      return await work(inside);
-    } catch (error) {
-      const reported = asConflict(context, error, 'Roll back and run the whole transaction again.');
-      // The server has ended the transaction. Unless Knex knows, what follows would autocommit.
-      const root = outermostTransaction(context.knex);
-      if (!root.isCompleted() && (await hasAborted(inside, error))) await root.rollback(reported);
-      throw reported;
-    }
-  };
-  return transact(context, guarded, {});
 }
 
 /** Gives several reads one snapshot. A caller's transaction decides that for itself. */

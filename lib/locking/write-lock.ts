@@ -1,116 +1,112 @@
 import type { Knex } from 'knex';
-import { hasCode } from '../errors';
 import { scopeKey, type ScopeValues } from '../input/scope';
-import type { LockedContext, TreeContext } from '../queries/context';
-import { execute, sql } from '../sql';
-import { bumpVersion, readVersion, takeWriteLock } from './lock-table';
+import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
+import { selectRows, sql } from '../sql';
+import { inLockingOrder, lockForests, upToDate, type HeldForest } from './forest-locks';
+import {
+  knownForests,
+  locate,
+  locateBeforehand,
+  locateInTransaction,
+  type Subject,
+  type Subjects,
+} from './locate';
 import { withRetry } from './retry';
-import { inOwnTransaction, inSavepoint, outermostTransaction } from './transaction';
+import { inSavepoint } from './savepoint';
+import { inOwnTransaction } from './transaction';
+import { inWriteQueue } from './write-queue';
 
-/** Finds out which forests a write concerns. */
-export type Locate = (context: TreeContext) => Promise<ScopeValues[]>;
+// The one way into a write: wait in the queue, begin, lock, look again, write, commit, retry.
+
 type Write<Result> = (forests: LockedContext[]) => Promise<Result>;
 
-/** Once a snapshot has missed a write, it stays behind until its transaction ends. */
-const staleTransactions = new WeakSet<Knex>();
+/** Tries a write without a transaction, in the queue's turn. Undefined means that it wrote nothing. */
+export type Shortcut<Result> = (context: ForestContext) => Promise<Result | undefined>;
 
-/** Runs a write atomically, under the lock of the one forest that `locate` gives. */
-export function withForestLock<Result>(
+/** Runs a write atomically, under the lock of its subject's forest. */
+export function withWriteLock<Result>(
   context: TreeContext,
-  locate: (context: TreeContext) => Promise<ScopeValues>,
+  subject: Subject,
   write: (locked: LockedContext) => Promise<Result>,
+  shortcut?: Shortcut<Result>,
 ): Promise<Result> {
-  return withForestLocks(
-    context,
-    async (snapshot) => [await locate(snapshot)],
-    ([locked]) => write(locked),
-  );
-}
-
-/** The same for any number of forests. `write` gets them in the order in which `locate` does. */
-export function withForestLocks<Result>(
-  context: TreeContext,
-  locate: Locate,
-  write: Write<Result>,
-): Promise<Result> {
-  if (context.knex.isTransaction) {
-    return inSavepoint(context, async (inside) => {
-      if (context.dialect.singleWriter) await takeWriteLock(inside);
-      return lockAndWrite(inside, await locateAfresh(inside, locate), locate, write, true);
-    });
-  }
-  return withRetry(context, async () => {
-    // Located before BEGIN, so that the transaction's snapshot is taken after the lock.
-    const forests = await locate(context);
-    return inOwnTransaction(context, (inside) =>
-      lockAndWrite(inside, forests, locate, write, false),
-    );
-  });
-}
-
-/** A node that is missing from an old snapshot may exist all the same. */
-async function locateAfresh(context: TreeContext, locate: Locate): Promise<ScopeValues[]> {
-  try {
-    return await locate(context);
-  } catch (error) {
-    if (!context.dialect.writesPastSnapshot || !hasCode(error, 'NODE_NOT_FOUND')) throw error;
-    return locate({ ...context, lockingReads: true });
-  }
-}
-
-async function lockAndWrite<Result>(
-  context: TreeContext,
-  expected: ScopeValues[],
-  locate: Locate,
-  write: Write<Result>,
-  hasSnapshot: boolean,
-): Promise<Result> {
-  const root = outermostTransaction(context.knex);
-  const held = new Set<string>();
-  let forests = expected;
-  // A node may have changed forests before the lock was granted, so look again until all are held.
-  for (let mayBeStale = hasSnapshot; ; mayBeStale = true) {
-    const wanted = new Map(forests.map((forest) => [scopeKey(forest), forest]));
-    const missing = [...wanted].filter(([key]) => !held.has(key));
-    if (missing.length === 0) break;
-    for (const [key, forest] of missing.sort(([a], [b]) => (a < b ? -1 : 1))) {
-      await lockForest(context, forest, mayBeStale);
-      held.add(key);
-    }
-    forests = await locateAfresh({ ...context, lockingReads: staleTransactions.has(root) }, locate);
-  }
-
-  const trx = context.knex as Knex.Transaction;
-  const respaced = { rows: 0 };
-  const lockingReads = staleTransactions.has(root);
-  const result = await write(
-    forests.map((forest) => ({ ...context, knex: trx, forest, lockingReads, respaced })),
-  );
-
-  const { hooks } = context.config;
-  if (respaced.rows > 0) await hooks.onRespace?.({ rows: respaced.rows, trx });
-  // If a hook has swallowed a failed statement, PostgreSQL answers COMMIT with a silent rollback.
-  if (Object.keys(hooks).length > 0) await execute(trx, sql`select 1`);
-  return result;
+  return withWriteLocks(context, [subject], ([locked]) => write(locked), shortcut);
 }
 
 /**
- * Locking reads also lock the gaps next to a forest, and so hold up its neighbours. They are used
- * only if the snapshot has missed a write, which shows as a version that it cannot see.
+ * The same for several subjects. `write` gets a context for each, in order, and the very same one
+ * for subjects in one forest.
  */
-async function lockForest(
+export function withWriteLocks<Result>(
   context: TreeContext,
-  forest: ScopeValues,
-  mayBeStale: boolean,
-): Promise<void> {
-  const root = outermostTransaction(context.knex);
-  if (!mayBeStale || !context.dialect.writesPastSnapshot || staleTransactions.has(root)) {
-    return bumpVersion(context, forest);
+  subjects: Subjects,
+  write: Write<Result>,
+  shortcut?: Shortcut<Result>,
+): Promise<Result> {
+  // A caller's transaction has its connection already, and may hold the lock that the queue waits for.
+  if (!context.knex.isTransaction) return queueAndWrite(context, subjects, write, shortcut);
+  const expected = knownForests(context, subjects);
+  return inSavepoint(context, async (inside) =>
+    runWrite(await lockSubjects(inside, subjects, expected, true), write),
+  );
+}
+
+async function queueAndWrite<Result>(
+  context: TreeContext,
+  subjects: Subjects,
+  write: Write<Result>,
+  shortcut?: Shortcut<Result>,
+): Promise<Result> {
+  const startedAt = Date.now();
+  const expected = await withRetry(context, startedAt, () => locateBeforehand(context, subjects));
+  return inWriteQueue(context, inLockingOrder(expected ?? []), startedAt, () =>
+    withRetry(context, startedAt, async (isRetry) => {
+      const mayShortcut = shortcut && expected && !isRetry;
+      const result = mayShortcut ? await shortcut({ ...context, forest: expected[0] }) : undefined;
+      if (result !== undefined) return result;
+      const forests = isRetry ? await locateBeforehand(context, subjects) : expected;
+      return inOwnTransaction(context, async (inside) =>
+        runWrite(await lockSubjects(inside, subjects, forests, false), write),
+      );
+    }),
+  );
+}
+
+/** A node may change forests before the lock is granted, so this looks again until all are held. */
+async function lockSubjects(
+  context: TreeContext,
+  subjects: Subjects,
+  expected: ScopeValues[] | undefined,
+  isCallers: boolean,
+): Promise<LockedContext[]> {
+  const held = new Map<string, HeldForest>();
+  let forests = expected ?? (await locateInTransaction(context, subjects));
+  for (let missing = forests; missing.length > 0;) {
+    await lockForests(context, missing, isCallers || held.size > 0, held);
+    forests = await locate(upToDate(context), subjects);
+    missing = forests.filter((forest) => !held.has(scopeKey(forest)));
   }
-  await bumpVersion(context, forest, sql`0`);
-  const snapshot = await readVersion(context, forest);
-  await bumpVersion(context, forest);
-  if (snapshot === undefined || (await readVersion(context, forest)) !== snapshot + 1n) {
-    staleTransactions.add(root);
-  }
+
+  const shared = {
+    ...upToDate(context),
+    knex: context.knex as Knex.Transaction,
+    respaced: { rows: 0 },
+  };
+  const byIdentity = new Map<string, LockedContext>();
+  return forests.map((given) => {
+    const { identity, forest } = held.get(scopeKey(given)) as HeldForest;
+    const locked = byIdentity.get(identity) ?? { ...shared, forest };
+    byIdentity.set(identity, locked);
+    return locked;
+  });
+}
+
+async function runWrite<Result>(forests: LockedContext[], write: Write<Result>): Promise<Result> {
+  const result = await write(forests);
+  if (forests.length === 0) return result;
+  const [{ config, knex: trx, respaced }] = forests;
+  if (respaced.rows > 0) await config.hooks.onRespace?.({ rows: respaced.rows, trx });
+  // If a hook has swallowed a failed statement, PostgreSQL answers COMMIT with a silent rollback.
+  if (Object.keys(config.hooks).length > 0) await selectRows(trx, sql`select 1`);
+  return result;
 }

@@ -1,62 +1,90 @@
 import type { Knex } from 'knex';
+import { NestedSetError } from '../errors';
 import { scopeKey, type ScopeValues } from '../input/scope';
 import type { TreeContext } from '../queries/context';
 
-/** The end of each line, by name. */
-type Queues = Map<unknown, Promise<unknown>>;
+/** For each queue that has a write under way, the writes that wait behind it, in order. */
+type Queues = Map<unknown, Set<() => void>>;
 
-const byFile: Queues = new Map();
-const byForest = new WeakMap<object, Queues>();
+const queuesOfFiles: Queues = new Map();
+const queuesOfKnex = new WeakMap<object, Queues>();
 
-/** Long enough for any ordinary write. The database's own lock still guards what overtakes. */
-const MAX_QUEUE_WAIT_MS = 60_000;
+/** Node fires a longer timer at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
-function afterAtMost(ms: number, before: Promise<unknown>): Promise<void> {
+/**
+ * Runs a write after this process's earlier ones to the same forests. It holds no connection while
+ * it waits, so a busy forest takes one of the pool's and not all. The database's lock is still what
+ * keeps the tree safe. `forests` must be in locking order.
+ */
+export async function inWriteQueue<Result>(
+  context: TreeContext,
+  forests: readonly ScopeValues[],
+  startedAt: number,
+  write: () => Promise<Result>,
+): Promise<Result> {
+  const { queues, names } = queuesFor(context, forests);
+  const deadline = startedAt + context.config.retry.timeoutMs;
+  const entered: unknown[] = [];
+  try {
+    for (const name of names) {
+      if (!(await enter(queues, name, deadline))) throw timedOut(context);
+      entered.push(name);
+    }
+    return await write();
+  } finally {
+    for (const name of entered) leave(queues, name);
+  }
+}
+
+function queuesFor(
+  { knex, dialect, names }: TreeContext,
+  forests: readonly ScopeValues[],
+): { queues: Queues; names: unknown[] } {
+  const { config, connectionSettings } = knex.client as Knex.Client;
+  // One queue for the file, whichever Knex instance writes. A second connection would wait for the
+  // lock on the very thread that its holder needs in order to finish.
+  if (dialect.singleWriter) {
+    const { filename = ':memory:' } = (connectionSettings ?? {}) as { filename?: string };
+    return { queues: queuesOfFiles, names: [filename === ':memory:' ? config : filename] };
+  }
+  const queues = queuesOfKnex.get(config) ?? new Map<unknown, Set<() => void>>();
+  queuesOfKnex.set(config, queues);
+  return { queues, names: forests.map((forest) => names.lock.sql.text + scopeKey(forest)) };
+}
+
+/** Gives false if the deadline comes before the turn does. */
+function enter(queues: Queues, name: unknown, deadline: number): Promise<boolean> {
+  const waiting = queues.get(name);
+  if (!waiting) {
+    queues.set(name, new Set());
+    return Promise.resolve(true);
+  }
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    void before.then(() => {
+    const end = (isTurn: boolean): void => {
       clearTimeout(timer);
-      resolve();
-    });
+      waiting.delete(start);
+      resolve(isTurn);
+    };
+    const start = (): void => end(true);
+    const timer = setTimeout(
+      end,
+      Math.max(0, Math.min(deadline - Date.now(), MAX_TIMER_MS)),
+      false,
+    );
+    waiting.add(start);
   });
 }
 
-function inTurn<Result>(
-  lines: Queues,
-  name: unknown,
-  write: () => Promise<Result>,
-): Promise<Result> {
-  const before = lines.get(name);
-  const result = before ? afterAtMost(MAX_QUEUE_WAIT_MS, before).then(write) : write();
-  const leave = (): void => {
-    if (lines.get(name) === end) lines.delete(name);
-  };
-  const end = result.then(leave, leave);
-  lines.set(name, end);
-  return result;
+function leave(queues: Queues, name: unknown): void {
+  const [startNext] = queues.get(name) ?? [];
+  if (startNext) startNext();
+  else queues.delete(name);
 }
 
-/**
- * Lets this process's writes to a single-writer database go one at a time. A second connection
- * would wait for the lock on the very thread that its holder needs in order to finish.
- */
-export function inTurnOnFile<Result>(
-  context: TreeContext,
-  write: () => Promise<Result>,
-): Promise<Result> {
-  const client = context.knex.client as Knex.Client;
-  const { filename = ':memory:' } = (client.connectionSettings ?? {}) as { filename?: string };
-  return inTurn(byFile, filename === ':memory:' ? client.config : filename, write);
-}
-
-/** Keeps the optimistic writes of one Knex instance to one forest from spoiling each other's reads. */
-export function inTurnInForest<Result>(
-  context: TreeContext,
-  forest: ScopeValues,
-  write: () => Promise<Result>,
-): Promise<Result> {
-  const { config } = context.knex.client as Knex.Client;
-  const lines = byForest.get(config) ?? new Map<unknown, Promise<unknown>>();
-  byForest.set(config, lines);
-  return inTurn(lines, context.names.lock.sql.text + scopeKey(forest), write);
+function timedOut({ config }: TreeContext): NestedSetError {
+  return new NestedSetError(
+    'CONFLICT',
+    `A write to "${config.table}" timed out waiting for earlier writes of this process. Nothing was written; try again, or raise "retry.timeoutMs" from ${config.retry.timeoutMs}.`,
+  );
 }

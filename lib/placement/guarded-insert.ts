@@ -1,20 +1,19 @@
 import type { GuardedInsert } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import type { Target } from '../input/position';
+import { agreesWith } from '../input/scope';
 import { bindable, type ParsedValues } from '../input/values';
 import { place } from '../intervals/placement';
 import { isRetryable } from '../locking/failures';
-import { bumpIfStill, versionOf } from '../locking/lock-table';
-import { withRetry } from '../locking/retry';
-import { inTurnInForest } from '../locking/write-queue';
-import type { ForestContext, TreeContext } from '../queries/context';
+import { bumpIfStill, lockColumn, respell, VERSION } from '../locking/lock-table';
+import type { ForestContext } from '../queries/context';
 import { exactOptions } from '../queries/exact-values';
 import { insertInto } from '../queries/forest';
 import { postProcessRow } from '../rows/caller-rows';
 import { hasCounterOrTouch } from '../rows/counters-and-touch';
-import { isKnexSql, join } from '../sql';
+import { isKnexSql, join, sql, Sql } from '../sql';
 import type { AnyRow } from '../types';
-import { assertParent, forestFor } from './insert-target';
+import { assertParent } from './insert-target';
 import { newRow } from './new-row';
 import { findAdjacentSlot, isAdjacent, type AdjacentTarget } from './slot';
 
@@ -24,36 +23,27 @@ import { findAdjacentSlot, isAdjacent, type AdjacentTarget } from './slot';
  * wherever the locked path must decide, and has then written nothing.
  */
 export async function tryGuardedInsert(
-  context: TreeContext,
+  context: ForestContext,
   target: Target,
   values: ParsedValues,
 ): Promise<AnyRow | undefined> {
-  const { knex, config } = context;
+  const { knex, config, forest } = context;
   const { guardedInsert } = context.dialect;
   const isPlain =
     !config.hooks.beforeAdd &&
     !config.hooks.afterAdd &&
     !hasCounterOrTouch(context) &&
-    !Object.values(values.columns).some(isKnexSql);
-  if (!guardedInsert || !isPlain || knex.isTransaction || !isAdjacent(target)) return undefined;
+    !Object.values(values.columns).some(isKnexSql) &&
+    agreesWith(values.scope, forest);
+  if (!guardedInsert || !isPlain || !isAdjacent(target)) return undefined;
   if (!(await guardedInsert.isSupported(knex))) return undefined;
-
-  const attempt = async (): Promise<AnyRow | undefined> => {
-    const forest = await forestFor(context, target, values);
-    if (values.scope.some((value, at) => value !== undefined && value !== forest[at])) {
-      return undefined;
-    }
-    return inTurnInForest(context, forest, () =>
-      readAndInsert({ ...context, forest }, target, values, guardedInsert),
-    );
-  };
-  return withRetry(context, () =>
-    attempt().catch((error: unknown) => {
-      // Without the lock, two reads may disagree although the tree is sound.
-      if (error instanceof NestedSetError || isRetryable(context, error)) return undefined;
-      throw error;
-    }),
-  );
+  try {
+    return await readAndInsert(context, target, values, guardedInsert);
+  } catch (error) {
+    // Without the lock, two reads may disagree although the tree is sound.
+    if (error instanceof NestedSetError || isRetryable(context, error)) return undefined;
+    throw error;
+  }
 }
 
 async function readAndInsert(
@@ -62,16 +52,22 @@ async function readAndInsert(
   values: ParsedValues,
   guarded: GuardedInsert,
 ): Promise<AnyRow | undefined> {
-  const { version, ...slot } = await findAdjacentSlot(
-    context,
-    target,
-    versionOf(context, context.forest),
+  // A child copies its parent's scope. Only a root needs the lock row's spelling.
+  const hasParent = target.anchor !== null && (target.kind === 'first' || target.kind === 'last');
+  const lockColumns = [VERSION, ...(hasParent ? [] : context.names.bare.scope)];
+  const probes = lockColumns.map(
+    (column, at) => sql`${lockColumn(context, column)} as ${new Sql(`lock${at}`)}`,
+  );
+  const { record, ...slot } = await findAdjacentSlot(context, target, probes);
+  const [version, ...spelt] = lockColumns.map(
+    (_, at) => (record as Record<string, string | null>)[`lock${at}`],
   );
   assertParent(values, slot.parent?.id ?? null);
   const spread = place(slot.gap, 2, context.config.bias);
   if (!spread || !version) return undefined;
 
-  const { columns, row } = newRow(context, values, slot, spread);
+  const forest = hasParent ? context.forest : respell(context.forest, spelt);
+  const { columns, row } = newRow({ ...context, forest }, values, slot, spread);
   const statement = {
     bump: bumpIfStill(context, context.forest, version),
     insert: insertInto(context, columns),

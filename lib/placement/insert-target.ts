@@ -1,12 +1,12 @@
 import { NestedSetError } from '../errors';
 import { withCarriedScope } from '../input/node-key';
 import { lastChildOf, parsePosition, type Target } from '../input/position';
-import { showScope, type ScopeValues } from '../input/scope';
+import { showScope } from '../input/scope';
 import { bindable, isColumn, type ParsedValues } from '../input/values';
-import { isSameForest } from '../locking/lock-table';
+import type { Subject } from '../locking/locate';
+import { isLockedScope } from '../locking/lock-table';
 import type { LockedContext, TreeContext } from '../queries/context';
 import { parentRow } from '../rows/caller-rows';
-import { forestOf } from '../rows/forests';
 import { sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 import { findSlot, type NodeToPlace, type Slot } from './slot';
@@ -28,14 +28,9 @@ export function targetOf(
   return { ...target, anchor: withCarriedScope(target.anchor, values.scope) };
 }
 
-/** The tree's forest, else the anchor's, else the one in the values, with NULL for what they omit. */
-export async function forestFor(
-  context: TreeContext,
-  target: Target,
-  values: ParsedValues,
-): Promise<ScopeValues> {
-  if (target.anchor !== null) return forestOf(context, target.anchor);
-  return context.forest ?? values.scope.map((value) => value ?? null);
+/** New nodes join the anchor's forest, else the context's, else the one in the values, with NULL for what they omit. */
+export function subjectOf(context: TreeContext, target: Target, values: ParsedValues): Subject {
+  return target.anchor ?? context.forest ?? values.scope.map((value) => value ?? null);
 }
 
 function newNodeToPlace(context: TreeContext, values: ParsedValues): NodeToPlace {
@@ -55,7 +50,7 @@ export async function assertScope(locked: LockedContext, values: ParsedValues): 
   const claimed = values.scope.map((value, at) =>
     value === undefined ? locked.forest[at] : value,
   );
-  if (await isSameForest(locked, locked.forest, claimed)) return;
+  if (await isLockedScope(locked, claimed)) return;
   throw new NestedSetError(
     'SCOPE_MISMATCH',
     `The values name the scope (${showScope(locked.config, claimed)}), but the node would go into (${showScope(locked.config, locked.forest)}). ` +

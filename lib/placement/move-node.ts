@@ -60,11 +60,16 @@ async function withMoveHooks(
   }
 
   let moving = hooks.aroundMove ? undefined : perform();
-  await hooks.aroundMove?.(before, () => {
-    moving ??= perform();
-    moving.catch(() => undefined);
-    return moving;
-  });
+  try {
+    await hooks.aroundMove?.(before, () => {
+      moving ??= perform();
+      moving.catch(() => undefined);
+      return moving;
+    });
+  } finally {
+    // A hook that throws must not leave the move running while the write is undone.
+    await moving?.catch(() => undefined);
+  }
   if (!moving) return;
   // Awaited here as well: the hook may not have, or may have caught its failure.
   await moving;

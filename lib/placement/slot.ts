@@ -54,18 +54,17 @@ export async function findSlot(
   );
 }
 
-/** `version` is an expression to read in the same snapshot as the gap. */
+/** `alsoSelect` are further columns to read in the same snapshot as the gap. They come back in `record`. */
 export async function findAdjacentSlot(
   context: ForestContext,
   target: AdjacentTarget,
-  version?: Sql,
-): Promise<Slot & { version?: string | null }> {
+  alsoSelect: Sql[] = [],
+): Promise<Slot & { record: object }> {
   const { from, down, next } = GAP_SEARCHES[target.kind];
   const probes = next.map(
     (side) => sql`${nearest(context, target, side)} as ${new Sql(`next${side}`)}`,
   );
-  if (version) probes.push(sql`${version} as version`);
-  const record = await readAnchor(context, target.anchor, probes);
+  const record = await readAnchor(context, target.anchor, [...probes, ...alsoSelect]);
 
   const anchor = target.anchor === null ? undefined : toStoredNode(context, record);
   const isSibling = target.kind === 'before' || target.kind === 'after';
@@ -77,10 +76,10 @@ export async function findAdjacentSlot(
     .flatMap((side) => neighbour(context, record[`next${side}`]))
     .reduce((a, b) => (down ? larger(a, b) : smaller(a, b)), down ? inside.lft : inside.rgt);
   const gap = down ? gapIn(inside, end, start) : gapIn(inside, start, end);
-  return { parent, gap, version: record.version };
+  return { parent, gap, record };
 }
 
-type AnchorRecord = NodeRecord & Record<`next${Side}` | 'version', string | null>;
+type AnchorRecord = NodeRecord & Record<`next${Side}`, string | null>;
 
 async function readAnchor(
   context: ForestContext,

@@ -1,3 +1,4 @@
+import type { Knex } from 'knex';
 import { all, ALWAYS, join, quotePhysical, sql, Sql, toRaw } from '../sql';
 import type { TreeContext } from './context';
 import { exactKeyColumns } from './exact-values';
@@ -8,6 +9,8 @@ import { EVERY_ROW, fenceOf, passScope, selectFrom, type Selection } from './sel
 /** A selection, and the order in which it is listed. */
 export interface NodeList extends Selection {
   order?: Sql[];
+  /** Selected in place of whole rows. */
+  columns?: Sql;
 }
 
 /** A node builder's list, and what its caller has made of it. */
@@ -17,9 +20,11 @@ export interface BuilderState {
   added: Clause[];
   /** How it is being compiled: as a statement, as a subquery, or inside `needsEnclosing`'s subquery. */
   use: 'statement' | 'subquery' | 'enclosed';
-  writes: boolean;
+  writes: false | 'update' | 'delete';
   isPaged: boolean;
   clearedOrder: boolean;
+  /** Parts of the list's keys that their column cannot hold. They are sent as NULL, and find no node. */
+  unfit: unknown[];
   /** What the caller gave to `from`, which must still include the tree's table. */
   callerTable?: unknown;
 }
@@ -33,7 +38,10 @@ interface Fence extends FencedTable {
  * An UPDATE or DELETE cannot go through a derived table, and on MySQL it cannot select from its own
  * table either. It then finds its rows by key, in a subquery that DISTINCT has materialised.
  */
-function fenceOfWrite({ context, list, isPaged }: BuilderState, added: ClauseSummary): Fence {
+function fenceOfWrite(
+  { context, list, writes, isPaged }: BuilderState,
+  added: ClauseSummary,
+): Fence {
   const { dialect, names } = context;
   const { row } = names;
   if (!list.computed && dialect.selectsFromTarget) return fenceOf(context, list);
@@ -43,8 +51,13 @@ function fenceOfWrite({ context, list, isPaged }: BuilderState, added: ClauseSum
   const keys = sql`(${selectFrom(context, keyColumns, list)}) as ns_keys`;
   const isListed = all(sql`${row.id} = ns_id`, inForest(context, row, { scope }));
   // Without a join MariaDB scans and locks the whole forest, but with one it takes no ORDER BY or LIMIT.
-  if (!dialect.selectsFromTarget && !isPaged && !added.hasOrder) {
-    return { ...fenceOf(context, EVERY_ROW), join: sql`join ${keys} on ${isListed}` };
+  if (!dialect.selectsFromTarget && !isPaged && added.others.length === 0) {
+    const { table, where } = fenceOf(context, EVERY_ROW);
+    const keysJoin = sql`join ${keys} on ${isListed}`;
+    // In a DELETE, Knex 3.1 would bind a join's values after those of the WHERE clause.
+    return writes === 'delete'
+      ? { table: sql`${table} using ${table} ${keysJoin}`, where }
+      : { table, where, join: keysJoin };
   }
   const hasId = dialect.inQuery(row.id, sql`select ns_id from ${keys}`);
   const hasKey = context.forest ? ALWAYS : sql`exists (select 1 from ${keys} where ${isListed})`;
@@ -53,6 +66,13 @@ function fenceOfWrite({ context, list, isPaged }: BuilderState, added: ClauseSum
 
 function fenceFor(state: BuilderState, added: ClauseSummary): Fence {
   return state.writes ? fenceOfWrite(state, added) : fenceOf(state.context, state.list);
+}
+
+/** For the library's own SQL only: the caller's clauses may hold the same values with another meaning. */
+function withoutUnfit({ unfit }: BuilderState, piece: Sql): Sql {
+  const replace = (value: unknown): unknown =>
+    Array.isArray(value) ? value.map(replace) : unfit.includes(value) ? null : value;
+  return unfit.length > 0 ? new Sql(piece.text, piece.values.map(replace)) : piece;
 }
 
 /** Tree order comes after the caller's own, and not at all where it has no meaning. */
@@ -79,7 +99,7 @@ export function builderTable(state: BuilderState): Sql {
   if (callerTable !== undefined) return new Sql('??', [callerTable]);
   const { knex, names, config, dialect } = context;
   const added = summarize(state.added);
-  const { table } = fenceFor(state, added);
+  const table = withoutUnfit(state, fenceFor(state, added).table);
   const order = treeOrder(state, added);
   const isPreorder = order.at(-1) === names.row.lft && order.length <= config.scope.length + 1;
   const isPlainRange =
@@ -95,13 +115,15 @@ export function builderClauses(state: BuilderState): Clause[] {
   const { context } = state;
   const { knex, names } = context;
   const fence = fenceFor(state, added);
+  const raw = (piece: Sql): Knex.Raw => toRaw(knex, withoutUnfit(state, piece));
 
   const before = knex.queryBuilder();
-  if (fence.join) void before.joinRaw('?', [toRaw(knex, fence.join)]);
-  if (fence.where !== ALWAYS) void before.whereRaw(toRaw(knex, sql`(${fence.where})`));
+  if (fence.join) void before.joinRaw('?', [raw(fence.join)]);
+  if (fence.where !== ALWAYS) void before.whereRaw(raw(sql`(${fence.where})`));
   // The caller's filters go in brackets, so that an OR cannot reach out of the branch or forest.
-  if (added.filters.length > 0)
+  if (added.filters.length > 0) {
     void before.where((group) => void clausesOf(group).push(...added.filters));
+  }
 
   const after = knex.queryBuilder();
   const order = treeOrder(state, added);
@@ -111,7 +133,7 @@ export function builderClauses(state: BuilderState): Clause[] {
     // These repeat column names, which neither a subquery nor a union can do.
     const mayRepeat = state.use === 'statement' && !added.hasUnion;
     const exact = mayRepeat ? exactKeyColumns(context, sql`${names.self}.`) : [];
-    void after.select(toRaw(knex, join([sql`${names.self}.*`, ...exact])));
+    void after.select(raw(state.list.columns ?? join([sql`${names.self}.*`, ...exact])));
   }
   return [...clausesOf(before), ...added.others, ...clausesOf(after)];
 }

@@ -66,8 +66,9 @@ export const byParent: Structure = {
   ancestors(context, key, includeSelf) {
     const { row, node } = context.names;
     // A recursive query cannot be a locking read.
-    if (context.lockingReads)
+    if (context.lockingReads) {
       return { within: key, where: enclosesNode(context, row, key, includeSelf) };
+    }
     const first = rowsOf(context, node, key, context.dialect.isId(node.id, key.id));
     return { within: key, where: isOnWalkUp(context, includeSelf ? node.id : node.parent, first) };
   },

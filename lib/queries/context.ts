@@ -26,7 +26,7 @@ export interface ForestContext extends TreeContext {
   forest: ScopeValues;
 }
 
-/** A context inside a transaction that holds the lock of its forest. */
+/** A context inside a transaction that holds the lock of its forest, spelt as the lock row has it. */
 export interface LockedContext extends ForestContext {
   knex: Knex.Transaction;
   /** Counts the rows that re-spacing has rewritten during this write. */

@@ -91,7 +91,6 @@ export interface ClauseSummary {
   others: Clause[];
   /** `first()` and `distinct()` add a column clause even when they name no column. */
   choosesColumns: boolean;
-  hasOrder: boolean;
   hasUnion: boolean;
   /** A result row may stand for several nodes, so it has no place in tree order. */
   mergesRows: boolean;
@@ -113,7 +112,6 @@ export function summarize(clauses: Clause[]): ClauseSummary {
     filters: clauses.filter(({ grouping }) => grouping === 'where'),
     others: clauses.filter(({ grouping }) => grouping !== 'where'),
     choosesColumns,
-    hasOrder: has('order'),
     hasUnion: has('union'),
     mergesRows: aggregates || isDistinct || has('group') || has('union'),
     onlyColumns: !aggregates && columns.length === clauses.length,

@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import { abortedByValue, NestedSetError } from '../errors';
 import type { NodeKey } from '../input/node-key';
-import { toRaw } from '../sql';
+import { NOTHING_TO_UNDO, toRaw } from '../sql';
 import {
   builderClauses,
   builderTable,
@@ -47,17 +47,13 @@ export function nodeBuilder(
       writes: false,
       isPaged: false,
       clearedOrder: false,
+      unfit: [],
     },
   );
 }
 
 function adapt(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState): Knex.QueryBuilder {
   const base = Object.getPrototypeOf(builder) as Knex.QueryBuilder;
-  /** Values that their column's type cannot hold. They are sent as NULL, and so find no node. */
-  const unfit = new Set<unknown>();
-  const withoutUnfit = (value: unknown): unknown =>
-    Array.isArray(value) ? value.map(withoutUnfit) : unfit.has(value) ? null : value;
-
   const compile = (use: BuilderState['use'], ...args: []): Knex.Sql => {
     const outerUse = state.use;
     state.use = use;
@@ -75,9 +71,10 @@ function adapt(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState):
       if (value !== undefined && (builder.client as { transacting?: boolean }).transacting) {
         throw abortedByValue(context.config.table, String(value), error);
       }
-      if (value === undefined || unfit.has(value))
+      if (value === undefined || state.unfit.includes(value)) {
         throw await explainReadError(error, context, origin.keys);
-      unfit.add(value);
+      }
+      state.unfit = [...state.unfit, value];
       return run();
     });
 
@@ -86,8 +83,9 @@ function adapt(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState):
   setTable(table);
   observe(builder, ['from', 'table', 'into'], (callerTable, options) => {
     setTable(table, options);
-    if (state.list.computed)
+    if (state.list.computed) {
       refuse('With boundsOnly, a list cannot take another table with from. Use join.');
+    }
     state.callerTable = callerTable;
   });
   interceptClauses(builder, state, () => builderClauses(state));
@@ -99,9 +97,7 @@ function adapt(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState):
     then: (...handlers: Parameters<Promise<unknown>['then']>): Promise<unknown> =>
       run().then(...handlers),
     toSQL(...args: []): Knex.Sql {
-      const compiled = compile('statement', ...args);
-      const bindings = unfit.size > 0 ? withoutUnfit(compiled.bindings) : compiled.bindings;
-      return Object.assign(compiled, { bindings });
+      return Object.assign(compile('statement', ...args), { [NOTHING_TO_UNDO]: !state.writes });
     },
   });
 }
@@ -123,11 +119,8 @@ function lazyTable(state: BuilderState, compileEnclosed: () => Knex.Sql): Knex.R
 
 /** Keeps the state up to date with the calls that add no clause. */
 function followCalls(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState): void {
-  observe(
-    builder,
-    ['insert', 'update', 'increment', 'decrement', 'del', 'delete'],
-    () => (state.writes = true),
-  );
+  observe(builder, ['insert', 'update', 'increment', 'decrement'], () => (state.writes = 'update'));
+  observe(builder, ['del', 'delete'], () => (state.writes = 'delete'));
   observe(builder, ['limit', 'offset'], () => (state.isPaged = true));
   observe(builder, ['clearOrder'], () => (state.clearedOrder = true));
   observe(builder, ['clear'], (kind) => (state.clearedOrder ||= kind === 'order'));

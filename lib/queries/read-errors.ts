@@ -1,4 +1,4 @@
-import { rejectsValue } from '../dialects/common';
+import { errorField, rejectsValue } from '../dialects/common';
 import { ambiguousId, notMigrated } from '../errors';
 import { treeColumns } from '../input/config';
 import type { NodeKey } from '../input/node-key';
@@ -19,9 +19,12 @@ export function unfitValue(
 
 /** For a statement that compares the context's scope, and perhaps the one that a node carries. */
 export function explainScopeError(error: unknown, context: TreeContext, key?: NodeKey): unknown {
-  const scope = [context.forest, key?.carriedScope].find((values) =>
-    values?.some((value) => rejectsValue(context.dialect, error, value)),
-  );
+  // MySQL objects only within an UPDATE or DELETE, and quotes the value in its own way.
+  const isRefused = (value: unknown): boolean =>
+    rejectsValue(context.dialect, error, value) ||
+    (context.dialect.classify(error) === 'malformed' &&
+      errorField(error, 'sqlMessage').endsWith(`'${String(value)}'`));
+  const scope = [context.forest, key?.carriedScope].find((values) => values?.some(isRefused));
   return scope ? scopeDoesNotFit(context.config, scope, error) : error;
 }
 
@@ -46,8 +49,9 @@ export async function explainReadError(
           () => false,
           () => true,
         )
-      )
+      ) {
         return ambiguousId(config.table, key.id, error);
+      }
     }
   }
   return explainScopeError(error, context);

@@ -8,14 +8,9 @@ import { join, sql, type Sql } from '../sql';
 import { selectRecords } from './select-records';
 import { forestIn, scopeColumns, type NodeRecord } from './stored-node';
 
-/** Whether the context tells a node's forest without a look at the table. */
-export function knowsForestOf(context: TreeContext, key: NodeKey): context is ForestContext {
-  return context.forest !== undefined && agreesWith(key.carriedScope, context.forest);
-}
-
 /** The scope of a node's forest. Refuses a key that fits the nodes of several. */
 export async function forestOf(context: TreeContext, key: NodeKey): Promise<ScopeValues> {
-  if (knowsForestOf(context, key)) return context.forest;
+  if (context.forest && agreesWith(key.carriedScope, context.forest)) return context.forest;
   const { id, carriedScope } = key;
   const columns = join(scopeColumns(context, context.names.node.scope));
   const find = (rows: Sql): Promise<NodeRecord[]> =>

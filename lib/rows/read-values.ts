@@ -4,7 +4,7 @@ import type { TreeContext } from '../queries/context';
 import { inForest } from '../queries/forest';
 import { nodeBuilder } from '../queries/node-builder';
 import { narrow, selectNode, type Selection } from '../queries/selection';
-import { all, ALWAYS, sql, toRaw, type Sql } from '../sql';
+import { all, ALWAYS, sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 
 export async function firstRow(query: Knex.QueryBuilder): Promise<AnyRow | undefined> {
@@ -22,10 +22,8 @@ export async function readValue(
   selection: Selection,
   keys: NodeKey[],
 ): Promise<unknown> {
-  const query = nodeBuilder(context, keys, () => selection).select(
-    toRaw(context.knex, sql`${value} as result`),
-  );
-  const row = ((await query) as AnyRow[]).at(0);
+  const list = { ...selection, columns: sql`${value} as result` };
+  const row = ((await nodeBuilder(context, keys, () => list)) as AnyRow[]).at(0);
   return row && Object.values(row)[0];
 }
 

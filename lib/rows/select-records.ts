@@ -17,8 +17,9 @@ export async function selectRecords<Row>(
   } catch (error) {
     const { dialect, config } = context;
     if (dialect.classify(error) === 'missing') throw notMigrated(config.table, error);
-    if (key && rejectsValue(dialect, error, key.id))
+    if (key && rejectsValue(dialect, error, key.id)) {
       throw nodeNotFound(config.table, key.id, error);
+    }
     throw explainScopeError(error, context, key);
   }
 }

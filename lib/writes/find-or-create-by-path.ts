@@ -3,7 +3,7 @@ import { nodeId } from '../input/node';
 import { checkPath } from '../input/path';
 import { lastChildOf } from '../input/position';
 import { parseValues } from '../input/values';
-import { withForestLock } from '../locking/write-lock';
+import { withWriteLock } from '../locking/write-lock';
 import { insertLocked } from '../placement/insert-node';
 import type { TreeContext } from '../queries/context';
 import { loadRow } from '../rows/caller-rows';
@@ -24,21 +24,17 @@ export async function findOrCreateByPath(
       'A path does not tell its scope. Call findOrCreateByPath on scoped().',
     );
   }
-  return withForestLock(
-    context,
-    () => Promise.resolve(forest),
-    async (locked) => {
-      const end = await followPath(locked, column, path);
-      let id = end.key?.id ?? null;
-      for (const value of path.slice(end.steps)) {
-        const given = { [column]: value };
-        const row = await insertLocked(locked, lastChildOf(id), parseValues(locked, given), given);
-        id = nodeId(row, context.config.idColumn);
-      }
-      if (id === null) {
-        throw new NestedSetError('INVALID_INPUT', 'A path needs at least one value.');
-      }
-      return loadRow(locked, id);
-    },
-  );
+  return withWriteLock(context, forest, async (locked) => {
+    const end = await followPath(locked, column, path);
+    let id = end.key?.id ?? null;
+    for (const value of path.slice(end.steps)) {
+      const given = { [column]: value };
+      const row = await insertLocked(locked, lastChildOf(id), parseValues(locked, given), given);
+      id = nodeId(row, context.config.idColumn);
+    }
+    if (id === null) {
+      throw new NestedSetError('INVALID_INPUT', 'A path needs at least one value.');
+    }
+    return loadRow(locked, id);
+  });
 }

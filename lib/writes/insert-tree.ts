@@ -3,11 +3,10 @@ import { NestedSetError } from '../errors';
 import { flattenValues, type FlatValues } from '../input/nested-values';
 import { callback, checkOptions } from '../input/options';
 import type { Target } from '../input/position';
-import { scopeKey, type ScopeValues } from '../input/scope';
-import { withForestLocks } from '../locking/write-lock';
+import { withWriteLocks } from '../locking/write-lock';
 import { ROOT } from '../outline/outline';
 import { insertNodes } from '../placement/insert-branches';
-import { assertScope, findInsertSlot, forestFor, targetOf } from '../placement/insert-target';
+import { assertScope, findInsertSlot, subjectOf, targetOf } from '../placement/insert-target';
 import { allocate } from '../placement/respace';
 import type { LockedContext, TreeContext } from '../queries/context';
 import { loadRow, parentRow } from '../rows/caller-rows';
@@ -34,14 +33,8 @@ export async function insertTree(
   if (flat.nodes.length === 0) return 0;
   const groups = splitByPlace(context, flat, nested as unknown[], position);
 
-  const locate = async (snapshot: TreeContext): Promise<ScopeValues[]> => {
-    const forests: ScopeValues[] = [];
-    for (const { target, nodes } of groups) {
-      forests.push(await forestFor(snapshot, target, nodes[0]));
-    }
-    return forests;
-  };
-  return withForestLocks(context, locate, async (forests) => {
+  const subjects = groups.map(({ target, nodes }) => subjectOf(context, target, nodes[0]));
+  return withWriteLocks(context, subjects, async (forests) => {
     const onBatch = progressCounter(options, 'write', flat.nodes.length);
     for (const [at, group] of groups.entries()) {
       await insertGroup(forests[at], group, onBatch);
@@ -64,10 +57,8 @@ function splitByPlace(
   nodes.forEach((node, at) => {
     if (!current || parents[at] === ROOT) {
       const target = targetOf(context, position, node);
-      const { anchor } = target;
-      const scope =
-        context.forest ?? (anchor ? anchor.carriedScope : node.scope.map((value) => value ?? null));
-      const key = target.kind === 'sorted' ? String(at) : scopeKey([anchor?.id, ...(scope ?? [])]);
+      const key =
+        target.kind === 'sorted' ? String(at) : JSON.stringify(subjectOf(context, target, node));
       current = groups.get(key) ?? { target, given: [], nodes: [], parents: [] };
       groups.set(key, current);
       current.given.push(tops[top++]);

@@ -1,8 +1,8 @@
 import { parseValues } from '../input/values';
-import { withForestLock } from '../locking/write-lock';
+import { withWriteLock } from '../locking/write-lock';
 import { tryGuardedInsert } from '../placement/guarded-insert';
 import { insertLocked } from '../placement/insert-node';
-import { forestFor, targetOf } from '../placement/insert-target';
+import { subjectOf, targetOf } from '../placement/insert-target';
 import type { TreeContext } from '../queries/context';
 import type { AnyRow } from '../types';
 
@@ -13,12 +13,10 @@ export async function insertNode(
 ): Promise<AnyRow> {
   const values = parseValues(context, given);
   const target = targetOf(context, position, values);
-  return (
-    (await tryGuardedInsert(context, target, values)) ??
-    withForestLock(
-      context,
-      (snapshot) => forestFor(snapshot, target, values),
-      (locked) => insertLocked(locked, target, values, given),
-    )
+  return withWriteLock(
+    context,
+    subjectOf(context, target, values),
+    (locked) => insertLocked(locked, target, values, given),
+    (unlocked) => tryGuardedInsert(unlocked, target, values),
   );
 }

@@ -1,10 +1,9 @@
 import { nodeKey } from '../input/node-key';
-import { withForestLock } from '../locking/write-lock';
+import { withWriteLock } from '../locking/write-lock';
 import { moveLocked } from '../placement/move-node';
 import type { TreeContext } from '../queries/context';
 import { siblingsOnSide } from '../queries/sibling-side';
 import { loadRow } from '../rows/caller-rows';
-import { forestOf } from '../rows/forests';
 import { loadNodes } from '../rows/load-nodes';
 import { join, sql } from '../sql';
 import type { AnyRow } from '../types';
@@ -17,16 +16,12 @@ export async function moveSideways(
 ): Promise<AnyRow> {
   const key = nodeKey(node, context.config);
   const { id } = key;
-  return withForestLock(
-    context,
-    (snapshot) => forestOf(snapshot, key),
-    async (locked) => {
-      const row = await loadRow(locked, id);
-      const { order, ...selection } = siblingsOnSide(locked, { id }, side);
-      const sibling = (await loadNodes(locked, selection, sql`order by ${join(order)} limit 1`)).at(
-        0,
-      );
-      return sibling ? moveLocked(locked, locked, id, { kind: side, anchor: sibling }) : row;
-    },
-  );
+  return withWriteLock(context, key, async (locked) => {
+    const row = await loadRow(locked, id);
+    const { order, ...selection } = siblingsOnSide(locked, { id }, side);
+    const sibling = (await loadNodes(locked, selection, sql`order by ${join(order)} limit 1`)).at(
+      0,
+    );
+    return sibling ? moveLocked(locked, locked, id, { kind: side, anchor: sibling }) : row;
+  });
 }

@@ -1,10 +1,9 @@
 import { readSoundOutline } from '../bulk/read-outline';
 import { spreadOver, writeOutline } from '../bulk/write-outline';
 import { optionalNodeKey } from '../input/node-key';
-import { withForestLock, withForestLocks } from '../locking/write-lock';
+import { withWriteLock, withWriteLocks } from '../locking/write-lock';
 import { inInterval } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
-import { forestOf, listForests } from '../rows/forests';
 import { loadNode } from '../rows/load-nodes';
 import { ALWAYS, sql } from '../sql';
 
@@ -12,13 +11,9 @@ import { ALWAYS, sql } from '../sql';
 export async function rebalance(context: TreeContext, node?: unknown): Promise<number> {
   const key = optionalNodeKey(node, context.config);
   if (key) {
-    return withForestLock(
-      context,
-      (snapshot) => forestOf(snapshot, key),
-      (locked) => spreadEvenly(locked, key.id),
-    );
+    return withWriteLock(context, key, (locked) => spreadEvenly(locked, key.id));
   }
-  return withForestLocks(context, listForests, async (forests) => {
+  return withWriteLocks(context, 'every forest', async (forests) => {
     let total = 0;
     for (const locked of forests) total += await spreadEvenly(locked);
     return total;

@@ -3,17 +3,16 @@ import { readForest } from '../bulk/read-outline';
 import { writeForest } from '../bulk/write-outline';
 import { checkOptions } from '../input/options';
 import { REBUILD_RULES } from '../input/rebuild-options';
-import { withForestLocks } from '../locking/write-lock';
+import { withWriteLocks } from '../locking/write-lock';
 import type { Outline } from '../outline/outline';
 import type { TreeContext } from '../queries/context';
-import { listForests } from '../rows/forests';
 import { describeTable } from '../rows/table-columns';
 import type { RebuildOptions } from '../types';
 
 /** Rebuilds the tree's forest, or all of them, in one transaction. Gives the number of nodes. */
 export async function rebuild(context: TreeContext, options: RebuildOptions = {}): Promise<number> {
   checkOptions('rebuild', options, REBUILD_RULES);
-  return withForestLocks(context, listForests, async (forests) => {
+  return withWriteLocks(context, 'every forest', async (forests) => {
     const onRead = progressCounter(options, 'read');
     const outlines: Outline[] = [];
     for (const locked of forests) outlines.push(await readForest(locked, options, onRead));

@@ -1,7 +1,7 @@
 import { hasCode, NestedSetError } from '../errors';
 import { nodeKey } from '../input/node-key';
 import { checkOptions, dependentMode } from '../input/options';
-import { withForestLock } from '../locking/write-lock';
+import { withWriteLock } from '../locking/write-lock';
 import { planMove } from '../placement/move-plan';
 import { relocate } from '../placement/relocate';
 import { inInterval } from '../queries/conditions';
@@ -12,7 +12,6 @@ import { auditBranch } from '../rows/audit-branch';
 import { branchCondition } from '../rows/branch-condition';
 import { loadRow, parentRow } from '../rows/caller-rows';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
-import { forestOf } from '../rows/forests';
 import { loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
 import { selectRecords } from '../rows/select-records';
 import type { StoredNode } from '../rows/stored-node';
@@ -29,11 +28,8 @@ export async function removeNode(
   const key = nodeKey(node, context.config);
   const { id } = key;
   const dependent = options?.dependent ?? context.config.dependent;
-  return withForestLock(
-    context,
-    (snapshot) => forestOf(snapshot, key),
-    (locked) =>
-      dependent === 'destroy' ? destroyBranch(locked, id) : removeWithHooks(locked, id, dependent),
+  return withWriteLock(context, key, (locked) =>
+    dependent === 'destroy' ? destroyBranch(locked, id) : removeWithHooks(locked, id, dependent),
   );
 }
 

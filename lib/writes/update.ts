@@ -5,6 +5,7 @@ import { lastChildOf } from '../input/position';
 import { bindable, isColumn, parseValues } from '../input/values';
 import { withMoveLocks } from '../locking/move-locks';
 import { moveLocked } from '../placement/move-node';
+import { planMove } from '../placement/move-plan';
 import type { TreeContext } from '../queries/context';
 import { loadRow } from '../rows/caller-rows';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
@@ -42,10 +43,14 @@ export async function updateValues(
 
   return withMoveLocks(context, key, target?.anchor ?? null, false, async (locked) => {
     const stored = await loadNode(locked, id);
+    const moves = target && values.parent !== stored.parent;
+    // A move that is going to be refused is refused before anything is written.
+    if (moves && changes.length > 0) await planMove(locked, locked, id, target);
     await updateNode(locked, stored.id, changes);
-    if (target && values.parent !== stored.parent) return moveLocked(locked, locked, id, target);
-    if (hasCounterOrTouch(locked))
+    if (moves) return moveLocked(locked, locked, id, target);
+    if (hasCounterOrTouch(locked)) {
       await updateCounterAndTouch(locked, await parentIdOf(locked, stored), 0);
+    }
     return loadRow(locked, id);
   });
 }

@@ -208,7 +208,21 @@ test('withSchema reads and writes the tree in that schema', async () => {
     await tree.leaves().withSchema(schema).del();
     expect([await shapeOf(tree), await shapeOf(other)]).toEqual(['a b', 'z']);
   } finally {
-    if (family !== 'sqlite')
+    if (family !== 'sqlite') {
       await knex.raw(`drop schema ?? ${family === 'postgres' ? 'cascade' : ''}`, [schema]);
+    }
   }
 });
+
+testIf(family === 'postgres')(
+  "a caller's bad value is not dropped for being spelt like the node's id",
+  async () => {
+    const tree = await db.createTree({}, (t) => {
+      idAndName(t);
+      t.uuid('owner');
+    });
+    await plant(tree, 'a(b)');
+    await databaseRefuses(tree.children(1).update({ owner: '1' }), /uuid/);
+    await databaseRefuses(tree.children(1).where({ owner: '1' }), /uuid/);
+  },
+);

@@ -88,6 +88,8 @@ export const catalog: Catalog = {
   timestampType: 'datetime(6)',
   keyTextType: 'varchar(255) character set utf8mb4 collate utf8mb4_bin',
   longTextType: 'longtext character set utf8mb4',
+  generatedId: (type, isPrimary) =>
+    `${type} unsigned not null auto_increment${isPrimary ? ' primary key' : ''}`,
   tables: (knex, schema) =>
     selectNames(
       knex,

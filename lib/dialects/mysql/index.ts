@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import type { DecimalType, Space } from '../../intervals/space';
-import { all, execute, integer, join, selectRows, sql, Sql } from '../../sql';
+import { all, execute, integer, join, selectRow, selectRows, sql, Sql } from '../../sql';
 import { assign, batchColumn, decimalType, errorField, scalarSubquery } from '../common';
 import type { Column, Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
@@ -90,6 +90,7 @@ export const mysql: Dialect = {
   writesPastSnapshot: true,
   locksGaps: true,
   seeksByOuterRow: false,
+  errorAbortsTransaction: false,
   selectsFromTarget: false,
   keepsSubqueryOrder: false,
   returning: false,
@@ -142,5 +143,10 @@ export const mysql: Dialect = {
   classify: (error) => FAILURES[errorField(error, 'errno')],
   abortsOnTimeout: async (knex) =>
     (await selectRows(knex, sql`select 1 from dual where @@innodb_rollback_on_timeout`)).length > 0,
+  // Only MariaDB has this setting, and SHOW does not mind one that is unknown.
+  async refusesStaleSnapshot(knex) {
+    const setting = sql`show session variables like 'innodb_snapshot_isolation'`;
+    return (await selectRow<{ Value: string }>(knex, setting))?.Value === 'ON';
+  },
   missingName: /(?:Unknown column|Table|in table) '(?:[^']*\.)?([^'.]+)'/,
 };

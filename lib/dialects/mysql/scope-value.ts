@@ -19,7 +19,7 @@ export function isScopeValue(column: Sql, given: string | boolean | Date | null)
 /** Whether stored text that differs from the value still means the same, as '7' and '07' do. */
 function isOtherSpelling(stored: Sql, value: string | Date): Sql {
   if (isDate(value) || DATE_OR_TIMESTAMP.test(value)) {
-    return sql`cast(${stored} as datetime(6)) = ${value}`;
+    return sql`${stored} like '%-%-%' and cast(${stored} as datetime(6)) = ${value}`;
   }
   if (NUMBER.test(value)) {
     return sql`cast(${stored} as decimal(65,30)) = cast(${value} as decimal(65,30))`;

@@ -26,6 +26,8 @@ export const catalog: Catalog = {
   timestampType: 'timestamptz',
   keyTextType: 'varchar(255)',
   longTextType: 'text',
+  generatedId: (type, isPrimary) =>
+    `${type === 'bigint' ? 'bigserial' : 'serial'}${isPrimary ? ' primary key' : ''}`,
 
   tables: (knex, schema) =>
     selectNames(

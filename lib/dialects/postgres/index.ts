@@ -73,6 +73,7 @@ export const postgres: Dialect = {
   writesPastSnapshot: false,
   locksGaps: false,
   seeksByOuterRow: true,
+  errorAbortsTransaction: true,
   selectsFromTarget: true,
   keepsSubqueryOrder: true,
   returning: true,

@@ -68,6 +68,9 @@ export const catalog: Catalog = {
   timestampType: 'datetime',
   keyTextType: 'text',
   longTextType: 'text',
+  // Only a primary key can count up. Any other column gets a random id that a number holds exactly.
+  generatedId: (_, isPrimary) =>
+    `integer not null ${isPrimary ? 'primary key autoincrement' : 'default (abs(random() >> 12))'}`,
 
   tables: (knex, schema) =>
     selectNames(

@@ -28,8 +28,9 @@ function classify(error: unknown): Failure | undefined {
   const message = errorField(error, 'message');
   if (/^SQLITE_(BUSY|LOCKED)/.test(code)) return 'conflict';
   if (code.startsWith('SQLITE_CONSTRAINT') && message.includes('CHECK constraint')) return 'check';
-  if (code === 'SQLITE_ERROR' && new RegExp(`path[^']*'${MANY_ROWS}'$`).test(message))
+  if (code === 'SQLITE_ERROR' && new RegExp(`path[^']*'${MANY_ROWS}'$`).test(message)) {
     return 'many-rows';
+  }
   const missing = /no such (table|column)|has no column named|ON CONFLICT clause does not match/;
   return code === 'SQLITE_ERROR' && missing.test(message) ? 'missing' : undefined;
 }
@@ -61,6 +62,7 @@ export const sqlite: Dialect = {
   writesPastSnapshot: false,
   locksGaps: false,
   seeksByOuterRow: true,
+  errorAbortsTransaction: false,
   selectsFromTarget: true,
   keepsSubqueryOrder: true,
   returning: true,

@@ -1,3 +1,4 @@
+import { createTableFrom } from '../../dialects/common';
 import type { Column, Index, TableName } from '../../dialects/dialect';
 import { NestedSetError } from '../../errors';
 import { LAYOUT, layoutOf, NOTES, NULLS, VERSION } from '../../locking/lock-table';
@@ -89,7 +90,7 @@ export async function createLockTable(
     sql`primary key (${join([NULLS, ...bare.scope])})`,
   ];
   await dropTable(context, pendingLock);
-  await execute(context.knex, sql`create table ${pendingLock.sql} (${join(definitions)})`);
+  await createTableFrom(context.knex, pendingLock, definitions);
   await saveNotes(context, notes);
 }
 
@@ -113,8 +114,9 @@ export async function readNotes(
     context.knex,
     sql`select ${LAYOUT} as layout, ${NOTES} as notes from ${name.sql} where ${NULLS} = ${NOTES_ROW}`,
   );
-  if (!row || row.layout === layoutOf(context))
+  if (!row || row.layout === layoutOf(context)) {
     return row && (JSON.parse(row.notes) as MigrationNotes);
+  }
   throw new NestedSetError(
     'INVALID_OPTIONS',
     `"${context.config.table}" was set up as (${row.layout}), but these options mean (${layoutOf(context)}). ` +

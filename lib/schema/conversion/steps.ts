@@ -1,7 +1,8 @@
 import type { Column, Index } from '../../dialects/dialect';
 import { NestedSetError } from '../../errors';
 import { oneOf, type Rule } from '../../input/options';
-import { inOwnTransaction, inSavepoint } from '../../locking/transaction';
+import { inSavepoint } from '../../locking/savepoint';
+import { inOwnTransaction } from '../../locking/transaction';
 import type { TreeContext } from '../../queries/context';
 import { hasRows } from '../../rows/load-nodes';
 import { describeTable, findColumn } from '../../rows/table-columns';

@@ -1,0 +1,80 @@
+import { family, testIf, useDatabase, via, withTenant } from '../support/database';
+import { failsWith, plant, shapeOf } from '../support/shapes';
+import { LOCKING, sending, signal, times } from '../support/timing';
+
+const db = useDatabase();
+
+testIf(family !== 'sqlite')(
+  'writers that wait for one tenant leave the pool to the others',
+  async () => {
+    const knex = db.connect({ pool: { max: 3 }, acquireConnectionTimeout: 5000 });
+    const all = via(knex, await db.createTree({ scope: 'tenant' }, withTenant));
+    const mine = all.scoped({ tenant: 1 });
+    const { a, b, c, d } = await plant(mine, 'a b c d');
+    let waiting: Promise<unknown> | undefined;
+    await knex.transaction(async (trx) => {
+      await mine.transacting(trx).update(a, { name: 'A' });
+      const firstWaits = sending(knex, LOCKING);
+      waiting = Promise.all([
+        ...[mine, all].flatMap((tree) => [
+          tree.update(a, { name: 'A' }),
+          tree.move(b, { parent: a }),
+          tree.rebalance(a),
+        ]),
+        mine.insert({ name: 'x' }, { parent: c }),
+        mine.insertTree([{ name: 'y' }], { parent: c }),
+        mine.findOrCreateByPath('name', ['c', 'z']),
+        mine.remove(d),
+        mine.rebuild(),
+      ]);
+      await firstWaits;
+      await plant(all.scoped({ tenant: 2 }), 'p(q)');
+      expect(await shapeOf(all.scoped({ tenant: 2 }))).toBe('p(q)');
+    });
+    await waiting;
+    expect(await shapeOf(mine)).toBe('A(b) c(x y z)');
+  },
+);
+
+test('time in the queue counts toward retry.timeoutMs, and the queue goes on', async () => {
+  const tree = await db.createTree();
+  const [holding, done] = [signal(), signal()];
+  const beforeAdd = () => (holding.fire(), done.fired);
+  const slow = via(db.knex, tree, { hooks: { beforeAdd } }).insert({ name: 'a' });
+  await holding.fired;
+  const hasty = via(db.knex, tree, { retry: { timeoutMs: 20 } }).insert({ name: 'late' });
+  const patient = via(db.knex, tree, { retry: { timeoutMs: 2 ** 40 } }).insert({ name: 'b' });
+  await failsWith(hasty, 'CONFLICT', 'timeoutMs').finally(done.fire);
+  await Promise.all([slow, patient]);
+  expect(await shapeOf(tree)).toBe('a b');
+});
+
+test('writes to one forest happen in the order of their calls, whichever of them fail', async () => {
+  const tree = await db.createTree();
+  const write = (at: number) =>
+    at % 3 === 0
+      ? tree.insertTree([{ name: at }])
+      : tree.insert({ name: at }, { parent: at % 4 === 0 ? 999 : null });
+  await times<unknown>(10, (at) => write(at).catch(() => undefined));
+  expect((await shapeOf(tree)).replaceAll('.0', '')).toBe('0 1 2 3 5 6 7 9');
+});
+
+test("inserts that are started at once do not spoil each other's reads", async () => {
+  const tree = await db.createTree();
+  await plant(tree, 'a');
+  const alone = await db.record(() => tree.insert({ name: 'x' }));
+  const together = await db.record(() => times(10, () => tree.insert({ name: 'x' })));
+  expect(together).toHaveLength(10 * alone.length);
+});
+
+testIf(family === 'sqlite')(
+  'Knex instances that share an SQLite file share its queue',
+  async () => {
+    const all = await db.createTree({ scope: 'tenant' }, withTenant);
+    const trees = [await db.impatient(), await db.impatient()].map((knex) =>
+      via(knex, all, { retry: false }),
+    );
+    await times(10, (at) => trees[at % 2].insert({ name: 'x', tenant: at }));
+    expect(await all.stats()).toMatchObject({ nodes: 10 });
+  },
+);
