@@ -35,6 +35,7 @@ export function report(error: unknown): number {
 function inCommandTerms(message: string): string {
   return message
     .replace("{ orphans: 'root' }", '--orphans root')
+    .replace('Name the scope, or pass the node as a row that carries it', 'Choose one with --scope')
     .replace('validate()', 'check')
     .replace('rebuild()', 'rebuild');
 }

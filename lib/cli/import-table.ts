@@ -1,8 +1,9 @@
-import type { Knex } from 'knex';
-import { dialectOf } from '../dialects';
-import type { Column } from '../dialects/dialect';
+import { createTableFrom } from '../dialects/common';
+import type { Catalog, Column } from '../dialects/dialect';
 import { computedColumns } from '../input/config';
+import type { TreeContext } from '../queries/context';
 import { cutToBytes } from '../queries/names';
+import { join, quote, sql, Sql } from '../sql';
 import type { NestedSetConfig } from '../types';
 import { badInput, notice } from './failure';
 import type { Field, FileTree } from './reading';
@@ -80,51 +81,52 @@ function idType(ids: string[]): 'integer' | 'bigint' | 'text' {
   return ids.every((id) => id.length <= 9) ? 'integer' : 'bigint';
 }
 
-function fieldType(knex: Knex, field: Field, size: number): string {
+function fieldType({ floatType, longTextType }: Catalog, field: Field, size: number): string {
   const values = Array.from({ length: size }, (_, node) => field.valueAt(node) ?? null).filter(
     (value) => value !== null,
   );
   const are = (test: (value: unknown) => boolean): boolean =>
     values.length > 0 && values.every(test);
-  const { floatType, longTextType } = dialectOf(knex).catalog;
   if (are((value) => typeof value === 'boolean')) return 'boolean';
   if (are((value) => typeof value === 'number' && (value | 0) === value)) return 'integer';
   if (are(Number.isSafeInteger)) return 'bigint';
   return are((value) => typeof value === 'number') ? floatType : longTextType;
 }
 
+/**
+ * A file's own ids need to be unique only within its scope, so that another scope can repeat them.
+ * That key is not a primary one, which could not hold a NULL scope.
+ */
 export async function createTable(
-  knex: Knex,
-  config: NestedSetConfig,
-  file: FileTree,
+  { knex, config, dialect, names }: TreeContext,
+  { ids = [], parents }: FileTree,
   mapping: Mapping,
 ): Promise<void> {
-  const { ids = [], parents } = file;
-  const { keyTextType } = dialectOf(knex).catalog;
   const long = ids.find((id) => id.length > LONGEST_ID);
   if (long) {
     throw badInput(
       `The id "${long.slice(0, 40)}…" is longer than ${LONGEST_ID} characters. Choose another column with --id.`,
     );
   }
+  const { catalog } = dialect;
+  const idsMayRepeat = config.scope.length > 0 && ids.length > 0;
+  const types = [
+    [config.idColumn, idDefinition(catalog, ids, !idsMayRepeat)],
+    ...config.scope.map((name) => [name, catalog.keyTextType]),
+    ...mapping
+      .filter(([name]) => !config.scope.includes(name))
+      .map(([name, field]) => [name, fieldType(catalog, field, parents.length)]),
+  ];
+  const definitions = types.map(([name, type]) => sql`${quote(knex, name)} ${new Sql(type)}`);
+  if (idsMayRepeat) definitions.push(sql`unique (${join([names.bare.id, ...names.bare.scope])})`);
+  await createTableFrom(knex, names.table, definitions);
+}
 
-  const schema = config.schema === undefined ? knex.schema : knex.schema.withSchema(config.schema);
-  await schema.createTable(config.table, (table) => {
-    const type = idType(ids);
-    // MySQL would replace a 0 in a column that generates ids.
-    if (type !== 'text' && ids.every((id) => /^[1-9]/.test(id))) {
-      table[type === 'integer' ? 'increments' : 'bigIncrements'](config.idColumn);
-    } else {
-      table
-        .specificType(config.idColumn, type === 'text' ? keyTextType : type)
-        .notNullable()
-        .primary();
-    }
-    for (const column of config.scope) table.specificType(column, keyTextType);
-    for (const [name, field] of mapping) {
-      if (!config.scope.includes(name)) {
-        table.specificType(name, fieldType(knex, field, parents.length));
-      }
-    }
-  });
+function idDefinition(catalog: Catalog, ids: string[], isPrimary: boolean): string {
+  const type = idType(ids);
+  // MySQL would replace a 0 in a column that generates ids.
+  if (type !== 'text' && ids.every((id) => /^[1-9]/.test(id))) {
+    return catalog.generatedId(type, isPrimary);
+  }
+  return `${type === 'text' ? catalog.keyTextType : type} not null${isPrimary ? ' primary key' : ''}`;
 }

@@ -168,6 +168,30 @@ test('a 10,000-deep chain imports and exports', () => {
   expect(run('export', '--table', second, '--format', 'csv').stdout).toBe(csv);
 });
 
+test('ids may repeat between the scopes of a table that the command has made', async () => {
+  const { load, run } = project();
+  const table = db.tableName();
+  const inScope = (org: string, ...args: string[]) =>
+    run(...args, '--table', table, '--scope', `org=${org}`);
+  expect(load(table, 'a.csv', 'id,parent_id,name\n1,,a\n2,1,b\n', '--scope', 'org=x').status).toBe(
+    0,
+  );
+  expect(load(table, 'a.csv', 'id,parent_id,name\n1,2,A\n2,,B\n', '--scope', 'org=y').status).toBe(
+    0,
+  );
+  expect(load(table, 'a.txt', 'p > q\n', '--scope', 'org=NULL').status).toBe(0);
+  expect(inScope('x', 'rebuild').status).toBe(0);
+  expect(inScope('y', 'print', '2').stdout).toBe('B\n└── A\n');
+  expect(run('print', '2', '--table', table)).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('--scope'),
+  });
+  const all = new NestedSetRepository(db.knex, { table, scope: 'org' });
+  await all.insert({ name: 'c', org: 'x' }, { parent: 1 });
+  expect(await shapeOf(all)).toMatch(/^(p\(q\) )?a\(b c\) B\(A\)( p\(q\))?$/);
+  expect(run('print', '--table', table).stdout).toContain('a\n├── b\n└── c\nB\n└── A\n');
+});
+
 test("the command finds a table's options by itself", async () => {
   const { load, run } = project();
   const all = await db.createTree(

@@ -65,7 +65,7 @@ async function store(
   const mapping = isNew
     ? mapToNewTable(file, config)
     : mapToTable(file, config, await describeTable(context));
-  if (isNew) await createTable(knex, config, file, mapping);
+  if (isNew) await createTable(context, file, mapping);
   // An empty table that is no tree yet may be what an interrupted import has left.
   else if (!known && (await hasRows(context))) {
     throw badInput(
