@@ -17,6 +17,8 @@ export interface Entry {
   removes?: string[];
   outcome?: 'done' | 'refused' | 'conflict' | 'failed';
   message?: string;
+  /** A move that took its branch to another scope. */
+  changedScope?: boolean;
   ms?: number;
   /** What a read found wrong. */
   faults?: string[];

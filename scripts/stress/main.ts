@@ -11,15 +11,19 @@ interface Flags {
   operations: number;
   seed: number;
   sqliteClient: string;
+  beside?: string;
 }
 
-function print(title: string, { outcomes, rows, seconds, slowestMs, faults }: Report): void {
+function print(
+  title: string,
+  { outcomes, rows, scopeChanges, seconds, slowestMs, faults }: Report,
+): void {
   const counts = Object.entries(outcomes).map(([outcome, count]) => `${count} ${outcome}`);
   console.log(
     `${title}: ${faults.length === 0 ? 'passed' : `FAILED with ${faults.length} faults`}`,
   );
   console.log(
-    `  ${counts.join(', ')}; ${rows} rows; ${seconds.toFixed(0)} s; slowest operation ${slowestMs.toFixed(0)} ms`,
+    `  ${counts.join(', ')}; ${scopeChanges} moves between scopes; ${rows} rows; ${seconds.toFixed(0)} s; slowest operation ${slowestMs.toFixed(0)} ms`,
   );
   for (const fault of [...new Set(faults)].slice(0, 10)) console.log(`  ${fault}`);
   if (faults.length > 0) process.exitCode = 1;
@@ -56,6 +60,7 @@ void new Command('npm run stress --')
   .option('--operations <count>', 'operations in all', Number, 10_000)
   .option('--seed <number>', 'seed of the random choices', Number, 1)
   .option('--sqlite-client <name>', 'sqlite3 or better-sqlite3', 'better-sqlite3')
+  .option('--beside <folder>', 'another build of the library, for every second writer')
   .action(async (names: string[], flags: Flags) => {
     for (const name of names) await stress(name, flags);
   })

@@ -2,7 +2,7 @@ import { fork, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { knex as connect, type Knex } from 'knex';
 import { addHierarchy, type NestedSetOptions } from 'knex-nested-set';
@@ -20,6 +20,8 @@ export interface Plan {
   seed: number;
   /** How many times a writer is killed. */
   kills: number;
+  /** The folder of another build of the library, which every second writer uses, as during a deploy. */
+  beside?: string;
   /** Run once, a third of the way through. */
   outage?: () => Promise<void>;
 }
@@ -27,6 +29,7 @@ export interface Plan {
 export interface Report {
   outcomes: Record<string, number>;
   rows: number;
+  scopeChanges: number;
   seconds: number;
   slowestMs: number;
   /** Empty if the run has passed. */
@@ -84,6 +87,7 @@ async function runWriters(
         seed: plan.seed * 10_000 + slot * 100 + life,
         operations: left,
         journal: join(folder, name),
+        build: plan.beside && slot % 2 === 1 ? resolve(plan.beside) : undefined,
       };
       const writer = fork(join(__dirname, 'writer.ts'), [JSON.stringify(assignment)], {
         execArgv: ['--import', 'tsx'],
@@ -173,7 +177,8 @@ export async function runStress(plan: Plan): Promise<Report> {
       if (!isExpected) faults.push(`reached the caller: ${message}`);
     }
     const slowestMs = operations.reduce((most, { ms = 0 }) => Math.max(most, ms), 0);
-    return { outcomes, rows: copies[0].flat().length, seconds, slowestMs, faults };
+    const scopeChanges = operations.filter(({ changedScope }) => changedScope).length;
+    return { outcomes, rows: copies[0].flat().length, scopeChanges, seconds, slowestMs, faults };
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

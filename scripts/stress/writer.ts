@@ -1,13 +1,9 @@
 import { appendFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { knex as connect, type Knex } from 'knex';
-import {
-  NestedSetError,
-  NestedSetRepository,
-  type Dependent,
-  type NestedSetOptions,
-  type Position,
-} from 'knex-nested-set';
+import * as thisBuild from 'knex-nested-set';
+import type { Dependent, NestedSetOptions, Position } from 'knex-nested-set';
 import { seeded } from '../random';
 import { checkTree, type Entry, type Row } from './checker';
 
@@ -21,11 +17,16 @@ export interface Assignment {
   seed: number;
   operations: number;
   journal: string;
+  /** The folder of another build of the library to write with. */
+  build?: string;
 }
 
 const MOST_FAILURES_IN_A_ROW = 600;
 
 const job = JSON.parse(process.argv[2]) as Assignment;
+const { NestedSetError, NestedSetRepository } = job.build
+  ? (createRequire(__filename)(job.build) as typeof thisBuild)
+  : thisBuild;
 const random = seeded(job.seed);
 const pick = <Item>(items: readonly Item[]): Item => items[random(items.length)];
 const quiet = (): void => undefined;
@@ -34,6 +35,14 @@ const pools = job.connections.map((settings) =>
 );
 /** The ids last seen in each forest. Others have written since, which is the point. */
 const known = new Map<string, string[]>();
+
+const TENANTS = [0, 0, null, job.tenant];
+
+function idsIn(table: string, tenant: number | null): string[] {
+  const ids = known.get(`${table} ${tenant}`) ?? [];
+  known.set(`${table} ${tenant}`, ids);
+  return ids;
+}
 
 function note(entry: Entry): void {
   appendFileSync(job.journal, `${JSON.stringify(entry)}\n`);
@@ -52,40 +61,46 @@ function positionAmong(ids: string[]): Position<Row> {
   ]);
 }
 
-/** What a removal is about to take with it, by parent ids alone. */
+/** What a removal is about to take with it, by parent ids alone. A plain read may be stale on MySQL. */
 async function branchOf(trx: Knex, table: string, id: string): Promise<string[]> {
   const branch: string[] = [];
   for (let level = [id]; level.length > 0 && branch.length < 100_000;) {
     branch.push(...level);
-    level = await trx<Row>(table).whereIn('parent_id', level).pluck('id');
+    level = await trx<Row>(table).whereIn('parent_id', level).forUpdate().pluck('id');
   }
   return branch;
 }
 
 async function operate(knex: Knex, entry: Entry): Promise<void> {
   const options = pick(job.tables);
-  const tenant = pick([0, 0, null, job.tenant]);
-  const forest = `${options.table} ${tenant}`;
-  const ids = known.get(forest) ?? [];
-  known.set(forest, ids);
+  const tenant = pick(TENANTS);
+  const ids = idsIn(options.table, tenant);
   const all = new NestedSetRepository<Row>(knex, options);
   const tree = random(2) === 0 ? all : all.scoped({ tenant });
   const dice = random(100);
 
   if (dice < 10) {
     const rows = await all.scoped({ tenant }).fullTree().orderBy('id');
-    known.set(
-      forest,
-      rows.map(({ id }) => id),
-    );
+    ids.splice(0, ids.length, ...rows.map(({ id }) => id));
     entry.faults = checkTree(rows);
   } else if (dice < 60 || ids.length === 0) {
     entry.inserts = entry.operation;
     note(entry);
     await tree.insert({ id: entry.inserts, tenant }, positionAmong(ids));
     ids.push(entry.inserts);
-  } else if (dice < 90) {
+  } else if (dice < 83) {
     await tree.move(pick(ids), positionAmong(ids));
+  } else if (dice < 90) {
+    const elsewhere = idsIn(options.table, pick(TENANTS.filter((other) => other !== tenant)));
+    const id = pick(ids);
+    let from: unknown;
+    const hooks = { beforeMove: ({ node }: { node: Row }): unknown => (from = node.tenant) };
+    const moved = await new NestedSetRepository<Row>(knex, { ...options, hooks }).move(
+      pick([id, { id, tenant }]),
+      positionAmong(elsewhere),
+      { allowScopeChange: true },
+    );
+    entry.changedScope = from !== undefined && from !== moved.tenant;
   } else {
     const [id] = ids.splice(random(ids.length), 1);
     const dependent = pick<Dependent>(['deleteAll', 'promote', 'nullify']);
@@ -101,7 +116,7 @@ async function operate(knex: Knex, entry: Entry): Promise<void> {
 
 function outcomeOf(error: unknown): Entry['outcome'] {
   if (!(error instanceof NestedSetError)) return 'failed';
-  if (error.code === 'NODE_NOT_FOUND' || error.code === 'INVALID_MOVE') return 'refused';
+  if (['NODE_NOT_FOUND', 'INVALID_MOVE', 'SCOPE_MISMATCH'].includes(error.code)) return 'refused';
   return error.code === 'CONFLICT' ? 'conflict' : 'failed';
 }
 

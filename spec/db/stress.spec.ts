@@ -14,4 +14,5 @@ test('four processes, two of them killed, leave valid trees and lose no write', 
   });
   expect(report.faults).toEqual([]);
   expect(report.outcomes.done).toBeGreaterThan(300);
+  expect(report.scopeChanges).toBeGreaterThan(5);
 });
