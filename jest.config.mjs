@@ -17,6 +17,14 @@ const onClient = (client, server) => ({
   }),
 });
 
+/** The builders depend on Knex's insides, so their tests also run on the oldest supported version. */
+const onOldestKnex = (client, server) => ({
+  ...onClient(client, server),
+  displayName: `${client}-knex-3.1`,
+  testMatch: ['<rootDir>/spec/db/builders.spec.ts', '<rootDir>/spec/db/reads.spec.ts'],
+  moduleNameMapper: { ...shared.moduleNameMapper, '^knex$': 'knex-3.1' },
+});
+
 export default {
   testTimeout: 300_000,
   maxWorkers: '100%',
@@ -28,5 +36,8 @@ export default {
     onClient('pg', 'postgres'),
     onClient('mysql2', 'mariadb'),
     onClient('mariadb', 'mariadb'),
+    onOldestKnex('better-sqlite3'),
+    onOldestKnex('pg', 'postgres'),
+    onOldestKnex('mysql2', 'mariadb'),
   ],
 };

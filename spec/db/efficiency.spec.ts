@@ -1,6 +1,13 @@
 import type { Knex } from 'knex';
 import { NestedSetRepository, type AnyRow } from 'knex-nested-set';
-import { family, testIf, useDatabase, withTenant, type Repository } from '../support/database';
+import {
+  family,
+  keyedByTenant,
+  testIf,
+  useDatabase,
+  withTenant,
+  type Repository,
+} from '../support/database';
 import { plant } from '../support/shapes';
 
 const db = useDatabase();
@@ -70,15 +77,25 @@ async function scansIn({ sql, bindings }: { sql: string; bindings: unknown[] }, 
   );
 }
 
-const grow = (depth: number): AnyRow[] =>
-  Array.from({ length: depth > 0 ? 10 : 0 }, () => ({ name: 'n', children: grow(depth - 1) }));
+const grow = (depth: number, values = (): AnyRow => ({})): AnyRow[] =>
+  Array.from({ length: depth > 0 ? 10 : 0 }, () => ({
+    name: 'n',
+    ...values(),
+    children: grow(depth - 1, values),
+  }));
 
 test('on a large table, scoped or not, the main reads and writes use an index', async () => {
   const plain = await db.createTree();
   const all = await db.createTree({ scope: 'tenant' }, withTenant);
   const [one, unowned] = [all.scoped({ tenant: 1 }), all.scoped({ tenant: null })];
   for (const tree of [plain, plain, one, unowned]) await tree.insertTree(grow(4));
-  for (const { config } of family === 'sqlite' ? [] : [plain, all]) {
+  const keyed = await db.createTree({ scope: 'tenant', touchColumn: 'seen' }, keyedByTenant);
+  const twins = [1, 2].map((tenant) => keyed.scoped({ tenant }));
+  for (const tree of twins) {
+    let id = 0;
+    await tree.insertTree(grow(4, () => ({ id: (id += 1) })));
+  }
+  for (const { config } of family === 'sqlite' ? [] : [plain, all, keyed]) {
     await db.knex.raw(`analyze ${family === 'mysql' ? 'table ' : ''}??`, [config.table]);
   }
 
@@ -88,7 +105,9 @@ test('on a large table, scoped or not, the main reads and writes use an index', 
     [unowned, unowned],
     [all, one],
     [all, unowned],
+    [twins[0], twins[0]],
   ];
+  let lastId = 100_000;
   for (const [tree, forest] of cases) {
     const [node, other, doomed] = await forest.fullTree().where({ depth: 2 }).offset(500).limit(3);
     const statements = await db.record(async () => {
@@ -104,12 +123,20 @@ test('on a large table, scoped or not, the main reads and writes use an index', 
         await read.call(tree, node);
       }
       await forest.roots();
-      await tree.insert({ name: 'x' }, { parent: node });
-      await tree.insert({ name: 'x' }, { before: node });
+      for (const position of [{ parent: node }, { before: node }]) {
+        await tree.insert({ id: (lastId += 1), name: 'x' }, position);
+      }
+      await tree.update(node, { name: 'y' });
+      await tree.rebalance(doomed);
+      await tree.descendants(doomed).update({ name: 'z' });
       await tree.move(node, { parent: other });
       await tree.remove(doomed);
     });
-    const explainable = statements.filter(({ sql }) => /^(select|update|delete)/.test(sql));
+    const explainable = statements.filter(
+      ({ sql }) =>
+        /^(select|update|delete)/.test(sql) &&
+        !/pg_attribute a join|information_schema.columns|xinfo/.test(sql),
+    );
     expect(explainable.length).toBeGreaterThan(15);
     for (const statement of explainable) {
       expect([statement.sql, await scansIn(statement, tree.config.table)]).toEqual([

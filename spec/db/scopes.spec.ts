@@ -193,3 +193,17 @@ test('a repository that forgets the scope option cannot write', async () => {
     'NOT_MIGRATED',
   );
 });
+
+test("a subclass's methods, and its plain fields, follow it into a scope", async () => {
+  class Menus extends NestedSetRepository {
+    separator = ' / ';
+
+    async titles() {
+      return (await this.roots().pluck('name')).join(this.separator);
+    }
+  }
+  const all = new Menus(db.knex, (await db.createTree({ scope: 'tenant' }, withTenant)).config);
+  await plant(all.scoped({ tenant: 1 }), 'a b');
+  await plant(all.scoped({ tenant: 2 }), 'x');
+  expect(await all.scoped({ tenant: 1 }).titles()).toBe('a / b');
+});
