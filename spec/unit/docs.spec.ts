@@ -15,7 +15,7 @@ const CONTEXT = `
   import type { Knex } from 'knex';
   import type { NestedSetRepository } from 'knex-nested-set';
   declare global {
-    interface Category { id: number; name: string; parent_id: number | null; lft: string; rgt: string; depth: number }
+    interface Category { id: number; tenant_id: number; name: string; parent_id: number | null; lft: string; rgt: string; depth: number }
     const knex: Knex;
     const tree: NestedSetRepository<Category>;
     const node: Category;
