@@ -1,6 +1,8 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import type { AnyRow, Hooks } from 'knex-nested-set';
 import {
+  client,
   family,
   STRUCTURES,
   testIf,
@@ -111,6 +113,25 @@ testIf(family === 'mysql').each<[string, (row: AnyRow) => AnyRow | number]>([
   },
 );
 
+// better-sqlite3 would block the thread that has to end the other write.
+testIf(client === 'sqlite3')(
+  'on SQLite, the lock is taken before the scope is looked up',
+  async () => {
+    const { all, n } = await tenants();
+    const other = db.connect();
+    let waiting: Promise<unknown> | undefined;
+    await db.knex.transaction(async (holder) => {
+      await all.transacting(holder).update(n.x, { name: 'X' });
+      const waits = sending(other, /_lock/);
+      waiting = other.transaction((trx) => all.transacting(trx).update(n.a, { name: 'A' }));
+      await waits;
+      await sleep(50);
+    });
+    await waiting;
+    expect(await shapeOf(all)).toBe('A(b(c)) X(y)');
+  },
+);
+
 describe("in the caller's transaction", () => {
   const refusal = new Error('no');
   type Refuse = (
@@ -169,26 +190,34 @@ describe("in the caller's transaction", () => {
     expect(kept).toBe(sent);
   });
 
-  test.each<[string, Refuse]>([
-    [
-      'a hook has written',
-      withHooks(({ all }) => ({
-        async beforeMove({ trx }) {
-          await all.transacting(trx).leaves().update({ name: 'lost' });
-          throw refusal;
-        },
-      })),
-    ],
-    [
-      'a hook throws while the move is under way',
-      withHooks(() => ({
-        aroundMove(_, proceed) {
-          void proceed();
-          throw refusal;
-        },
-      })),
-    ],
-  ])('a write is undone if %s', async (_, refuse) => {
+  test('a write is undone if a hook has written', async () => {
+    const refuse = withHooks(({ all }) => ({
+      async beforeMove({ trx }) {
+        await all.transacting(trx).leaves().update({ name: 'lost' });
+        throw refusal;
+      },
+    }));
     expect((await beside(refuse)).sent).toBeGreaterThan(2);
   });
+
+  // This driver answers within the same turn of the event loop, so ticks reach every moment of the move.
+  testIf(client === 'better-sqlite3')(
+    'a move is undone whenever its aroundMove hook throws',
+    async () => {
+      const { all, n } = await tenants();
+      await db.knex.transaction(async (trx) => {
+        for (let ticks = 0; ticks < 300; ticks += 1) {
+          const aroundMove: Hooks['aroundMove'] = async (_, proceed) => {
+            void proceed();
+            for (let tick = 0; tick < ticks; tick += 1) await null;
+            throw refusal;
+          };
+          await expect(via(trx, all, { hooks: { aroundMove } }).moveToRoot(n.c)).rejects.toBe(
+            refusal,
+          );
+        }
+      });
+      expect(await shapeOf(all)).toBe('a(b(c)) x(y)');
+    },
+  );
 });

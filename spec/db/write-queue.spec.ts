@@ -42,6 +42,8 @@ test('time in the queue counts toward retry.timeoutMs, and the queue goes on', a
   const beforeAdd = () => (holding.fire(), done.fired);
   const slow = via(db.knex, tree, { hooks: { beforeAdd } }).insert({ name: 'a' });
   await holding.fired;
+  // So that the test ends even if the hasty write waits for the database.
+  setTimeout(done.fire, 5000).unref();
   const hasty = via(db.knex, tree, { retry: { timeoutMs: 20 } }).insert({ name: 'late' });
   const patient = via(db.knex, tree, { retry: { timeoutMs: 2 ** 40 } }).insert({ name: 'b' });
   await failsWith(hasty, 'CONFLICT', 'timeoutMs').finally(done.fire);
