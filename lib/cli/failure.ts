@@ -36,6 +36,10 @@ function inCommandTerms(message: string): string {
   return message
     .replace("{ orphans: 'root' }", '--orphans root')
     .replace('Name the scope, or pass the node as a row that carries it', 'Choose one with --scope')
+    .replace(
+      'Leave the scope out of the values, or choose a position in that scope',
+      'Remove the scope columns from the file, or leave out --scope',
+    )
     .replace('validate()', 'check')
     .replace('rebuild()', 'rebuild');
 }

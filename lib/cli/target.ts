@@ -13,13 +13,17 @@ export interface TreeFlags extends ConnectionFlags {
 }
 
 export function scopeFrom({ scope = [] }: TreeFlags): Record<string, string | null> {
-  return Object.fromEntries(
-    scope.map((pair) => {
-      const [, column, value] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
-      if (!column) throw badInput(`--scope takes column=value, not "${pair}".`);
-      return [column, value === 'NULL' ? null : value];
-    }),
-  );
+  const values = new Map<string, string | null>();
+  for (const pair of scope) {
+    const [, column, value] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
+    if (!column) throw badInput(`--scope takes column=value, not "${pair}".`);
+    const given = value === 'NULL' ? null : value;
+    if (values.has(column) && values.get(column) !== given) {
+      throw badInput(`--scope names "${column}" twice. Give one value for each column.`);
+    }
+    values.set(column, given);
+  }
+  return Object.fromEntries(values);
 }
 
 export function repositoryFor(

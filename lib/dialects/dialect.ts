@@ -156,6 +156,8 @@ export interface Dialect {
   sameValues(pairs: [Sql, Sql][]): Sql;
   /** The same for scope columns. */
   sameScope(pairs: [Sql, Sql][]): Sql;
+  /** A value in the form in which the database compares and stores it alike. */
+  exactBinding(value: unknown): unknown;
   /** Whether a scope column holds this very value, and not one that it could be converted to. */
   isScopeValue(column: Sql, value: string | boolean | Date | null): Sql;
   /** A column of the one row in `rows`, which follows FROM. NULL for none; 'many-rows' for more. */

@@ -21,7 +21,12 @@ export function field(row: object, column: string): unknown {
  */
 export function nodeId(node: unknown, idColumn: string): string {
   const id = isRecord(node) ? field(node, idColumn) : node;
-  if (typeof id === 'string' || typeof id === 'bigint' || Number.isSafeInteger(id)) {
+  // A database may stop reading at a NUL, and take '7\0x' for 7.
+  if (
+    (typeof id === 'string' && !id.includes('\0')) ||
+    typeof id === 'bigint' ||
+    Number.isSafeInteger(id)
+  ) {
     return String(id);
   }
   throw new NestedSetError(

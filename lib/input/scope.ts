@@ -12,7 +12,9 @@ export type PartialScope = readonly (ScopeValues[number] | undefined)[];
 
 /** Undefined for what cannot name a scope exactly, such as a number that may have been rounded. */
 export function asScopeValue(value: unknown): PartialScope[number] {
-  if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
+  if (value === null || typeof value === 'boolean') return value;
+  // A database may stop reading at a NUL, and take '7\0x' for 7.
+  if (typeof value === 'string') return value.includes('\0') ? undefined : value;
   if (typeof value === 'bigint') return String(value);
   if (typeof value === 'number') {
     return Math.abs(value) <= Number.MAX_SAFE_INTEGER ? String(value) : undefined;
@@ -27,7 +29,7 @@ export function scopeValue(column: string, given: unknown): ScopeValues[number] 
     'INVALID_INPUT',
     Number.isInteger(given)
       ? `The value ${show(given)} for the scope column "${column}" is too large for a number to hold exactly. Pass it as a string or bigint.`
-      : `Scope column "${column}" needs a string, number, bigint, boolean, date or null, not ${show(given)}.`,
+      : `Scope column "${column}" needs a string without NUL, number, bigint, boolean, date or null, not ${show(given)}.`,
   );
 }
 

@@ -67,7 +67,7 @@ export function parseValues(table: ConfiguredTable, values: unknown, skip?: stri
     if (role === 'parent') {
       parsed.parent = value === null ? null : nodeId(value, table.config.idColumn);
     } else if (typeof role === 'number') parsed.scope[role] = scopeValue(key, value);
-    else parsed.columns[key] = value;
+    else parsed.columns[key] = role === 'id' ? numberAsText(value) : value;
     if (role === 'id') parsed.id = value;
   }
   return parsed;
@@ -80,4 +80,12 @@ export function bindable(value: unknown): unknown {
   const prototype: unknown = Object.getPrototypeOf(value);
   const plain = prototype === null || Object.getPrototypeOf(prototype) === null;
   return plain ? JSON.stringify(value) : value;
+}
+
+/**
+ * For a value that is stored and later looked for. Bound as a number, 7 would equal '007' on MySQL,
+ * and better-sqlite3 would store it in a text column as '7.0'.
+ */
+export function numberAsText(value: unknown): unknown {
+  return typeof value === 'number' ? String(value) : value;
 }

@@ -49,7 +49,10 @@ export async function lockForests(
     const row = mustCheckSnapshot ? await bumpAndCheckSnapshot(context, given) : returned[at];
     const spelt =
       given.length === 0 ? given : (row ?? (await requireLockRow(context, given))).scope;
-    held.set(scopeKey(given), { forest: respell(given, spelt), identity: scopeKey(spelt) });
+    held.set(scopeKey(given), {
+      forest: respell(context, given, spelt),
+      identity: scopeKey(spelt),
+    });
   }
 }
 

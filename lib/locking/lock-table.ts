@@ -70,7 +70,11 @@ export async function bumpVersion(
   const { dialect, names } = context;
   const { lock, bare } = names;
   const columns = [NULLS, LAYOUT, ...bare.scope.filter((_, at) => forest[at] !== null)];
-  const values = [nullsOf(forest), layoutOf(context), ...forest.filter((value) => value !== null)];
+  const values = [
+    nullsOf(forest),
+    layoutOf(context),
+    ...forest.filter((value) => value !== null).map((value) => dialect.exactBinding(value)),
+  ];
   const version = sql`case when ${isLockRow(context, forest)} then ${dialect.asText(VERSION)} end as version`;
   const returning =
     dialect.returning && forest.length > 0
@@ -127,9 +131,15 @@ export function lockColumn(context: ForestContext, column: Sql): Sql {
     where ${isLockRow(context, context.forest)} and ${LAYOUT} = ${layoutOf(context)})`;
 }
 
-/** The scope to go on with. A date or a boolean equals the stored value as it is, and its text might not. */
-export function respell(given: ScopeValues, stored: ScopeValues): ScopeValues {
-  return given.map((value, at) => (typeof value === 'string' ? stored[at] : value));
+/** The scope to go on with. What is not bound as text is kept: it equals the stored value, and its text might not. */
+export function respell(
+  { dialect }: TreeContext,
+  given: ScopeValues,
+  stored: ScopeValues,
+): ScopeValues {
+  return given.map((value, at) =>
+    typeof dialect.exactBinding(value) === 'string' ? stored[at] : value,
+  );
 }
 
 /** Whether the database takes this scope for that of the locked forest. */

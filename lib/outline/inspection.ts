@@ -48,6 +48,14 @@ export class Inspection {
 
   /** An 'orphan' here is any node whose parent is not in this forest. */
   finish(): { findings: Finding[]; orphans: Link[] } {
+    const { ids, indexOf, parents, orphans, cycles } = outlineFromLinks(this.links);
+    // Nothing else can be judged while it is unclear which row an id means.
+    if (indexOf.size < ids.length) {
+      for (const at of [...ids.keys()].filter((each) => indexOf.get(ids[each]) !== each)) {
+        this.report('wrong-scope', at, 'shares its id with another row of its scope');
+      }
+      return { findings: this.findings, orphans: [] };
+    }
     const placed = this.enclosing.map((at) => (at === UNPLACED ? ROOT : at));
     const byBounds = numberNodes(placed);
     if (!this.linked) {
@@ -55,7 +63,6 @@ export class Inspection {
       return { findings: this.findings, orphans: [] };
     }
 
-    const { parents, orphans, cycles } = outlineFromLinks(this.links);
     const byLinks = numberNodes(parents);
     const detached = new Set([...orphans, ...cycles.flat()]);
     for (const at of cycles.flat()) {

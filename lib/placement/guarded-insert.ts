@@ -1,3 +1,4 @@
+import { keyMissesRepeats } from '../bulk/repeated-ids';
 import type { GuardedInsert } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import type { Target } from '../input/position';
@@ -34,7 +35,8 @@ export async function tryGuardedInsert(
     !config.hooks.afterAdd &&
     !hasCounterOrTouch(context) &&
     !Object.values(values.columns).some(isKnexSql) &&
-    agreesWith(values.scope, forest);
+    agreesWith(values.scope, forest) &&
+    (values.id === undefined || !keyMissesRepeats(context));
   if (!guardedInsert || !isPlain || !isAdjacent(target)) return undefined;
   if (!(await guardedInsert.isSupported(knex))) return undefined;
   try {
@@ -66,7 +68,7 @@ async function readAndInsert(
   const spread = place(slot.gap, 2, context.config.bias);
   if (!spread || !version) return undefined;
 
-  const forest = hasParent ? context.forest : respell(context.forest, spelt);
+  const forest = hasParent ? context.forest : respell(context, context.forest, spelt);
   const { columns, row } = newRow({ ...context, forest }, values, slot, spread);
   const statement = {
     bump: bumpIfStill(context, context.forest, version),

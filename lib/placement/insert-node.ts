@@ -1,3 +1,4 @@
+import { assertIdsDoNotRepeat } from '../bulk/repeated-ids';
 import { nodeId } from '../input/node';
 import type { Target } from '../input/position';
 import type { ParsedValues } from '../input/values';
@@ -26,6 +27,7 @@ export async function insertLocked(
   const slot = await findInsertSlot(locked, target, [values], [given]);
   const spread = await allocate(locked, slot.gap, 2);
   const node = await storeNode(locked, values, slot, spread);
+  await assertIdsDoNotRepeat(locked, [values]);
   await updateCounterAndTouch(locked, slot.parent?.id ?? null, 1);
 
   const { hooks, idColumn } = locked.config;

@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import { abortedByValue, NestedSetError } from '../errors';
 import type { NodeKey } from '../input/node-key';
-import { NOTHING_TO_UNDO, toRaw } from '../sql';
+import { NOTHING_TO_UNDO, Sql, toRaw } from '../sql';
 import {
   builderClauses,
   builderTable,
@@ -64,15 +64,20 @@ function adapt(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState):
     }
   };
 
+  // On the builder's own client, which `transacting` may have changed.
+  const selectAlone = (statement: Sql): PromiseLike<unknown> =>
+    builder.client.raw(statement.text, statement.values as Knex.RawBinding[]) as Knex.Raw;
+
   const run = (): Promise<unknown> =>
     base.then.call(builder, undefined, async (error: unknown) => {
       const { context } = state;
+      const inTransaction = (builder.client as { transacting?: boolean }).transacting;
       const value = unfitValue(error, context, origin.keys);
-      if (value !== undefined && (builder.client as { transacting?: boolean }).transacting) {
+      if (value !== undefined && inTransaction) {
         throw abortedByValue(context.config.table, String(value), error);
       }
       if (value === undefined || state.unfit.includes(value)) {
-        throw await explainReadError(error, context, origin.keys);
+        throw await explainReadError(error, context, origin.keys, selectAlone);
       }
       state.unfit = [...state.unfit, value];
       return run();
@@ -91,6 +96,7 @@ function adapt(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState):
   interceptClauses(builder, state, () => builderClauses(state));
   followCalls(builder, origin, state);
   return Object.assign(builder, {
+    insert: (): never => refuse('A list cannot place a new row. Use the insert of the repository.'),
     truncate: (): never => refuse('truncate would empty the whole table, not this list. Use del.'),
     clone: (): Knex.QueryBuilder =>
       adapt(base.clone.call(builder), origin, { ...state, added: [...state.added] }),
@@ -119,7 +125,7 @@ function lazyTable(state: BuilderState, compileEnclosed: () => Knex.Sql): Knex.R
 
 /** Keeps the state up to date with the calls that add no clause. */
 function followCalls(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState): void {
-  observe(builder, ['insert', 'update', 'increment', 'decrement'], () => (state.writes = 'update'));
+  observe(builder, ['update', 'increment', 'decrement'], () => (state.writes = 'update'));
   observe(builder, ['del', 'delete'], () => (state.writes = 'delete'));
   observe(builder, ['limit', 'offset'], () => (state.isPaged = true));
   observe(builder, ['clearOrder'], () => (state.clearedOrder = true));

@@ -3,9 +3,10 @@ import { ambiguousId, notMigrated } from '../errors';
 import { treeColumns } from '../input/config';
 import type { NodeKey } from '../input/node-key';
 import { isComplete, scopeDoesNotFit } from '../input/scope';
-import { physicalName, selectRows, sql } from '../sql';
+import { join, physicalName, quote, sql, type Sql } from '../sql';
 import type { TreeContext } from './context';
 import { nodeExists } from './forest';
+import { selectFrom } from './selection';
 
 /** Finds the part of a node's key that the database refused as unfit for its column's type. */
 export function unfitValue(
@@ -33,23 +34,30 @@ export async function explainReadError(
   error: unknown,
   context: TreeContext,
   keys: readonly NodeKey[],
+  selectAlone: (statement: Sql) => PromiseLike<unknown>,
 ): Promise<unknown> {
   const { knex, config, dialect } = context;
   const failure = dialect.classify(error);
+  // Tries the tree's part by itself. In a transaction that is aborted, everything fails.
+  const fails = async (statement: Sql): Promise<boolean> =>
+    selectAlone(statement).then(
+      () => false,
+      () => true,
+    );
   if (failure === 'missing') {
     const missing = dialect.missingName.exec((error as Error).message)?.[1];
     const ours = [config.table, ...treeColumns(config)].map((name) => physicalName(knex, name));
-    return ours.includes(missing ?? '') ? notMigrated(config.table, error) : error;
+    const columns = join(
+      treeColumns(config).map((name) => sql`${context.names.self}.${quote(knex, name)}`),
+    );
+    const isOurs =
+      ours.includes(missing ?? '') &&
+      (await fails(selectFrom(context, columns, { where: sql`1 = 0` })));
+    return isOurs ? notMigrated(config.table, error) : error;
   }
   if (failure === 'many-rows' && !context.forest) {
     for (const key of keys.filter(({ carriedScope }) => !isComplete(carriedScope))) {
-      const probe = selectRows(knex, sql`select case when ${nodeExists(context, key)} then 1 end`);
-      if (
-        await probe.then(
-          () => false,
-          () => true,
-        )
-      ) {
+      if (await fails(sql`select case when ${nodeExists(context, key)} then 1 end`)) {
         return ambiguousId(config.table, key.id, error);
       }
     }

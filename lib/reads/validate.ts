@@ -1,5 +1,6 @@
 import { inBatches } from '../bulk/batches';
 import { progressCounter, type ProgressCounter } from '../bulk/progress';
+import { repeatedIds } from '../bulk/repeated-ids';
 import { scanById, scanByLeft } from '../bulk/scan';
 import { field } from '../input/node';
 import { callback, checkOptions } from '../input/options';
@@ -9,10 +10,8 @@ import type { Link } from '../outline/from-links';
 import { Inspection, type Finding } from '../outline/inspection';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
-import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { listForests } from '../rows/forests';
-import { selectRecords } from '../rows/select-records';
 import { nodeColumns, type NodeRecord } from '../rows/stored-node';
 import { ALWAYS, quote, sql } from '../sql';
 import type { AnyRow, NodeId, Problem, ProgressOptions, Validation } from '../types';
@@ -78,7 +77,7 @@ async function explainOrphans(context: TreeContext, orphans: Link[]): Promise<Fi
     orphans.flatMap(({ parent }) => parent ?? []),
   );
   // Where ids repeat, a row with the parent's id in another scope is just another node.
-  if (elsewhere.size > 0 && (await hasRepeatedIds(context))) elsewhere.clear();
+  if (elsewhere.size > 0 && (await repeatedIds(context)).length > 0) elsewhere.clear();
   return orphans.map(({ id, parent }) =>
     elsewhere.has(parent ?? '')
       ? {
@@ -105,11 +104,4 @@ async function existingIds(context: TreeContext, ids: string[]): Promise<Map<str
     }
   }
   return found;
-}
-
-async function hasRepeatedIds(context: TreeContext): Promise<boolean> {
-  const tail = sql`group by ${context.names.row.id} having count(*) > 1 limit 1`;
-  return (
-    (await selectRecords(context, selectFrom(context, sql`1 as found`, EVERY_ROW, tail))).length > 0
-  );
 }

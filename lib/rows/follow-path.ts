@@ -1,5 +1,6 @@
+import { equalsOrIsNull } from '../dialects/common';
 import type { NodeKey } from '../input/node-key';
-import { bindable } from '../input/values';
+import { bindable, numberAsText } from '../input/values';
 import type { TreeContext } from '../queries/context';
 import { siblingOrder } from '../queries/ordering';
 import { narrow } from '../queries/selection';
@@ -28,12 +29,8 @@ export async function followPath(
   for (let end = pending.pop(); end; end = pending.pop()) {
     if (end.steps > furthest.steps) furthest = end;
     if (end.steps === path.length) break;
-    const value = path[end.steps];
-    // Bound as text: MySQL finds the number 7 equal to '007'.
-    const matches =
-      value === null
-        ? sql`${name} is null`
-        : sql`${name} = ${typeof value === 'number' ? String(value) : bindable(value)}`;
+    const value = context.dialect.exactBinding(bindable(numberAsText(path[end.steps])));
+    const matches = equalsOrIsNull(name, value);
     const children = narrow(childrenOrRoots(end.context, end.key), matches);
     const found = await loadKeys(
       end.context,

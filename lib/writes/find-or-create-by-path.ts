@@ -2,7 +2,7 @@ import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import { checkPath } from '../input/path';
 import { lastChildOf } from '../input/position';
-import { parseValues } from '../input/values';
+import { numberAsText, parseValues } from '../input/values';
 import { withWriteLock } from '../locking/write-lock';
 import { insertLocked } from '../placement/insert-node';
 import type { TreeContext } from '../queries/context';
@@ -29,7 +29,12 @@ export async function findOrCreateByPath(
     let id = end.key?.id ?? null;
     for (const value of path.slice(end.steps)) {
       const given = { [column]: value };
-      const row = await insertLocked(locked, lastChildOf(id), parseValues(locked, given), given);
+      const row = await insertLocked(
+        locked,
+        lastChildOf(id),
+        parseValues(locked, { [column]: numberAsText(value) }),
+        given,
+      );
       id = nodeId(row, context.config.idColumn);
     }
     if (id === null) {

@@ -1,4 +1,5 @@
 import { progressCounter, type ProgressCounter } from '../bulk/progress';
+import { assertIdsDoNotRepeat } from '../bulk/repeated-ids';
 import { NestedSetError } from '../errors';
 import { flattenValues, type FlatValues } from '../input/nested-values';
 import { callback, checkOptions } from '../input/options';
@@ -99,6 +100,7 @@ async function insertGroup(
   const spread = await allocate(locked, slot.gap, 2 * nodes.length);
   const { hooks } = locked.config;
   const ids = await insertNodes(locked, group, slot, spread, hooks.afterAdd !== undefined, onBatch);
+  await assertIdsDoNotRepeat(locked, nodes);
   await updateCounterAndTouch(locked, slot.parent?.id ?? null, given.length);
 
   for (const [at, id] of hooks.afterAdd ? ids : []) {

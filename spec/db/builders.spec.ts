@@ -136,7 +136,18 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     expect(await names(list.whereIn('id', db.knex('small').select('n')))).toBe('a b');
   });
 
-  test('truncate is refused', async () => {
+  test("a caller's misplaced column is not blamed on the migration", async () => {
+    await databaseRefuses(
+      mine
+        .roots()
+        .join({ other: await db.createTable() }, 'other.id', `${table}.id`)
+        .select('other.lft'),
+      /lft/,
+    );
+  });
+
+  test('insert and truncate are refused', async () => {
+    await failsWith(() => mine.roots().insert({ tenant: 2, id: 9 }), 'INVALID_INPUT', 'insert');
     await failsWith(() => mine.roots().truncate(), 'INVALID_INPUT', 'truncate');
     expect(await db.dump(all)).toHaveLength(10);
   });

@@ -181,6 +181,13 @@ test('ids may repeat between the scopes of a table that the command has made', a
   );
   expect(load(table, 'a.txt', 'p > q\n', '--scope', 'org=NULL').status).toBe(0);
   expect(inScope('x', 'rebuild').status).toBe(0);
+  expect(inScope('x', 'rebuild', '--scope', 'org=y')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('twice'),
+  });
+  expect(load(table, 'a.csv', 'id,parent_id,name\n900,,r\n').stderr).toContain('No --scope');
+  expect(load(table, 'a.csv', 'id,parent_id,name\n900,,r\n').status).toBe(2);
+  await db.knex(table).where({ id: 900 }).delete();
   expect(inScope('y', 'print', '2').stdout).toBe('B\n└── A\n');
   expect(run('print', '2', '--table', table)).toMatchObject({
     status: 2,

@@ -215,3 +215,43 @@ test("validate does not take another scope's node for a missing parent", async (
   }
   expect((await all.validate()).problems[0].message).toContain('tenant = 1');
 });
+
+test('a number given for a text id, or in a path, is stored as it is later looked for', async () => {
+  const tree = await db.createTree({}, (t) => {
+    t.string('id').primary();
+    t.string('name');
+  });
+  await tree.insertTree([{ id: 2, name: 'a', children: [{ id: 3, name: 'b' }] }]);
+  await tree.insert({ name: 'c', id: 4 }, { parent: 3 });
+  expect([await shapeOf(tree), await tree.fullTree().pluck('id')]).toEqual([
+    'a(b(c))',
+    ['2', '3', '4'],
+  ]);
+
+  const years = await db.createTree();
+  await plant(years, 'archive');
+  for (const path of [[2024], [2024]]) await years.findOrCreateByPath('name', path);
+  expect([await shapeOf(years), await years.findByPath('name', [false])]).toEqual([
+    'archive 2024',
+    undefined,
+  ]);
+});
+
+test('ids are unique in the NULL scope too, which a unique key does not cover', async () => {
+  const all = await db.createTree({ scope: 'tenant' }, (t) => {
+    t.integer('id').notNullable();
+    t.integer('tenant');
+    t.string('name');
+    t.unique(['id', 'tenant']);
+  });
+  for (const tenant of [1, null]) await plant(all.scoped({ tenant }), 'a b', idByLetter);
+  const unowned = all.scoped({ tenant: null });
+  await failsWith(unowned.insert({ id: 1 }), 'INVALID_INPUT', /ids: 1\b/);
+  await failsWith(all.insertTree([{ id: 7, children: [{ id: 7 }] }]), 'INVALID_INPUT', /ids: 7\b/);
+  expect(await shapeOf(unowned)).toBe('a b');
+
+  await db.knex(all.config.table).where({ tenant: null }).update({ id: 1 });
+  expect((await all.validate()).problems).toMatchObject([
+    { kind: 'wrong-scope', id: 1, message: expect.stringContaining('shares its id') },
+  ]);
+});

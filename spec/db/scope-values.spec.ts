@@ -89,9 +89,26 @@ testIf(family === 'mysql').each(ODD_VALUES)(
 
 test('a value that cannot be exact is refused at once', async () => {
   const all = await scopedBy('bigint');
-  for (const org of [2 ** 53 + 2, new Date(NaN)]) {
+  for (const org of [2 ** 53 + 2, new Date(NaN), '7\0junk']) {
     await failsWith(() => all.scoped({ org }), 'INVALID_INPUT');
   }
+});
+
+test('an id with a NUL, at which some databases stop reading, is refused', async () => {
+  const tree = await db.createTree();
+  await plant(tree, 'a');
+  await failsWith(tree.remove('1\0junk'), 'INVALID_INPUT');
+});
+
+testIf(family === 'mysql')("true is not taken for an enum's first member", async () => {
+  const all = await scopedBy("enum('x', '1')");
+  await plant(all.scoped({ org: '1' }), 'a');
+  await all.scoped({ org: true }).insertTree([{ name: 'b' }]);
+  await all.scoped({ org: true }).insert({ name: 'c' });
+  expect([
+    await shapeOf(all.scoped({ org: 'x' })),
+    await shapeOf(all.scoped({ org: '1' })),
+  ]).toEqual(['', 'a b c']);
 });
 
 test('a row carries a scope above 2⁵³ exactly', async () => {

@@ -11,7 +11,7 @@ import { findTrees } from '../../schema/find-trees';
 import type { AnyRow, NestedSetOptions } from '../../types';
 import { printable } from '../../views/text';
 import { withConnection } from '../connection';
-import { badInput } from '../failure';
+import { badInput, notice } from '../failure';
 import { createTable, mapToNewTable, mapToTable, toSnakeCase, type Mapping } from '../import-table';
 import { readFileTree, type FileTree } from '../reading';
 import type { ReadFlags } from '../reading/sheet';
@@ -65,6 +65,10 @@ async function store(
   const mapping = isNew
     ? mapToNewTable(file, config)
     : mapToTable(file, config, await describeTable(context));
+  const unnamed = flags.scope
+    ? []
+    : config.scope.filter((column) => !mapping.some(([name]) => name === column));
+  if (unnamed.length > 0) notice(`No --scope was given, so ${unnamed.join(' and ')} will be NULL.`);
   if (isNew) await createTable(context, file, mapping);
   // An empty table that is no tree yet may be what an interrupted import has left.
   else if (!known && (await hasRows(context))) {

@@ -5,7 +5,7 @@ import { assign, batchColumn, decimalType, errorField, scalarSubquery } from '..
 import type { Column, Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
 import { guardedInsert } from './guarded-insert';
-import { isScopeValue } from './scope-value';
+import { exactBinding, isScopeValue } from './scope-value';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   1213: 'aborted', // ER_LOCK_DEADLOCK, which is also how Galera reports a failed certification
@@ -121,6 +121,7 @@ export const mysql: Dialect = {
   inQuery: (column, subquery) => sql`${column} in (${subquery})`,
   sameValues,
   sameScope: sameValues,
+  exactBinding,
   isScopeValue,
   soleValue: scalarSubquery,
   orderedJoin: sql`straight_join`,

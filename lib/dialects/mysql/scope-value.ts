@@ -4,14 +4,19 @@ import { sql, type Sql } from '../../sql';
 const NUMBER = /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i;
 const DATE_OR_TIMESTAMP = /^\d{4}-\d\d?-\d\d?([ T][\d:.]+)?$/;
 
+/** As a number, false equals nearly all text, and true is stored as an enum's first member. */
+export function exactBinding(value: unknown): unknown {
+  return typeof value === 'boolean' ? String(Number(value)) : value;
+}
+
 /**
- * MySQL converts a value to its column's type without complaint: false equals nearly all text,
- * '7abc' equals 7, and an index lookup rounds 1.5 or cuts the time off a date. So after `=` has
- * found a row by the index, the stored value's text is compared too. CONCAT keeps its collation.
+ * MySQL converts a value to its column's type without complaint: '7abc' equals 7, and an index
+ * lookup rounds 1.5 or cuts the time off a date. So after `=` has found a row by the index, the
+ * stored value's text is compared too. CONCAT keeps its collation.
  */
 export function isScopeValue(column: Sql, given: string | boolean | Date | null): Sql {
   if (given === null) return sql`${column} is null`;
-  const value = typeof given === 'boolean' ? String(Number(given)) : given;
+  const value = exactBinding(given) as string | Date;
   const stored = sql`concat(${column})`;
   return sql`${column} = ${value} and (${stored} = ${value} or ${isOtherSpelling(stored, value)})`;
 }

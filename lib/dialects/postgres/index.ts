@@ -99,6 +99,7 @@ export const postgres: Dialect = {
   inQuery: (column, subquery) => sql`${column} = any(array(${subquery}))`,
   sameValues,
   sameScope: sameValues,
+  exactBinding: (value) => value,
   isScopeValue: equalsOrIsNull,
   soleValue: scalarSubquery,
   orderedJoin: sql`join`,

@@ -88,6 +88,7 @@ export const sqlite: Dialect = {
   inQuery,
   sameValues: (pairs) => all(...pairs.map(([a, b]) => sql`${a} is ${b}`)),
   sameScope: (pairs) => all(...pairs.map(([a, b]) => findsMany(sql`${a} is ${b}`))),
+  exactBinding: (value) => value,
   isScopeValue: (column, value) => findsMany(equalsOrIsNull(column, value)),
   soleValue,
   orderedJoin: sql`cross join`,
