@@ -3,7 +3,7 @@ import { all, ALWAYS, join, quotePhysical, sql, Sql, toRaw } from '../sql';
 import type { TreeContext } from './context';
 import { exactKeyColumns } from './exact-values';
 import { inForest, type FencedTable } from './forest';
-import { clausesOf, summarize, type Clause, type ClauseSummary } from './knex-internals';
+import { clausesOf, type Clause, type ClauseSummary } from './knex-internals';
 import { EVERY_ROW, fenceOf, passScope, selectFrom, type Selection } from './selection';
 
 /** A selection, and the order in which it is listed. */
@@ -17,7 +17,6 @@ export interface NodeList extends Selection {
 export interface BuilderState {
   context: TreeContext;
   list: NodeList;
-  added: Clause[];
   /** How it is being compiled: as a statement, as a subquery, or inside `needsEnclosing`'s subquery. */
   use: 'statement' | 'subquery' | 'enclosed';
   writes: false | 'update' | 'delete';
@@ -27,6 +26,18 @@ export interface BuilderState {
   unfit: unknown[];
   /** What the caller gave to `from`, which must still include the tree's table. */
   callerTable?: unknown;
+}
+
+export function initialState(context: TreeContext, list: NodeList): BuilderState {
+  return {
+    context,
+    list,
+    use: 'subquery',
+    writes: false,
+    isPaged: false,
+    clearedOrder: false,
+    unfit: [],
+  };
 }
 
 /** The library's part of the statement. */
@@ -86,19 +97,15 @@ function treeOrder(state: BuilderState, added: ClauseSummary): Sql[] {
  * A subquery may be one side of a UNION, where ORDER BY is a syntax error. Its builder cannot tell,
  * so an ordered one is enclosed in `select * from (...)`.
  */
-export function needsEnclosing(
-  state: BuilderState,
-  added: ClauseSummary = summarize(state.added),
-): boolean {
+export function needsEnclosing(state: BuilderState, added: ClauseSummary): boolean {
   return state.use === 'subquery' && !state.isPaged && treeOrder(state, added).length > 0;
 }
 
 /** What follows FROM. A plain read of a range in preorder gets the index hint, if there is one. */
-export function builderTable(state: BuilderState): Sql {
+export function builderTable(state: BuilderState, added: ClauseSummary): Sql {
   const { context, list, use, writes, callerTable } = state;
   if (callerTable !== undefined) return new Sql('??', [callerTable]);
   const { knex, names, config, dialect } = context;
-  const added = summarize(state.added);
   const table = withoutUnfit(state, fenceFor(state, added).table);
   const order = treeOrder(state, added);
   const isPreorder = order.at(-1) === names.row.lft && order.length <= config.scope.length + 1;
@@ -109,8 +116,7 @@ export function builderTable(state: BuilderState): Sql {
 }
 
 /** The caller's clauses, completed with the fence and with the defaults that they leave in force. */
-export function builderClauses(state: BuilderState): Clause[] {
-  const added = summarize(state.added);
+export function builderClauses(state: BuilderState, added: ClauseSummary): Clause[] {
   if (needsEnclosing(state, added)) return [];
   const { context } = state;
   const { knex, names } = context;

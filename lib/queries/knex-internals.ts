@@ -20,32 +20,15 @@ export function clausesOf(builder: Knex.QueryBuilder): Clause[] {
   throw new NestedSetError('INVALID_OPTIONS', 'This version of Knex is not supported. Use Knex 3.');
 }
 
-/** Runs `after` once each of these methods has run. */
-export function observe(
-  builder: Knex.QueryBuilder,
-  methods: string[],
-  after: (...args: unknown[]) => void,
-): void {
-  wrap(builder, methods, (call, args) => {
-    call();
-    after(...args);
-  });
-}
+type Method = (...args: unknown[]) => unknown;
 
-/** Each method must be one that returns the builder. */
-function wrap(
-  builder: Knex.QueryBuilder,
-  methods: string[],
-  around: (call: () => void, args: unknown[]) => void,
-): void {
-  const target = builder as unknown as Record<string, (...args: unknown[]) => unknown>;
-  for (const name of methods) {
-    const method = target[name];
-    target[name] = (...args): unknown => {
-      around(() => method.apply(builder, args), args);
-      return builder;
-    };
-  }
+/** A Knex builder as its subclass sees it. */
+export interface InterceptedBuilder {
+  client: Knex.Client;
+  /** The clauses that the caller has added. */
+  added: Clause[];
+  /** What Knex compiles in their place. */
+  completeClauses(): Clause[];
 }
 
 /** The methods that do more to the list than append to it. */
@@ -60,28 +43,51 @@ const EDITING_METHODS = [
 ];
 
 /**
- * Keeps the clauses that a caller adds apart from those that Knex compiles, which are
- * `complete(added)`. Nothing that is done to the builder can remove what `complete` puts there.
+ * A subclass of this builder's class that keeps the caller's clauses apart from those that Knex
+ * compiles. Nothing that is done to such a builder can remove what `completeClauses` puts there.
  */
 export function interceptClauses(
-  builder: Knex.QueryBuilder,
-  holder: { added: Clause[] },
-  complete: () => Clause[],
-): void {
-  let isEditing = false;
-  const push = (...clauses: Clause[]): number => holder.added.push(...clauses);
-  Object.defineProperty(builder, '_statements', {
-    get: () => (isEditing ? holder.added : Object.assign(complete(), { push })),
-    set: (clauses: Clause[]) => (holder.added = clauses),
-  });
-  wrap(builder, EDITING_METHODS, (call) => {
-    isEditing = true;
-    try {
-      call();
-    } finally {
-      isEditing = false;
+  sample: Knex.QueryBuilder,
+): new (client: Knex.Client) => InterceptedBuilder {
+  clausesOf(sample);
+  const Base = sample.constructor as new (client: Knex.Client) => object;
+  class Intercepted extends Base implements InterceptedBuilder {
+    declare client: Knex.Client;
+    // Knex's constructor sets this, through `_statements`.
+    declare added: Clause[];
+    isEditing = false;
+
+    completeClauses(): Clause[] {
+      return [...this.added];
     }
-  });
+
+    get _statements(): Clause[] {
+      if (this.isEditing) return this.added;
+      const clauses = this.completeClauses();
+      clauses.push = (...more): number => this.added.push(...more);
+      return clauses;
+    }
+
+    set _statements(clauses: Clause[]) {
+      this.added = clauses;
+    }
+  }
+
+  for (const name of EDITING_METHODS) {
+    const edit = (Base.prototype as Record<string, Method>)[name];
+    (Intercepted.prototype as unknown as Record<string, Method>)[name] = function (
+      this: Intercepted,
+      ...args
+    ): unknown {
+      this.isEditing = true;
+      try {
+        return edit.apply(this, args);
+      } finally {
+        this.isEditing = false;
+      }
+    };
+  }
+  return Intercepted;
 }
 
 /** What a caller's clauses amount to. */

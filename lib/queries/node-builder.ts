@@ -1,18 +1,24 @@
 import type { Knex } from 'knex';
-import { abortedByValue, NestedSetError } from '../errors';
+import { NestedSetError } from '../errors';
 import type { NodeKey } from '../input/node-key';
-import { NOTHING_TO_UNDO, Sql, toRaw } from '../sql';
+import { NOTHING_TO_UNDO, toRaw } from '../sql';
 import {
   builderClauses,
   builderTable,
+  initialState,
   needsEnclosing,
   type BuilderState,
   type NodeList,
 } from './builder-sql';
 import { inSchema, type TreeContext } from './context';
 import { exactOptions } from './exact-values';
-import { clausesOf, interceptClauses, observe } from './knex-internals';
-import { explainReadError, unfitValue } from './read-errors';
+import {
+  interceptClauses,
+  summarize,
+  type Clause,
+  type InterceptedBuilder,
+} from './knex-internals';
+import { unfitValueOrThrow } from './read-errors';
 
 /** Describes the list for a context, since `withSchema` may ask for it again in another schema. */
 type ListOf = (context: TreeContext) => NodeList;
@@ -24,6 +30,29 @@ interface Origin {
   listOf: ListOf;
 }
 
+/** The public methods of Knex's that a node builder overrides. */
+interface Overridden {
+  toSQL(...args: unknown[]): Knex.Sql;
+  then(...handlers: unknown[]): Promise<unknown>;
+  clone(): this;
+  table(table: unknown, options?: unknown): this;
+  withSchema(schema?: string): this;
+  update(...args: unknown[]): this;
+  increment(...args: unknown[]): this;
+  decrement(...args: unknown[]): this;
+  delete(...args: unknown[]): this;
+  limit(...args: unknown[]): this;
+  offset(...args: unknown[]): this;
+  clear(kind: string): this;
+  clearOrder(): this;
+}
+
+type BuilderClass<Instance> = new (client: Knex.Client) => Instance;
+type Startable = { start(origin: Origin): Knex.QueryBuilder };
+
+/** By the class of Knex's builder, which differs between its dialects and its installed copies. */
+const nodeBuilderClasses = new WeakMap<object, BuilderClass<Startable>>();
+
 /**
  * An ordinary Knex builder over a list of nodes, with two differences. Its defaults give way to
  * what the caller adds. And wherever it is compiled, it reaches no row outside the list.
@@ -33,105 +62,158 @@ export function nodeBuilder(
   keys: readonly (NodeKey | undefined)[],
   listOf: ListOf,
 ): Knex.QueryBuilder {
-  const builder = context.knex.queryBuilder();
+  const plain = context.knex.queryBuilder();
   const options = exactOptions(context);
-  if (options) void builder.options(options);
-  return adapt(
-    builder,
-    { context, keys: keys.filter((key) => key !== undefined), listOf },
-    {
-      context,
-      list: listOf(context),
-      added: clausesOf(builder),
-      use: 'subquery',
-      writes: false,
-      isPaged: false,
-      clearedOrder: false,
-      unfit: [],
-    },
-  );
+  if (options) void plain.options(options);
+  const NodeBuilder =
+    nodeBuilderClasses.get(plain.constructor) ?? defineNodeBuilder(interceptClauses(plain));
+  nodeBuilderClasses.set(plain.constructor, NodeBuilder);
+  // The copy keeps whatever the application sets on each new builder. `and` is the builder itself.
+  const builder = new NodeBuilder(plain.client);
+  return Object.assign(builder, plain, { and: builder }).start({
+    context,
+    keys: keys.filter((key) => key !== undefined),
+    listOf,
+  });
 }
 
-function adapt(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState): Knex.QueryBuilder {
-  const base = Object.getPrototypeOf(builder) as Knex.QueryBuilder;
-  const compile = (use: BuilderState['use'], ...args: []): Knex.Sql => {
-    const outerUse = state.use;
-    state.use = use;
-    try {
-      return base.toSQL.apply(builder, args);
-    } finally {
-      state.use = outerUse;
+function defineNodeBuilder(Base: BuilderClass<InterceptedBuilder>): BuilderClass<Startable> {
+  class NodeBuilder extends (Base as BuilderClass<InterceptedBuilder & Overridden>) {
+    private origin!: Origin;
+    private state!: BuilderState;
+
+    start(
+      origin: Origin,
+      state: BuilderState = initialState(origin.context, origin.listOf(origin.context)),
+    ): Knex.QueryBuilder {
+      this.origin = origin;
+      this.state = state;
+      return super.table(this.lazyTable()) as unknown as Knex.QueryBuilder;
     }
-  };
 
-  // On the builder's own client, which `transacting` may have changed.
-  const selectAlone = (statement: Sql): PromiseLike<unknown> =>
-    builder.client.raw(statement.text, statement.values as Knex.RawBinding[]) as Knex.Raw;
-
-  const run = (): Promise<unknown> =>
-    base.then.call(builder, undefined, async (error: unknown) => {
-      const { context } = state;
-      const inTransaction = (builder.client as { transacting?: boolean }).transacting;
-      const value = unfitValue(error, context, origin.keys);
-      if (value !== undefined && inTransaction) {
-        throw abortedByValue(context.config.table, String(value), error);
-      }
-      if (value === undefined || state.unfit.includes(value)) {
-        throw await explainReadError(error, context, origin.keys, selectAlone);
-      }
-      state.unfit = [...state.unfit, value];
-      return run();
-    });
-
-  const table = lazyTable(state, () => compile('enclosed'));
-  const setTable = base.from.bind(builder) as (table: Knex.Raw, options?: unknown) => unknown;
-  setTable(table);
-  observe(builder, ['from', 'table', 'into'], (callerTable, options) => {
-    setTable(table, options);
-    if (state.list.computed) {
-      refuse('With boundsOnly, a list cannot take another table with from. Use join.');
+    override completeClauses(): Clause[] {
+      return builderClauses(this.state, summarize(this.added));
     }
-    state.callerTable = callerTable;
-  });
-  interceptClauses(builder, state, () => builderClauses(state));
-  followCalls(builder, origin, state);
-  return Object.assign(builder, {
-    insert: (): never => refuse('A list cannot place a new row. Use the insert of the repository.'),
-    truncate: (): never => refuse('truncate would empty the whole table, not this list. Use del.'),
-    clone: (): Knex.QueryBuilder =>
-      adapt(base.clone.call(builder), origin, { ...state, added: [...state.added] }),
-    then: (...handlers: Parameters<Promise<unknown>['then']>): Promise<unknown> =>
-      run().then(...handlers),
-    toSQL(...args: []): Knex.Sql {
-      return Object.assign(compile('statement', ...args), { [NOTHING_TO_UNDO]: !state.writes });
-    },
-  });
+
+    override toSQL(...args: unknown[]): Knex.Sql {
+      return Object.assign(this.compileAs('statement', args), {
+        [NOTHING_TO_UNDO]: !this.state.writes,
+      });
+    }
+
+    override then(...handlers: Parameters<Promise<unknown>['then']>): Promise<unknown> {
+      return this.runAndExplain().then(...handlers);
+    }
+
+    override clone(): this {
+      // Knex copies the clauses as it would compile them, fence and all.
+      const copy = Object.assign(super.clone(), { added: [...this.added] });
+      void copy.start(this.origin, { ...this.state });
+      return copy;
+    }
+
+    override table(table: unknown, options?: unknown): this {
+      if (this.state.list.computed) {
+        refuse('With boundsOnly, a list cannot take another table with from. Use join.');
+      }
+      this.state.callerTable = table;
+      return super.table(this.lazyTable(), options);
+    }
+
+    override withSchema(schema?: string): this {
+      const { context, listOf } = this.origin;
+      this.state.context = schema ? inSchema(context, schema) : context;
+      this.state.list = listOf(this.state.context);
+      return super.withSchema(schema);
+    }
+
+    override update(...args: unknown[]): this {
+      this.state.writes = 'update';
+      return super.update(...args);
+    }
+
+    override increment(...args: unknown[]): this {
+      this.state.writes = 'update';
+      return super.increment(...args);
+    }
+
+    override decrement(...args: unknown[]): this {
+      this.state.writes = 'update';
+      return super.decrement(...args);
+    }
+
+    override delete(...args: unknown[]): this {
+      this.state.writes = 'delete';
+      return super.delete(...args);
+    }
+
+    override limit(...args: unknown[]): this {
+      this.state.isPaged = true;
+      return super.limit(...args);
+    }
+
+    override offset(...args: unknown[]): this {
+      this.state.isPaged = true;
+      return super.offset(...args);
+    }
+
+    override clear(kind: string): this {
+      return kind === 'order' ? this.clearOrder() : super.clear(kind);
+    }
+
+    override clearOrder(): this {
+      this.state.clearedOrder = true;
+      return super.clearOrder();
+    }
+
+    insert(): never {
+      refuse('A list cannot place a new row. Use the insert of the repository.');
+    }
+
+    truncate(): never {
+      refuse('truncate would empty the whole table, not this list. Use del.');
+    }
+
+    private compileAs(use: BuilderState['use'], args: unknown[] = []): Knex.Sql {
+      const outerUse = this.state.use;
+      this.state.use = use;
+      try {
+        return super.toSQL(...args);
+      } finally {
+        this.state.use = outerUse;
+      }
+    }
+
+    /** The table, worked out when Knex compiles it. */
+    private lazyTable(): Knex.Raw {
+      const { knex, names } = this.state.context;
+      const toSQL = (): Knex.Sql => {
+        const added = summarize(this.added);
+        if (!needsEnclosing(this.state, added)) {
+          return toRaw(knex, builderTable(this.state, added)).toSQL();
+        }
+        const enclosed = this.compileAs('enclosed');
+        return { ...enclosed, sql: `(${enclosed.sql}) as ${names.self.text}` };
+      };
+      return Object.assign(knex.raw(''), { toSQL });
+    }
+
+    private runAndExplain(): Promise<unknown> {
+      return super.then(undefined, async (error: unknown) => {
+        const { context, unfit } = this.state;
+        const value = await unfitValueOrThrow(error, context, this.client, this.origin.keys, unfit);
+        this.state.unfit = [...unfit, value];
+        return this.runAndExplain();
+      });
+    }
+  }
+
+  // Knex's other names for these methods would lead to its own versions.
+  const methods = NodeBuilder.prototype as unknown as Record<string, unknown>;
+  Object.assign(methods, { from: methods.table, into: methods.table, del: methods.delete });
+  return NodeBuilder;
 }
 
 function refuse(message: string): never {
   throw new NestedSetError('INVALID_INPUT', message);
-}
-
-/** The table, worked out when Knex compiles it. */
-function lazyTable(state: BuilderState, compileEnclosed: () => Knex.Sql): Knex.Raw {
-  const { knex, names } = state.context;
-  const toSQL = (): Knex.Sql => {
-    if (!needsEnclosing(state)) return toRaw(knex, builderTable(state)).toSQL();
-    const enclosed = compileEnclosed();
-    return { ...enclosed, sql: `(${enclosed.sql}) as ${names.self.text}` };
-  };
-  return Object.assign(knex.raw(''), { toSQL });
-}
-
-/** Keeps the state up to date with the calls that add no clause. */
-function followCalls(builder: Knex.QueryBuilder, origin: Origin, state: BuilderState): void {
-  observe(builder, ['update', 'increment', 'decrement'], () => (state.writes = 'update'));
-  observe(builder, ['del', 'delete'], () => (state.writes = 'delete'));
-  observe(builder, ['limit', 'offset'], () => (state.isPaged = true));
-  observe(builder, ['clearOrder'], () => (state.clearedOrder = true));
-  observe(builder, ['clear'], (kind) => (state.clearedOrder ||= kind === 'order'));
-  observe(builder, ['withSchema'], (name) => {
-    state.context = name ? inSchema(origin.context, name as string) : origin.context;
-    state.list = origin.listOf(state.context);
-  });
 }

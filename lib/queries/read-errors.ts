@@ -1,5 +1,6 @@
+import type { Knex } from 'knex';
 import { errorField, rejectsValue } from '../dialects/common';
-import { ambiguousId, notMigrated } from '../errors';
+import { abortedByValue, ambiguousId, notMigrated } from '../errors';
 import { treeColumns } from '../input/config';
 import type { NodeKey } from '../input/node-key';
 import { isComplete, scopeDoesNotFit } from '../input/scope';
@@ -29,18 +30,39 @@ export function explainScopeError(error: unknown, context: TreeContext, key?: No
   return scope ? scopeDoesNotFit(context.config, scope, error) : error;
 }
 
-/** The caller's own clauses may be at fault, so an error is explained only if the tree's part is. */
-export async function explainReadError(
+/**
+ * For a builder that has failed on `client`: a value without which it can run again, besides those
+ * that it has `tried` to do without. Otherwise throws the error, explained if it can be.
+ */
+export async function unfitValueOrThrow(
   error: unknown,
   context: TreeContext,
+  client: Knex.Client,
   keys: readonly NodeKey[],
-  selectAlone: (statement: Sql) => PromiseLike<unknown>,
+  tried: readonly unknown[],
+): Promise<unknown> {
+  const value = unfitValue(error, context, keys);
+  if (value === undefined || tried.includes(value)) {
+    throw await explainReadError(error, context, client, keys);
+  }
+  if ((client as { transacting?: boolean }).transacting) {
+    throw abortedByValue(context.config.table, String(value), error);
+  }
+  return value;
+}
+
+/** The caller's own clauses may be at fault, so an error is explained only if the tree's part is. */
+async function explainReadError(
+  error: unknown,
+  context: TreeContext,
+  client: Knex.Client,
+  keys: readonly NodeKey[],
 ): Promise<unknown> {
   const { knex, config, dialect } = context;
   const failure = dialect.classify(error);
   // Tries the tree's part by itself. In a transaction that is aborted, everything fails.
   const fails = async (statement: Sql): Promise<boolean> =>
-    selectAlone(statement).then(
+    (client.raw(statement.text, statement.values) as Knex.Raw).then(
       () => false,
       () => true,
     );
