@@ -164,6 +164,11 @@ export interface Dialect {
   soleValue(column: Sql, rows: Sql): Sql;
   /** A join that reads its left side first. */
   orderedJoin: Sql;
+  /**
+   * Ends a correlated subquery to have it run for each outer row, where the planner would rather
+   * scan a forest that its statistics take for a small one. A join is then made lateral.
+   */
+  perRow?: Sql;
   /** Follows a table to have it read in the order of an index, where the planner would not. */
   orderHint?(index: Sql): Sql;
   guardedInsert?: GuardedInsert;

@@ -3,7 +3,7 @@ import type { Target } from '../input/position';
 import { showScope } from '../input/scope';
 import { inInterval } from '../queries/conditions';
 import type { ForestContext } from '../queries/context';
-import { columnOfNode, lockingClause, rowsOf } from '../queries/forest';
+import { columnOfNode, hasRow } from '../queries/forest';
 import { loadIds, loadNode } from '../rows/load-nodes';
 import type { StoredNode } from '../rows/stored-node';
 import { all, quote, sql } from '../sql';
@@ -51,11 +51,8 @@ async function assertIdsAreFree(
   branch: StoredNode,
 ): Promise<void> {
   const { row, other } = source.names;
-  const namesakes = rowsOf(destination, other, undefined, sql`${other.id} = ${row.id}`);
-  const where = all(
-    inInterval(source, row, branch),
-    sql`exists (select 1 from ${namesakes}${lockingClause(source)})`,
-  );
+  const hasNamesake = hasRow(destination, other, row, sql`${other.id} = ${row.id}`);
+  const where = all(inInterval(source, row, branch), hasNamesake);
   const taken = await loadIds(source, { where }, sql`order by ${row.lft}`);
   if (taken.length === 0) return;
   throw new NestedSetError(

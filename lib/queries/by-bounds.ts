@@ -7,7 +7,7 @@ import {
   columnOfNode,
   fencedTable,
   fitsCarriedScope,
-  joinedRows,
+  joinRows,
   lockingClause,
   rowsOf,
 } from './forest';
@@ -63,10 +63,10 @@ function withComputedDepth(
       sum(ns_step) over (${partition}order by ns_bound rows unbounded preceding) - 1 as ns_level,
       lead(ns_step) over (${partition}order by ns_bound) = -1 as ns_leaf
     from (${events}) as ns_events`;
-  const nodes = joinedRows(context, node, { scope }, sql`${node.id} = ns_id`);
+  const nodes = joinRows(context, node, { scope }, sql`${node.id} = ns_id`);
   return {
     computed: sql`(select ns_node.*, ${context.dialect.asInteger(sql`ns_level + ${top}`)} as ${bare.depth}
-      from (${levels}) as ns_levels ${context.dialect.orderedJoin} ${nodes}
+      from (${levels}) as ns_levels ${nodes}
       where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${self}`,
     where: ALWAYS,
   };

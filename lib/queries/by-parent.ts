@@ -5,7 +5,8 @@ import {
   columnOfNode,
   fencedTable,
   fitsCarriedScope,
-  joinedRows,
+  hasRow,
+  joinRows,
   lockingClause,
   rowsOf,
 } from './forest';
@@ -20,9 +21,9 @@ import type { Structure } from './structure';
  */
 function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
   const { row, node, other } = context.names;
-  const { recursionLimit, orderedJoin } = context.dialect;
+  const { recursionLimit } = context.dialect;
   const { scope, selected } = passScope(context, node);
-  const step = sql`from ns_up ${orderedJoin} ${joinedRows(context, node, { scope }, sql`${node.id} = ns_up.id`)}`;
+  const step = sql`from ns_up ${joinRows(context, node, { scope }, sql`${node.id} = ns_up.id`)}`;
   const keyOf = (id: Sql): Sql => join([id, ...selected]);
   const key = join([sql`id`, ...scope]);
   const enclosing = sql`${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}`;
@@ -35,7 +36,7 @@ function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
           select ${keyOf(start)}, 0 from ${firstRows}
           union select ${keyOf(node.parent)}, steps + 1 ${step} where steps < ${integer(recursionLimit)}
           union select ${keyOf(other.id)}, steps + 1 ${step}
-            ${orderedJoin} ${joinedRows(context, other, node, enclosing)}
+            ${joinRows(context, other, node, enclosing)}
             where steps = ${integer(recursionLimit)}
         ) select id from ns_up`;
   return context.dialect.inQuery(row.id, walk);
@@ -97,8 +98,7 @@ export const byParent: Structure = {
 
   leaves(context, key) {
     const { row, other } = context.names;
-    const children = rowsOf(context, other, row, sql`${other.parent} = ${row.id}`);
-    const childless = sql`not exists (select 1 from ${children})`;
+    const childless = sql`not ${hasRow(context, other, row, sql`${other.parent} = ${row.id}`)}`;
     return { within: key, where: all(belowNode(context, row, key), childless), isRange: true };
   },
 
@@ -116,11 +116,11 @@ export const byParent: Structure = {
       undefined,
       inInterval(context, node, branch),
     );
-    const children = joinedRows(context, other, node, sql`${other.parent} = ${node.id}`);
+    const children = joinRows(context, other, node, sql`${other.parent} = ${node.id}`);
     const encloses = sql`${node.lft} < ${other.lft} and ${other.lft} < ${other.rgt} and ${other.rgt} < ${node.rgt}`;
     return sql`select size, links - inside + abs(size - 1 - inside) as faults
       from (select count(*) as size from ${table} where ${where}${lockingClause(context)}) as a,
         (select count(*) as links, count(case when ${encloses} then 1 end) as inside
-          from ${table} ${context.dialect.orderedJoin} ${children} where ${where}${lockingClause(context)}) as b`;
+          from ${table} ${children} where ${where}${lockingClause(context)}) as b`;
   },
 };

@@ -37,15 +37,32 @@ export function rowsOf(context: TreeContext, alias: Alias, within: Within, condi
   return sql`${table} where ${where}`;
 }
 
-/** What follows JOIN. */
-export function joinedRows(
+/** A whole JOIN clause that looks up rows of `peer`'s forest for each row on its left. */
+export function joinRows(
   context: TreeContext,
   alias: Alias,
   peer: Pick<Columns, 'scope'>,
   on: Sql,
 ): Sql {
   const { table, where } = fencedTable(context, alias, peer, on);
-  return sql`${table} on ${where}`;
+  const perRow = perRowClause(context);
+  return perRow === NOTHING
+    ? sql`${context.dialect.orderedJoin} ${table} on ${where}`
+    : sql`cross join lateral (select * from ${table} where ${where}${perRow})${alias.asClause}`;
+}
+
+/** Whether there is a row of `peer`'s forest that meets a condition on both. */
+export function hasRow(
+  context: TreeContext,
+  alias: Alias,
+  peer: Pick<Columns, 'scope'>,
+  condition: Sql,
+): Sql {
+  return sql`exists (select 1 from ${rowsOf(context, alias, peer, condition)}${perRowClause(context)}${lockingClause(context)})`;
+}
+
+function perRowClause({ config, dialect }: TreeContext): Sql {
+  return (config.scope.length > 0 && dialect.perRow) || NOTHING;
 }
 
 /** The start of an INSERT. Each row must give these columns and then its scope values. */

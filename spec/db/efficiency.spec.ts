@@ -163,3 +163,28 @@ testIf(family === 'mysql')('ancestors and appends read a handful of rows', async
   await tree.insert({ name: 'x' }, { parent: node! });
   expect((await reads()) - before).toBeLessThan(200);
 });
+
+testIf(family === 'postgres')(
+  'joins do not scan a forest that is newer than the statistics',
+  async () => {
+    const all = await db.createTree({ scope: 'tenant' }, withTenant);
+    const { table } = all.config;
+    await db.knex.raw('alter table ?? set (autovacuum_enabled = off)', [table]);
+    await all.scoped({ tenant: 1 }).insertTree(grow(4));
+    await db.knex.raw('analyze ??', [table]);
+    const tree = all.scoped({ tenant: 2 });
+    await tree.insertTree(grow(4));
+    const node = await tree.fullTree().where({ depth: 1 }).offset(50).first();
+
+    await db.knex.transaction(async (trx) => {
+      const rowsRead = async () => {
+        const counts = await trx('pg_stat_xact_user_tables').where({ relname: table }).first();
+        return Number(counts.seq_tup_read) + Number(counts.idx_tup_fetch);
+      };
+      const before = await rowsRead();
+      expect(await tree.transacting(trx).leaves(node)).toHaveLength(100);
+      expect(await tree.transacting(trx).remove(node!)).toBe(111);
+      expect((await rowsRead()) - before).toBeLessThan(2000);
+    });
+  },
+);

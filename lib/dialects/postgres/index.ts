@@ -103,6 +103,7 @@ export const postgres: Dialect = {
   isScopeValue: equalsOrIsNull,
   soleValue: scalarSubquery,
   orderedJoin: sql`join`,
+  perRow: sql` offset 0`,
   guardedInsert: {
     isSupported: () => Promise.resolve(true),
     // An UPDATE that has waited for the row checks its condition again, on the newest version.
