@@ -3,7 +3,7 @@ import type { Column } from '../dialects/dialect';
 import type { ForestContext } from '../queries/context';
 import { fencedTable } from '../queries/forest';
 import { describeTable, requireColumn } from '../rows/table-columns';
-import { quote, sql, type Sql } from '../sql';
+import { ALWAYS, quote, sql, type Sql } from '../sql';
 import { runBatches, type Batch } from './pipeline';
 
 const BATCH_ROWS = 5000;
@@ -36,7 +36,7 @@ export async function rewriteRows(
   function* updates(): Generator<Batch> {
     for (const rows of inBatches(rewrite.rows, BATCH_ROWS)) {
       const batch = {
-        ...fencedTable(context, names.node, undefined),
+        ...fencedTable(context, names.node, undefined, ALWAYS, true),
         id: names.node.id,
         columns,
         rows,

@@ -160,6 +160,8 @@ export interface Dialect {
   exactBinding(value: unknown): unknown;
   /** Whether a scope column holds this very value, and not one that it could be converted to. */
   isScopeValue(column: Sql, value: string | boolean | Date | null): Sql;
+  /** The same for rows that are found by id, where the planner might else scan the forest for them. */
+  isScopeValueInLookup?(column: Sql, value: string | boolean | Date | null): Sql;
   /** A column of the one row in `rows`, which follows FROM. NULL for none; 'many-rows' for more. */
   soleValue(column: Sql, rows: Sql): Sql;
   /** A join that reads its left side first. */

@@ -85,6 +85,7 @@ export const byBounds: Structure = {
   parent: (context, key) => ({
     within: key,
     where: sql`${context.names.row.id} = ${ofParent(context, key, context.names.other.id)}`,
+    isLookup: true,
   }),
 
   siblings(context, key) {
@@ -114,7 +115,7 @@ export const byBounds: Structure = {
     );
     const range = all(
       fitsCarriedScope(context, other, carriedScope),
-      sql`exists (select 1 from ${rowsOf(context, node, other, isEnclosed)})`,
+      sql`exists (select 1 from ${rowsOf(context, node, other, isEnclosed, true)})`,
     );
     return withComputedDepth(context, undefined, range, sql`0`);
   },

@@ -52,7 +52,11 @@ export const byParent: Structure = {
 
   parent(context, key) {
     const { row, node } = context.names;
-    return { within: key, where: sql`${row.id} = ${columnOfNode(context, key, node.parent)}` };
+    return {
+      within: key,
+      where: sql`${row.id} = ${columnOfNode(context, key, node.parent)}`,
+      isLookup: true,
+    };
   },
 
   siblings(context, key) {
@@ -70,8 +74,12 @@ export const byParent: Structure = {
     if (context.lockingReads) {
       return { within: key, where: enclosesNode(context, row, key, includeSelf) };
     }
-    const first = rowsOf(context, node, key, context.dialect.isId(node.id, key.id));
-    return { within: key, where: isOnWalkUp(context, includeSelf ? node.id : node.parent, first) };
+    const first = rowsOf(context, node, key, context.dialect.isId(node.id, key.id), true);
+    return {
+      within: key,
+      where: isOnWalkUp(context, includeSelf ? node.id : node.parent, first),
+      isLookup: true,
+    };
   },
 
   lineages(context, ids, carriedScope) {
@@ -80,8 +88,8 @@ export const byParent: Structure = {
       context.dialect.inIds(node.id, ids),
       fitsCarriedScope(context, node, carriedScope),
     );
-    const isOnWalk = isOnWalkUp(context, node.id, rowsOf(context, node, undefined, isListed));
-    return { where: all(isOnWalk, fitsCarriedScope(context, row, carriedScope)) };
+    const isOnWalk = isOnWalkUp(context, node.id, rowsOf(context, node, undefined, isListed, true));
+    return { where: all(isOnWalk, fitsCarriedScope(context, row, carriedScope)), isLookup: true };
   },
 
   branch(context, key, { includeSelf, maxDepth }) {

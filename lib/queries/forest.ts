@@ -1,5 +1,5 @@
 import type { NodeKey } from '../input/node-key';
-import { agreesWith, type PartialScope } from '../input/scope';
+import { agreesWith, type PartialScope, type ScopeValues } from '../input/scope';
 import { all, ALWAYS, join, NOTHING, physicalName, quote, sql, type Sql } from '../sql';
 import type { TreeContext } from './context';
 import type { Alias, Columns } from './names';
@@ -19,21 +19,29 @@ export interface FencedTable {
   where: Sql;
 }
 
+/** `isLookup` says that `where` narrows the rows by itself, and that no index is to order them. */
 export function fencedTable(
   context: TreeContext,
   alias: Alias,
   within: Within,
   where: Sql = ALWAYS,
+  isLookup: boolean = false,
 ): FencedTable {
   return {
     table: sql`${context.names.table.sql}${alias.asClause}`,
-    where: all(inForest(context, alias, within), where),
+    where: all(inForest(context, alias, within, isLookup), where),
   };
 }
 
 /** What follows FROM. */
-export function rowsOf(context: TreeContext, alias: Alias, within: Within, condition?: Sql): Sql {
-  const { table, where } = fencedTable(context, alias, within, condition);
+export function rowsOf(
+  context: TreeContext,
+  alias: Alias,
+  within: Within,
+  condition?: Sql,
+  isLookup?: boolean,
+): Sql {
+  const { table, where } = fencedTable(context, alias, within, condition, isLookup);
   return sql`${table} where ${where}`;
 }
 
@@ -44,7 +52,7 @@ export function joinRows(
   peer: Pick<Columns, 'scope'>,
   on: Sql,
 ): Sql {
-  const { table, where } = fencedTable(context, alias, peer, on);
+  const { table, where } = fencedTable(context, alias, peer, on, true);
   const perRow = perRowClause(context);
   return perRow === NOTHING
     ? sql`${context.dialect.orderedJoin} ${table} on ${where}`
@@ -58,7 +66,7 @@ export function hasRow(
   peer: Pick<Columns, 'scope'>,
   condition: Sql,
 ): Sql {
-  return sql`exists (select 1 from ${rowsOf(context, alias, peer, condition)}${perRowClause(context)}${lockingClause(context)})`;
+  return sql`exists (select 1 from ${rowsOf(context, alias, peer, condition, true)}${perRowClause(context)}${lockingClause(context)})`;
 }
 
 function perRowClause({ config, dialect }: TreeContext): Sql {
@@ -76,11 +84,12 @@ export function inForest(
   context: TreeContext,
   columns: Pick<Columns, 'scope'>,
   within: Within,
+  isLookup: boolean = false,
 ): Sql {
   const { forest, dialect, names } = context;
   if (forest) {
     const carried = within && 'id' in within ? within.carriedScope : undefined;
-    const visible = hasScope(context, columns, forest);
+    const visible = hasScope(context, columns, forest, isLookup);
     return agreesWith(carried, forest)
       ? visible
       : all(visible, fitsCarriedScope(context, columns, carried));
@@ -106,11 +115,13 @@ export function hasScope(
   { dialect }: TreeContext,
   columns: Pick<Columns, 'scope'>,
   scope: PartialScope,
+  isLookup: boolean = false,
 ): Sql {
+  const compare = (column: Sql, value: ScopeValues[number]): Sql =>
+    (isLookup && dialect.isScopeValueInLookup?.(column, value)) ||
+    dialect.isScopeValue(column, value);
   return all(
-    ...scope.map((value, at) =>
-      value === undefined ? ALWAYS : dialect.isScopeValue(columns.scope[at], value),
-    ),
+    ...scope.map((value, at) => (value === undefined ? ALWAYS : compare(columns.scope[at], value))),
   );
 }
 
@@ -136,12 +147,8 @@ export function fitsCarriedScope(
 /** What follows FROM for the visible rows, as `names.node`, that have this id and scope. */
 export function rowsWithId(context: TreeContext, id: string, scope: PartialScope = []): Sql {
   const { node } = context.names;
-  return rowsOf(
-    context,
-    node,
-    undefined,
-    all(context.dialect.isId(node.id, id), hasScope(context, node, scope)),
-  );
+  const hasKey = all(context.dialect.isId(node.id, id), hasScope(context, node, scope, true));
+  return rowsOf(context, node, undefined, hasKey, true);
 }
 
 /**

@@ -13,22 +13,27 @@ export interface Selection {
   computed?: Sql;
   /** The rows are a stretch of the left bound's index. */
   isRange?: boolean;
+  /** The rows are found by their ids. */
+  isLookup?: boolean;
 }
 
 export const EVERY_ROW: Selection = { where: ALWAYS };
 
 export function selectNode(context: TreeContext, key: NodeKey): Selection {
-  return { within: key, where: context.dialect.isId(context.names.row.id, key.id) };
+  return { within: key, where: context.dialect.isId(context.names.row.id, key.id), isLookup: true };
 }
 
 export function narrow(selection: Selection, condition: Sql): Selection {
   return { ...selection, where: all(selection.where, condition) };
 }
 
-export function fenceOf(context: TreeContext, { within, where, computed }: Selection): FencedTable {
+export function fenceOf(
+  context: TreeContext,
+  { within, where, computed, isLookup }: Selection,
+): FencedTable {
   return computed
     ? { table: computed, where }
-    : fencedTable(context, context.names.row, within, where);
+    : fencedTable(context, context.names.row, within, where, isLookup);
 }
 
 /** `tail` is what follows the WHERE clause. */

@@ -21,7 +21,7 @@ export async function updateWhere(
 ): Promise<void> {
   if (values.length === 0) return;
   const assignments = assign(values.map(([column, value]) => [quote(context.knex, column), value]));
-  const { table, where } = fencedTable(context, context.names.bare, undefined, condition);
+  const { table, where } = fencedTable(context, context.names.bare, undefined, condition, true);
   await execute(context.knex, sql`update ${table} set ${assignments} where ${where}`);
 }
 
@@ -39,7 +39,7 @@ export function deleteWhere(context: ForestContext, condition: Sql): Promise<voi
   const { id, lft } = names.bare;
   return dialect.deleteBranch(knex, {
     name: names.table,
-    ...fencedTable(context, names.bare, undefined, condition),
+    ...fencedTable(context, names.bare, undefined, condition, true),
     id,
     lft,
   });

@@ -165,7 +165,7 @@ testIf(family === 'mysql')('ancestors and appends read a handful of rows', async
 });
 
 testIf(family === 'postgres')(
-  'joins do not scan a forest that is newer than the statistics',
+  'lookups by id do not scan a forest that is newer than the statistics',
   async () => {
     const all = await db.createTree({ scope: 'tenant' }, withTenant);
     const { table } = all.config;
@@ -183,7 +183,8 @@ testIf(family === 'postgres')(
       };
       const before = await rowsRead();
       expect(await tree.transacting(trx).leaves(node)).toHaveLength(100);
-      expect(await tree.transacting(trx).remove(node!)).toBe(111);
+      expect(await tree.transacting(trx).ancestors(node!)).toHaveLength(1);
+      await tree.transacting(trx).update(node!, { name: 'x' });
       expect((await rowsRead()) - before).toBeLessThan(2000);
     });
   },

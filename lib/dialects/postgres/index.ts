@@ -66,6 +66,19 @@ function sameValues(pairs: [Sql, Sql][]): Sql {
   return all(sql`(${anyCombination})`, ...rest);
 }
 
+const SCOPE_COPIES = 16;
+
+/**
+ * The planner takes a scope that is newer than its statistics for an empty one, and would scan it
+ * by a bound's index rather than use the primary key. It charges an index for each element of a
+ * list, but searches for equal ones only once. Unlike a hidden condition, a list prunes partitions.
+ */
+function isScopeValueInLookup(column: Sql, value: unknown): Sql {
+  return value === null
+    ? sql`${column} is null`
+    : sql`${column} = any(${Array(SCOPE_COPIES).fill(value)})`;
+}
+
 export const postgres: Dialect = {
   catalog,
   textBounds: false,
@@ -101,6 +114,7 @@ export const postgres: Dialect = {
   sameScope: sameValues,
   exactBinding: (value) => value,
   isScopeValue: equalsOrIsNull,
+  isScopeValueInLookup,
   soleValue: scalarSubquery,
   orderedJoin: sql`join`,
   perRow: sql` offset 0`,
