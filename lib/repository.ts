@@ -65,14 +65,17 @@ import { updateValues } from './writes/update';
 export class NestedSetRepository<Row extends object = AnyRow> {
   /** The options, checked and completed; for the query functions and the in-memory helpers. */
   readonly config: NestedSetConfig<Row>;
-  private context: TreeContext;
+  // The name is fixed: another could collide with a member of an existing subclass.
+  private tree: TreeContext;
 
   constructor(knex: Knex, options: NestedSetOptions<Row>) {
-    this.context = createContext(knex, options);
-    this.config = this.context.config as NestedSetConfig<Row>;
+    this.tree = createContext(knex, options);
+    this.config = this.tree.config as NestedSetConfig<Row>;
   }
 
-  /** The same repository inside a transaction. Each write there is a savepoint, and is not retried. */
+  /**
+   * The same repository inside a transaction. Each write there is a savepoint, and is not retried.
+   */
   transacting(trx: Knex.Transaction): this {
     if (!(trx as Knex.Transaction | undefined)?.isTransaction) {
       throw new NestedSetError('INVALID_INPUT', 'transacting needs a Knex transaction.');
@@ -83,10 +86,10 @@ export class NestedSetRepository<Row extends object = AnyRow> {
   /** The same repository for one forest. It can neither see nor touch any other. */
   scoped(scope: Scope<Row>): this {
     const forest = parseScope(scope, this.config.scope);
-    if (this.context.forest && scopeKey(this.context.forest) !== scopeKey(forest)) {
+    if (this.tree.forest && scopeKey(this.tree.forest) !== scopeKey(forest)) {
       throw new NestedSetError(
         'SCOPE_MISMATCH',
-        `This repository is bound to the scope (${showScope(this.context.config, this.context.forest)}). Call scoped on an unscoped one.`,
+        `This repository is bound to the scope (${showScope(this.tree.config, this.tree.forest)}). Call scoped on an unscoped one.`,
       );
     }
     return this.copyWith({ forest });
@@ -94,22 +97,22 @@ export class NestedSetRepository<Row extends object = AnyRow> {
 
   /** In sibling order. */
   roots(): NodeQuery<Row> {
-    return roots(this.context);
+    return roots(this.tree);
   }
 
   /** In sibling order. */
   children(node: NodeRef): NodeQuery<Row> {
-    return children(this.context, node);
+    return children(this.tree, node);
   }
 
   /** In sibling order. Roots are each other's siblings. */
   siblings(node: NodeRef, options?: { includeSelf?: boolean }): NodeQuery<Row> {
-    return siblings(this.context, node, options);
+    return siblings(this.tree, node, options);
   }
 
   /** Root first. */
   ancestors(node: NodeRef, options?: { includeSelf?: boolean }): NodeQuery<Row> {
-    return ancestors(this.context, node, options);
+    return ancestors(this.tree, node, options);
   }
 
   /** In preorder. `maxDepth` counts from the node, so 1 is its children. */
@@ -117,118 +120,118 @@ export class NestedSetRepository<Row extends object = AnyRow> {
     node: NodeRef,
     options?: { includeSelf?: boolean; maxDepth?: number },
   ): NodeQuery<Row> {
-    return descendants(this.context, node, options);
+    return descendants(this.tree, node, options);
   }
 
   /** The childless descendants of a node, or the childless nodes of the forest. */
   leaves(node?: NodeRef): NodeQuery<Row> {
-    return leaves(this.context, node);
+    return leaves(this.tree, node);
   }
 
   /** A node's branch or the whole forest, in preorder. */
   fullTree(node?: NodeRef, options?: { maxDepth?: number }): NodeQuery<Row> {
-    return fullTree(this.context, node, options);
+    return fullTree(this.tree, node, options);
   }
 
   find(node: NodeRef): Promise<Row | undefined> {
-    return find(this.context, node) as Promise<Row | undefined>;
+    return find(this.tree, node) as Promise<Row | undefined>;
   }
 
   parent(node: NodeRef): Promise<Row | undefined> {
-    return parent(this.context, node) as Promise<Row | undefined>;
+    return parent(this.tree, node) as Promise<Row | undefined>;
   }
 
   /** The root above a node, or the node if it is one. Without a node, the first root. */
   root(node?: NodeRef): Promise<Row | undefined> {
-    return root(this.context, node) as Promise<Row | undefined>;
+    return root(this.tree, node) as Promise<Row | undefined>;
   }
 
   leftSibling(node: NodeRef): Promise<Row | undefined> {
-    return adjacentSibling(this.context, node, 'before') as Promise<Row | undefined>;
+    return adjacentSibling(this.tree, node, 'before') as Promise<Row | undefined>;
   }
 
   rightSibling(node: NodeRef): Promise<Row | undefined> {
-    return adjacentSibling(this.context, node, 'after') as Promise<Row | undefined>;
+    return adjacentSibling(this.tree, node, 'after') as Promise<Row | undefined>;
   }
 
   /** The deepest node whose branch holds all the given ones. It may be one of them. */
   commonAncestor(nodes: readonly NodeRef[]): Promise<Row | undefined> {
-    return commonAncestor(this.context, nodes) as Promise<Row | undefined>;
+    return commonAncestor(this.tree, nodes) as Promise<Row | undefined>;
   }
 
   /** Each node's ancestors, root first, under the id as it was given. One query. */
   ancestorsOfMany(nodes: readonly NodeRef[]): Promise<Map<NodeId, Row[]>> {
-    return ancestorsOfMany(this.context, nodes) as Promise<Map<NodeId, Row[]>>;
+    return ancestorsOfMany(this.tree, nodes) as Promise<Map<NodeId, Row[]>>;
   }
 
   findByPath<Column extends ColumnOf<Row>>(
     column: Column,
     values: readonly Row[Column][],
   ): Promise<Row | undefined> {
-    return findByPath(this.context, column, values) as Promise<Row | undefined>;
+    return findByPath(this.tree, column, values) as Promise<Row | undefined>;
   }
 
   findOrCreateByPath<Column extends ColumnOf<Row>>(
     column: Column,
     values: readonly Row[Column][],
   ): Promise<Row> {
-    return findOrCreateByPath(this.context, column, values) as Promise<Row>;
+    return findOrCreateByPath(this.tree, column, values) as Promise<Row>;
   }
 
   /** 0 for a root. */
   depth(node: NodeRef): Promise<number> {
-    return depth(this.context, node);
+    return depth(this.tree, node);
   }
 
   countDescendants(node: NodeRef): Promise<number> {
-    return countDescendants(this.context, node);
+    return countDescendants(this.tree, node);
   }
 
   isRoot(node: NodeRef): Promise<boolean> {
-    return isRoot(this.context, node);
+    return isRoot(this.tree, node);
   }
 
   isChild(node: NodeRef): Promise<boolean> {
-    return isChild(this.context, node);
+    return isChild(this.tree, node);
   }
 
   isLeaf(node: NodeRef): Promise<boolean> {
-    return isLeaf(this.context, node);
+    return isLeaf(this.tree, node);
   }
 
   isAncestorOf(a: NodeRef, b: NodeRef, options?: { includeSelf?: boolean }): Promise<boolean> {
-    return isAncestorOf(this.context, a, b, options);
+    return isAncestorOf(this.tree, a, b, options);
   }
 
   isDescendantOf(a: NodeRef, b: NodeRef, options?: { includeSelf?: boolean }): Promise<boolean> {
-    return isAncestorOf(this.context, b, a, options);
+    return isAncestorOf(this.tree, b, a, options);
   }
 
   sameScope(a: NodeRef, b: NodeRef): Promise<boolean> {
-    return sameScope(this.context, a, b);
+    return sameScope(this.tree, a, b);
   }
 
   canMove(node: NodeRef, position: Position<Row>, options?: MoveOptions): Promise<boolean> {
-    return canMove(this.context, node, position, options);
+    return canMove(this.tree, node, position, options);
   }
 
   /** The node, or every root, with `children` arrays. */
   nested(node?: NodeRef, options?: { maxDepth?: number }): Promise<Nested<Row>[]> {
-    return nested(this.context, node, options) as Promise<Nested<Row>[]>;
+    return nested(this.tree, node, options) as Promise<Nested<Row>[]>;
   }
 
   /** The choices of a parent picker, without the branch of the node that is `moving`. */
   selectOptions(options?: { label?: Label<Row>; moving?: NodeRef }): Promise<SelectOption[]> {
-    return selectOptions(this.context, options as { label?: Label });
+    return selectOptions(this.tree, options as { label?: Label });
   }
 
   toText(node?: NodeRef, options?: { label?: Label<Row>; maxDepth?: number }): Promise<string> {
-    return toText(this.context, node, options as { label?: Label });
+    return toText(this.tree, node, options as { label?: Label });
   }
 
   /** Without a position: the last child of the parent in the values, else the last root. */
   insert(values: Values<Row>, position?: Position<Row>): Promise<Row> {
-    return insertNode(this.context, values, position) as Promise<Row>;
+    return insertNode(this.tree, values, position) as Promise<Row>;
   }
 
   /** Inserts whole branches, all or nothing, and gives the number of rows. */
@@ -237,26 +240,26 @@ export class NestedSetRepository<Row extends object = AnyRow> {
     position?: Position<Row>,
     options?: ProgressOptions,
   ): Promise<number> {
-    return insertTree(this.context, values, position, options);
+    return insertTree(this.tree, values, position, options);
   }
 
   /** A changed parent column makes the node that parent's last child. */
   update(node: NodeRef, values: Values<Row>): Promise<Row> {
-    return updateValues(this.context, node, values) as Promise<Row>;
+    return updateValues(this.tree, node, values) as Promise<Row>;
   }
 
   move(node: NodeRef, position: Position<Row>, options?: MoveOptions): Promise<Row> {
-    return moveNode(this.context, node, position, options) as Promise<Row>;
+    return moveNode(this.tree, node, position, options) as Promise<Row>;
   }
 
   /** The first among its siblings stays where it is. */
   moveLeft(node: NodeRef): Promise<Row> {
-    return moveSideways(this.context, node, 'before') as Promise<Row>;
+    return moveSideways(this.tree, node, 'before') as Promise<Row>;
   }
 
   /** The last among its siblings stays where it is. */
   moveRight(node: NodeRef): Promise<Row> {
-    return moveSideways(this.context, node, 'after') as Promise<Row>;
+    return moveSideways(this.tree, node, 'after') as Promise<Row>;
   }
 
   moveToLeftOf(node: NodeRef, sibling: NodeRef, options?: MoveOptions): Promise<Row> {
@@ -277,32 +280,34 @@ export class NestedSetRepository<Row extends object = AnyRow> {
 
   /** Gives the number of rows deleted. */
   remove(node: NodeRef, options?: RemoveOptions): Promise<number> {
-    return removeNode(this.context, node, options);
+    return removeNode(this.tree, node, options);
   }
 
   /** Names every bad row, and why. It writes nothing and takes no lock. */
   validate(options?: ProgressOptions): Promise<Validation> {
-    return validate(this.context, options);
+    return validate(this.tree, options);
   }
 
   /** Recomputes bounds, depths and counters from the parent ids. Gives the number of nodes. */
   rebuild(options?: RebuildOptions<Row>): Promise<number> {
-    return rebuild(this.context, options as RebuildOptions);
+    return rebuild(this.tree, options as RebuildOptions);
   }
 
-  /** Spreads the bounds evenly inside a node or over the forest. Gives the number of rows written. */
+  /**
+   * Spreads the bounds evenly inside a node or over the forest. Gives the number of rows written.
+   */
   rebalance(node?: NodeRef): Promise<number> {
-    return rebalance(this.context, node);
+    return rebalance(this.tree, node);
   }
 
   stats(): Promise<Stats> {
-    return stats(this.context);
+    return stats(this.tree);
   }
 
   /** Keeps the class and the fields of a subclass. */
   private copyWith(change: Partial<TreeContext>): this {
     const copy = Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this);
-    copy.context = { ...this.context, ...change };
+    copy.tree = { ...this.tree, ...change };
     return copy;
   }
 }

@@ -68,7 +68,9 @@ async function nestPages(
   return outlineFromBounds(spans);
 }
 
-/** The outline that bounds describe, with siblings in their order unless `orderBy` gives another. */
+/**
+ * The outline that bounds describe, with siblings in their order unless `orderBy` gives another.
+ */
 async function checkBounds(
   context: ForestContext,
   outline: BoundedOutline,

@@ -54,7 +54,10 @@ export interface Catalog {
   /** Text that can be a key and is compared exactly, and text of any length. */
   keyTextType: string;
   longTextType: string;
-  /** The definition of a column that generates ids. Unless it is the primary key, it must lead another. */
+  /**
+   * The definition of a column that generates ids. Unless it is the primary key, it must lead
+   * another.
+   */
   generatedId(type: 'integer' | 'bigint', isPrimary: boolean): string;
   tables(knex: Knex, schema: string | undefined): Promise<string[]>;
   /** Empty if there is no such table. */
@@ -160,7 +163,9 @@ export interface Dialect {
   exactBinding(value: unknown): unknown;
   /** Whether a scope column holds this very value, and not one that it could be converted to. */
   isScopeValue(column: Sql, value: string | boolean | Date | null): Sql;
-  /** The same for rows that are found by id, where the planner might else scan the forest for them. */
+  /**
+   * The same for rows that are found by id, where the planner might else scan the forest for them.
+   */
   isScopeValueInLookup?(column: Sql, value: string | boolean | Date | null): Sql;
   /** A column of the one row in `rows`, which follows FROM. NULL for none; 'many-rows' for more. */
   soleValue(column: Sql, rows: Sql): Sql;

@@ -4,7 +4,9 @@ import { isRecord, show } from './options';
 
 const withoutCase = (name: string): string => name.replaceAll('_', '').toLowerCase();
 
-/** The key under which a row holds a column: a case mapper may have made `parentId` of `parent_id`. */
+/**
+ * The key under which a row holds a column: a case mapper may have made `parentId` of `parent_id`.
+ */
 export function keyOf(row: object, column: string): string {
   if (column in row) return column;
   const wanted = withoutCase(column);

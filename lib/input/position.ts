@@ -51,7 +51,9 @@ export function parsePosition(position: unknown, config: NestedSetConfig): Targe
   }
 }
 
-/** The arguments of `move`, which `canMove` must read alike. `method` names the caller in errors. */
+/**
+ * The arguments of `move`, which `canMove` must read alike. `method` names the caller in errors.
+ */
 export function parseMove(
   method: string,
   config: NestedSetConfig,

@@ -33,7 +33,9 @@ export function scopeValue(column: string, given: unknown): ScopeValues[number] 
   );
 }
 
-/** A scope is a tenant boundary, so a column that is left out is refused rather than matched freely. */
+/**
+ * A scope is a tenant boundary, so a column that is left out is refused rather than matched freely.
+ */
 export function parseScope(scope: unknown, columns: readonly string[]): ScopeValues {
   if (!isRecord(scope) || Object.keys(scope).length !== columns.length) {
     throw new NestedSetError(
@@ -51,7 +53,9 @@ export function scopeKey(scope: PartialScope): string {
   return JSON.stringify(scope.map((value) => (value === undefined ? [] : value)));
 }
 
-/** Whether each value that `partial` has is spelt as in `scope`. If not, only the database can tell. */
+/**
+ * Whether each value that `partial` has is spelt as in `scope`. If not, only the database can tell.
+ */
 export function agreesWith(partial: PartialScope | undefined, scope: PartialScope): boolean {
   return (partial ?? []).every(
     (value, at) => value === undefined || scopeKey([value]) === scopeKey([scope[at]]),

@@ -3,7 +3,7 @@ import { hasCode, NestedSetError } from '../errors';
 import type { TreeContext } from '../queries/context';
 
 /** Looks through the CONFLICT that a write inside a hook has made of the driver's error. */
-export function failureOf(context: TreeContext, error: unknown): Failure | undefined {
+function failureOf(context: TreeContext, error: unknown): Failure | undefined {
   return hasCode(error, 'CONFLICT')
     ? failureOf(context, error.cause)
     : context.dialect.classify(error);

@@ -70,7 +70,9 @@ async function bumpAndCheckSnapshot(context: TreeContext, forest: ScopeValues): 
   return row;
 }
 
-/** The row was just written. If its own scope does not find it, the database has altered a value. */
+/**
+ * The row was just written. If its own scope does not find it, the database has altered a value.
+ */
 async function requireLockRow(context: TreeContext, forest: ScopeValues): Promise<LockRow> {
   const row = await readLockRow(context, forest);
   if (!row) throw scopeDoesNotFit(context.config, forest);

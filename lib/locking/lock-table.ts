@@ -125,13 +125,18 @@ async function onLockTable(
   }
 }
 
-/** A column of the forest's lock row as text; NULL before its first write, or under another layout. */
+/**
+ * A column of the forest's lock row as text; NULL before its first write, or under another layout.
+ */
 export function lockColumn(context: ForestContext, column: Sql): Sql {
   return sql`(select ${context.dialect.asText(column)} from ${context.names.lock.sql}
     where ${isLockRow(context, context.forest)} and ${LAYOUT} = ${layoutOf(context)})`;
 }
 
-/** The scope to go on with. What is not bound as text is kept: it equals the stored value, and its text might not. */
+/**
+ * The scope to go on with. What is not bound as text is kept: it equals the stored value, and its
+ * text might not.
+ */
 export function respell(
   { dialect }: TreeContext,
   given: ScopeValues,

@@ -5,7 +5,10 @@ import type { LockedContext, TreeContext } from '../queries/context';
 import { forestOf, isInForest } from '../rows/forests';
 import { withWriteLocks } from './write-lock';
 
-/** Locks the forest of a node, and that of its anchor if it may go there. Where they are one, `write` gets it twice. */
+/**
+ * Locks the forest of a node, and that of its anchor if it may go there. Where they are one,
+ * `write` gets it twice.
+ */
 export function withMoveLocks<Result>(
   context: TreeContext,
   key: NodeKey,

@@ -24,7 +24,8 @@ export async function withRetry<Result>(
           `Nothing was written in ${tries} ${tries > 1 ? 'tries' : 'try'}; try again, or allow more under "retry".`,
         );
       }
-      // The pauses grow and then shrink again, so that the write that has waited longest tries most often.
+      // The pauses grow and then shrink again, so that the write that has waited longest tries most
+      // often.
       const pauseShare = Math.max(0.1, 1 - waitedMs / 500);
       await sleep(Math.random() * Math.min(maxDelayMs, 2 ** tries) * pauseShare);
     }

@@ -8,7 +8,8 @@ type Outcome<Result> = { result: Result } | { refusal: unknown };
 /**
  * Runs in a savepoint of the caller's transaction, so that a failure leaves nothing behind. Knex
  * starts the savepoints of one transaction one after another, but lets other statements through,
- * and a rollback undoes those too. So work that fails before it has changed anything is not rolled back.
+ * and a rollback undoes those too. So work that fails before it has changed anything is not rolled
+ * back.
  */
 export async function inSavepoint<Result>(
   context: TreeContext,
@@ -39,7 +40,9 @@ export async function inSavepoint<Result>(
   return outcome.result;
 }
 
-/** Any statement that the library has not marked, such as a hook's own, may have changed something. */
+/**
+ * Any statement that the library has not marked, such as a hook's own, may have changed something.
+ */
 function watchStatements({ knex, dialect }: TreeContext): () => boolean {
   let needsRollback = false;
   knex.on('query', (statement: { [NOTHING_TO_UNDO]?: boolean }) => {

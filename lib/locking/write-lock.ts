@@ -20,7 +20,9 @@ import { inWriteQueue } from './write-queue';
 
 type Write<Result> = (forests: LockedContext[]) => Promise<Result>;
 
-/** Tries a write without a transaction, in the queue's turn. Undefined means that it wrote nothing. */
+/**
+ * Tries a write without a transaction, in the queue's turn. Undefined means that it wrote nothing.
+ */
 export type Shortcut<Result> = (context: ForestContext) => Promise<Result | undefined>;
 
 /** Runs a write atomically, under the lock of its subject's forest. */
@@ -43,7 +45,8 @@ export function withWriteLocks<Result>(
   write: Write<Result>,
   shortcut?: Shortcut<Result>,
 ): Promise<Result> {
-  // A caller's transaction has its connection already, and may hold the lock that the queue waits for.
+  // A caller's transaction has its connection already, and may hold the lock that the queue waits
+  // for.
   if (!context.knex.isTransaction) return queueAndWrite(context, subjects, write, shortcut);
   const expected = knownForests(context, subjects);
   return inSavepoint(context, async (inside) =>

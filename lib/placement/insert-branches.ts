@@ -14,10 +14,15 @@ import { placementColumns, placementIn, placementValues } from './new-row';
 import type { Slot } from './slot';
 
 const MAX_BATCH_ROWS = 1000;
-/** Well below the smallest default packet limit, 16 MB in MariaDB, even if every character is escaped. */
+/**
+ * Well below the smallest default packet limit, 16 MB in MariaDB, even if every character is
+ * escaped.
+ */
 const MAX_BATCH_CHARACTERS = 2_000_000;
 
-/** An id that is sure to be stored as given. MySQL takes 0, like NULL, as a request for a new one. */
+/**
+ * An id that is sure to be stored as given. MySQL takes 0, like NULL, as a request for a new one.
+ */
 function givenId(id: unknown): string | undefined {
   const usable = typeof id === 'string' || typeof id === 'number' || typeof id === 'bigint';
   return usable && !/^0+$/.test(String(id)) ? String(id) : undefined;
@@ -79,7 +84,9 @@ function* inserts(
   }
 }
 
-/** Stores new branches in a slot. Gives the ids, by index, of the parents and if asked of the tops. */
+/**
+ * Stores new branches in a slot. Gives the ids, by index, of the parents and if asked of the tops.
+ */
 export async function insertNodes(
   locked: LockedContext,
   flat: FlatValues,

@@ -28,7 +28,10 @@ export function targetOf(
   return { ...target, anchor: withCarriedScope(target.anchor, values.scope) };
 }
 
-/** New nodes join the anchor's forest, else the context's, else the one in the values, with NULL for what they omit. */
+/**
+ * New nodes join the anchor's forest, else the context's, else the one in the values, with NULL for
+ * what they omit.
+ */
 export function subjectOf(context: TreeContext, target: Target, values: ParsedValues): Subject {
   return target.anchor ?? context.forest ?? values.scope.map((value) => value ?? null);
 }

@@ -45,14 +45,14 @@ async function withMoveHooks(
   const from = await parentIdOf(source, plan.branch);
   const to = plan.parent?.id ?? null;
   const changesParent = from !== to || source !== destination;
-  const describeTable = async (holder: LockedContext): Promise<MoveEvent> => ({
+  const describeMove = async (holder: LockedContext): Promise<MoveEvent> => ({
     node: await loadRow(holder, id),
     from: await parentRow(source, from),
     to: await parentRow(destination, to),
     trx,
   });
 
-  const before = await describeTable(source);
+  const before = await describeMove(source);
   await hooks.beforeMove?.(before);
   if (changesParent) {
     await hooks.beforeRemove?.({ node: before.node, parent: before.from, trx });
@@ -74,7 +74,7 @@ async function withMoveHooks(
   // Awaited here as well: the hook may not have, or may have caught its failure.
   await moving;
 
-  const after = await describeTable(destination);
+  const after = await describeMove(destination);
   if (changesParent) {
     await hooks.afterRemove?.({ node: after.node, parent: after.from, trx });
     await hooks.afterAdd?.({ node: after.node, parent: after.to, trx });

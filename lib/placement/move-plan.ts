@@ -15,7 +15,9 @@ export interface MovePlan extends Slot {
   stays: boolean;
 }
 
-/** Reads a branch and its destination afresh. `destination` is `source` unless the forest changes. */
+/**
+ * Reads a branch and its destination afresh. `destination` is `source` unless the forest changes.
+ */
 export async function planMove(
   source: ForestContext,
   destination: ForestContext,

@@ -13,7 +13,9 @@ interface Placement extends Interval {
   forest: ScopeValues;
 }
 
-/** The columns that the tree fills in for a new node, but for the scope, which `insertInto` adds. */
+/**
+ * The columns that the tree fills in for a new node, but for the scope, which `insertInto` adds.
+ */
 export function placementColumns(context: TreeContext): string[] {
   const { leftColumn, rightColumn, childrenCountColumn: counter } = context.config;
   const links = structureOf(context).links(context);

@@ -54,7 +54,10 @@ export async function findSlot(
   );
 }
 
-/** `alsoSelect` are further columns to read in the same snapshot as the gap. They come back in `record`. */
+/**
+ * `alsoSelect` are further columns to read in the same snapshot as the gap. They come back in
+ * `record`.
+ */
 export async function findAdjacentSlot(
   context: ForestContext,
   target: AdjacentTarget,

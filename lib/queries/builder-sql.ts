@@ -17,12 +17,17 @@ export interface NodeList extends Selection {
 export interface BuilderState {
   context: TreeContext;
   list: NodeList;
-  /** How it is being compiled: as a statement, as a subquery, or inside `needsEnclosing`'s subquery. */
+  /**
+   * How it is being compiled: as a statement, as a subquery, or inside `needsEnclosing`'s subquery.
+   */
   use: 'statement' | 'subquery' | 'enclosed';
   writes: false | 'update' | 'delete';
   isPaged: boolean;
   clearedOrder: boolean;
-  /** Parts of the list's keys that their column cannot hold. They are sent as NULL, and find no node. */
+  /**
+   * Parts of the list's keys that their column cannot hold. They are sent as NULL, and find no
+   * node.
+   */
   unfit: unknown[];
   /** What the caller gave to `from`, which must still include the tree's table. */
   callerTable?: unknown;
@@ -61,7 +66,8 @@ function fenceOfWrite(
   const keyColumns = sql`distinct ${join([sql`${row.id} as ns_id`, ...selected])}`;
   const keys = sql`(${selectFrom(context, keyColumns, list)}) as ns_keys`;
   const isListed = all(sql`${row.id} = ns_id`, inForest(context, row, { scope }));
-  // Without a join MariaDB scans and locks the whole forest, but with one it takes no ORDER BY or LIMIT.
+  // Without a join MariaDB scans and locks the whole forest, but with one it takes no ORDER BY or
+  // LIMIT.
   if (!dialect.selectsFromTarget && !isPaged && added.others.length === 0) {
     const { table, where } = fenceOf(context, EVERY_ROW);
     const keysJoin = sql`join ${keys} on ${isListed}`;
@@ -79,7 +85,10 @@ function fenceFor(state: BuilderState, added: ClauseSummary): Fence {
   return state.writes ? fenceOfWrite(state, added) : fenceOf(state.context, state.list);
 }
 
-/** For the library's own SQL only: the caller's clauses may hold the same values with another meaning. */
+/**
+ * For the library's own SQL only: the caller's clauses may hold the same values with another
+ * meaning.
+ */
 function withoutUnfit({ unfit }: BuilderState, piece: Sql): Sql {
   const replace = (value: unknown): unknown =>
     Array.isArray(value) ? value.map(replace) : unfit.includes(value) ? null : value;
@@ -115,7 +124,9 @@ export function builderTable(state: BuilderState, added: ClauseSummary): Sql {
   return sql`${table} ${dialect.orderHint(quotePhysical(knex, names.indexes.lft.name))}`;
 }
 
-/** The caller's clauses, completed with the fence and with the defaults that they leave in force. */
+/**
+ * The caller's clauses, completed with the fence and with the defaults that they leave in force.
+ */
 export function builderClauses(state: BuilderState, added: ClauseSummary): Clause[] {
   if (needsEnclosing(state, added)) return [];
   const { context } = state;

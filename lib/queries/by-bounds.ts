@@ -35,9 +35,9 @@ function ofParent(context: TreeContext, key: NodeKey, column: Sql): Sql {
 }
 
 /**
- * Gives the rows in `range` (a condition on `names.other`) their depth in one sorted pass: a running
- * sum adds 1 at each left bound and takes 1 at each right bound. `filter` may use `ns_level`, which
- * counts from 0 within the range, and `ns_leaf`. `top` is the depth of level 0.
+ * Gives the rows in `range` (a condition on `names.other`) their depth in one sorted pass: a
+ * running sum adds 1 at each left bound and takes 1 at each right bound. `filter` may use
+ * `ns_level`, which counts from 0 within the range, and `ns_leaf`. `top` is the depth of level 0.
  */
 function withComputedDepth(
   context: TreeContext,

@@ -15,7 +15,9 @@ export interface TreeContext {
   dialect: Dialect;
   names: Names;
   space: Space;
-  /** The one forest that is visible; undefined for all of them. Always set where there is no scope. */
+  /**
+   * The one forest that is visible; undefined for all of them. Always set where there is no scope.
+   */
   forest?: ScopeValues;
   /** The transaction's snapshot is out of date, so reads must be locking reads. */
   lockingReads: boolean;
@@ -26,7 +28,9 @@ export interface ForestContext extends TreeContext {
   forest: ScopeValues;
 }
 
-/** A context inside a transaction that holds the lock of its forest, spelt as the lock row has it. */
+/**
+ * A context inside a transaction that holds the lock of its forest, spelt as the lock row has it.
+ */
 export interface LockedContext extends ForestContext {
   knex: Knex.Transaction;
   /** Counts the rows that re-spacing has rewritten during this write. */

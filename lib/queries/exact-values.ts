@@ -2,7 +2,10 @@ import { physicalName, quote, sql, type Sql } from '../sql';
 import type { TreeContext } from './context';
 import { structureOf } from './structure-of';
 
-/** What follows `*` in a select list to keep ids and scopes exact. A later column replaces its namesake. */
+/**
+ * What follows `*` in a select list to keep ids and scopes exact. A later column replaces its
+ * namesake.
+ */
 export function exactKeyColumns(context: TreeContext, qualifier: Sql): Sql[] {
   const { knex, config, dialect } = context;
   return [config.idColumn, structureOf(context).links(context)?.parent, ...config.scope].flatMap(

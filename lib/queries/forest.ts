@@ -79,7 +79,9 @@ export function insertInto({ knex, config, names }: TreeContext, columns: string
   return sql`insert into ${names.table.sql} (${join(quoted)})`;
 }
 
-/** Whether a row lies in the visible forest. With a node, it also fails if that node is elsewhere. */
+/**
+ * Whether a row lies in the visible forest. With a node, it also fails if that node is elsewhere.
+ */
 export function inForest(
   context: TreeContext,
   columns: Pick<Columns, 'scope'>,

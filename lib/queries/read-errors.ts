@@ -51,7 +51,9 @@ export async function unfitValueOrThrow(
   return value;
 }
 
-/** The caller's own clauses may be at fault, so an error is explained only if the tree's part is. */
+/**
+ * The caller's own clauses may be at fault, so an error is explained only if the tree's part is.
+ */
 async function explainReadError(
   error: unknown,
   context: TreeContext,

@@ -6,7 +6,9 @@ import type { Columns } from './names';
 
 /** Some of the rows that a context can see, under the table's own name. */
 export interface Selection {
-  /** The node to whose forest the rows are held. Without one, they come from every visible forest. */
+  /**
+   * The node to whose forest the rows are held. Without one, they come from every visible forest.
+   */
   within?: NodeKey;
   where: Sql;
   /** A derived table, fenced already, that stands in for the tree's where columns are computed. */

@@ -4,7 +4,9 @@ import { structureOf } from '../queries/structure-of';
 import { selectRecords } from './select-records';
 import type { StoredNode } from './stored-node';
 
-/** Gives the size of a branch, and refuses a damaged one. Call it before what a rebuild cannot undo. */
+/**
+ * Gives the size of a branch, and refuses a damaged one. Call it before what a rebuild cannot undo.
+ */
 export async function auditBranch(locked: LockedContext, branch: StoredNode): Promise<number> {
   const [{ size, faults }] = await selectRecords<Record<string, unknown>>(
     locked,

@@ -12,7 +12,10 @@ import { parentsIn } from '../views/nesting';
 import { isSameNode } from '../views/row-scope';
 import { findRow } from './read-values';
 
-/** For each node, its ancestors and itself, root first; empty for a missing node. One query, as a rule. */
+/**
+ * For each node, its ancestors and itself, root first; empty for a missing node. One query, as a
+ * rule.
+ */
 export async function loadLineages(
   context: TreeContext,
   nodes: readonly unknown[],
@@ -35,7 +38,8 @@ export async function loadLineages(
   const indexesOf = new Map<string, number[]>();
   rows.forEach((row, at) => {
     const id = nodeId(row, config.idColumn);
-    indexesOf.set(id, [...(indexesOf.get(id) ?? []), at]);
+    if (!indexesOf.has(id)) indexesOf.set(id, []);
+    indexesOf.get(id)?.push(at);
   });
   const lineages: AnyRow[][] = [];
   for (const key of keys) {
@@ -53,7 +57,10 @@ function sharedScope(context: TreeContext, keys: NodeKey[]): PartialScope | unde
   return !context.forest && scopes.size === 1 ? keys[0].carriedScope : undefined;
 }
 
-/** Chooses among the rows with a key's id, or gives ROOT. Where that is not plain, the database decides. */
+/**
+ * Chooses among the rows with a key's id, or gives ROOT. Where that is not plain, the database
+ * decides.
+ */
 async function indexOfNode(
   context: TreeContext,
   key: NodeKey,

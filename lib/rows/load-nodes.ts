@@ -27,7 +27,9 @@ export async function loadNodes(
   return records.map((record) => toStoredNode(context, record));
 }
 
-/** Errors are not explained as NOT_MIGRATED, since the selection may name a column of the caller's. */
+/**
+ * Errors are not explained as NOT_MIGRATED, since the selection may name a column of the caller's.
+ */
 export async function loadKeys(
   context: TreeContext,
   selection: Selection,

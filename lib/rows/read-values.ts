@@ -27,7 +27,10 @@ export async function readValue(
   return row && Object.values(row)[0];
 }
 
-/** Whether the node exists and meets the condition, and lies in the forest of `other` if that is given. */
+/**
+ * Whether the node exists and meets the condition, and lies in the forest of `other` if that is
+ * given.
+ */
 export async function nodeMatches(
   context: TreeContext,
   key: NodeKey,

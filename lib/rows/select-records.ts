@@ -5,7 +5,9 @@ import type { TreeContext } from '../queries/context';
 import { explainScopeError } from '../queries/read-errors';
 import { selectRows, type Sql } from '../sql';
 
-/** Runs a SELECT of the tree's own columns and explains its errors. `key` is the node it asks about. */
+/**
+ * Runs a SELECT of the tree's own columns and explains its errors. `key` is the node it asks about.
+ */
 export async function selectRecords<Row>(
   context: TreeContext,
   statement: Sql,

@@ -35,8 +35,8 @@ import {
 import { targetKind, type TargetKind } from './conversion/target';
 
 /**
- * The way down: leaves a valid table of the kind `to`, by default the kind that it was adopted from.
- * On a table that is no tree it does nothing; if interrupted, run it again.
+ * The way down: leaves a valid table of the kind `to`, by default the kind that it was adopted
+ * from. On a table that is no tree it does nothing; if interrupted, run it again.
  */
 export async function removeHierarchy<Row = AnyRow>(
   knex: Knex,

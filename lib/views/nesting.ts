@@ -137,7 +137,9 @@ export function withLevels<Row extends object>(
   return rows.map((node, at) => ({ node, level: depths[at] }));
 }
 
-/** Whether `row` is a descendant of `ancestor`, by the bounds that the two had when they were read. */
+/**
+ * Whether `row` is a descendant of `ancestor`, by the bounds that the two had when they were read.
+ */
 export function contains<Row extends object>(
   ancestor: Row,
   row: Row,

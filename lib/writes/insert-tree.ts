@@ -4,6 +4,8 @@ import { NestedSetError } from '../errors';
 import { flattenValues, type FlatValues } from '../input/nested-values';
 import { callback, checkOptions } from '../input/options';
 import type { Target } from '../input/position';
+import { scopeKey } from '../input/scope';
+import type { Subject } from '../locking/locate';
 import { withWriteLocks } from '../locking/write-lock';
 import { ROOT } from '../outline/outline';
 import { insertNodes } from '../placement/insert-branches';
@@ -14,8 +16,15 @@ import { loadRow, parentRow } from '../rows/caller-rows';
 import { updateCounterAndTouch } from '../rows/counters-and-touch';
 import type { ProgressOptions } from '../types';
 
+/** Where a top node is to go. Top nodes with the same parent and scope values share one. */
+interface Destination {
+  target: Target;
+  subject: Subject;
+}
+
 /** Whole branches that are inserted into one slot. */
 interface InsertGroup extends FlatValues {
+  locked: LockedContext;
   target: Target;
   /** The top nodes as the caller gave them. */
   given: unknown[];
@@ -32,24 +41,48 @@ export async function insertTree(
   targetOf(context, position, undefined);
   const flat = flattenValues(context, nested);
   if (flat.nodes.length === 0) return 0;
-  const groups = splitByPlace(context, flat, nested as unknown[], position);
+  assertNestedParents(flat);
 
-  const subjects = groups.map(({ target, nodes }) => subjectOf(context, target, nodes[0]));
+  const distinct = new Map<string, Destination>();
+  const destinations = flat.nodes
+    .filter((_, at) => flat.parents[at] === ROOT)
+    .map((top) => {
+      const target = targetOf(context, position, top);
+      const subject = subjectOf(context, target, top);
+      const key = JSON.stringify(subject);
+      const destination = distinct.get(key) ?? { target, subject };
+      distinct.set(key, destination);
+      return destination;
+    });
+  const subjects = Array.from(distinct.values(), ({ subject }) => subject);
   return withWriteLocks(context, subjects, async (forests) => {
+    const lockedFor = new Map(subjects.map((subject, at) => [subject, forests[at]]));
     const onBatch = progressCounter(options, 'write', flat.nodes.length);
-    for (const [at, group] of groups.entries()) {
-      await insertGroup(forests[at], group, onBatch);
+    for (const group of splitBySlot(flat, nested as unknown[], destinations, lockedFor)) {
+      await insertGroup(group, onBatch);
     }
     return flat.nodes.length;
   });
 }
 
-/** Splits the branches into groups: sorted placement, a parent or a scope gives each its own slot. */
-function splitByPlace(
-  context: TreeContext,
+function assertNestedParents({ nodes, parents }: FlatValues): void {
+  const misplaced = nodes.find(
+    ({ parent }, at) =>
+      parents[at] !== ROOT && parent !== undefined && parent !== String(nodes[parents[at]].id),
+  );
+  if (!misplaced) return;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `A nested node names the parent ${misplaced.parent}, which is not the node it is nested in. Leave its parent out.`,
+  );
+}
+
+/** Branches with the same forest and anchor stay together, unless each is sorted into place. */
+function splitBySlot(
   { nodes, parents }: FlatValues,
   tops: unknown[],
-  position: unknown,
+  destinations: Destination[],
+  lockedFor: Map<Subject, LockedContext>,
 ): InsertGroup[] {
   const groups = new Map<string, InsertGroup>();
   let current: InsertGroup | undefined;
@@ -57,18 +90,14 @@ function splitByPlace(
   let top = 0;
   nodes.forEach((node, at) => {
     if (!current || parents[at] === ROOT) {
-      const target = targetOf(context, position, node);
+      const { target, subject } = destinations[top];
+      const locked = lockedFor.get(subject) as LockedContext;
       const key =
-        target.kind === 'sorted' ? String(at) : JSON.stringify(subjectOf(context, target, node));
-      current = groups.get(key) ?? { target, given: [], nodes: [], parents: [] };
+        target.kind === 'sorted' ? String(at) : scopeKey([target.anchor?.id, ...locked.forest]);
+      current = groups.get(key) ?? { locked, target, given: [], nodes: [], parents: [] };
       groups.set(key, current);
       current.given.push(tops[top++]);
       shift = current.nodes.length - at;
-    } else if (node.parent !== undefined && node.parent !== String(nodes[parents[at]].id)) {
-      throw new NestedSetError(
-        'INVALID_INPUT',
-        `A nested node names the parent ${node.parent}, which is not the node it is nested in. Leave its parent out.`,
-      );
     }
     current.nodes.push(node);
     current.parents.push(parents[at] === ROOT ? ROOT : parents[at] + shift);
@@ -76,12 +105,8 @@ function splitByPlace(
   return [...groups.values()];
 }
 
-async function insertGroup(
-  locked: LockedContext,
-  group: InsertGroup,
-  onBatch: ProgressCounter,
-): Promise<void> {
-  const { nodes, parents, target, given } = group;
+async function insertGroup(group: InsertGroup, onBatch: ProgressCounter): Promise<void> {
+  const { locked, nodes, parents, target, given } = group;
   if (locked.forest.length > 0) {
     const byScope = new Map(
       nodes.map((node) => [

@@ -196,14 +196,23 @@ test('a repository that forgets the scope option cannot write', async () => {
 
 test("a subclass's methods, and its plain fields, follow it into a scope", async () => {
   class Menus extends NestedSetRepository {
-    separator = ' / ';
+    context = { separator: ' / ' };
 
     async titles() {
-      return (await this.roots().pluck('name')).join(this.separator);
+      return (await this.roots().pluck('name')).join(this.context.separator);
     }
   }
   const all = new Menus(db.knex, (await db.createTree({ scope: 'tenant' }, withTenant)).config);
   await plant(all.scoped({ tenant: 1 }), 'a b');
   await plant(all.scoped({ tenant: 2 }), 'x');
   expect(await all.scoped({ tenant: 1 }).titles()).toBe('a / b');
+});
+
+test('insertTree keeps the order of top nodes of which only some name their scope', async () => {
+  const all = await db.createTree({ scope: 'tenant' }, withTenant);
+  const { a } = await plant(all.scoped({ tenant: 1 }), 'a');
+  const tops = [{ name: 'x', tenant: 1 }, { name: 'y' }, { name: 'z', tenant: 1 }];
+  await all.insertTree(tops, { parent: a.id as number, index: 0 });
+  await all.insertTree(tops.map((top) => ({ ...top, parent_id: a.id })));
+  expect(await shapeOf(all)).toBe('a(x y z x y z)');
 });

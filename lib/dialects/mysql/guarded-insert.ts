@@ -4,7 +4,9 @@ import type { GuardedInsert } from '../dialect';
 
 const supported = new WeakMap<object, boolean>();
 
-/** MariaDB runs a whole transaction from one compound statement; MySQL has none outside routines. */
+/**
+ * MariaDB runs a whole transaction from one compound statement; MySQL has none outside routines.
+ */
 export const guardedInsert: GuardedInsert = {
   async isSupported(knex) {
     const settings = (knex.client as Knex.Client).config;

@@ -69,7 +69,9 @@ function shrunk(column: Sql, shrink: number, space: Space): Sql {
   return bound(sql`concat(${whole}, '.', ${fraction}, '0')`, space);
 }
 
-/** JSON_TABLE takes no ENUM or UUID, and text must keep its collation for the join to use an index. */
+/**
+ * JSON_TABLE takes no ENUM or UUID, and text must keep its collation for the join to use an index.
+ */
 function jsonTableType({ type, collation }: Column): Sql {
   if (/^(\w*int|decimal|double|float)\b/.test(type)) return new Sql(type);
   const text = /^(var)?char/.test(type) ? type : 'varchar(255)';

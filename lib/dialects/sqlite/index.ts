@@ -16,7 +16,9 @@ const inQuery = (column: Sql, subquery: Sql): Sql => findsFew(sql`${column} in (
 
 const MANY_ROWS = 'more than one row for a node';
 
-/** SQLite would take the first of several rows. A malformed JSON path is a way to raise an error. */
+/**
+ * SQLite would take the first of several rows. A malformed JSON path is a way to raise an error.
+ */
 function soleValue(column: Sql, rows: Sql): Sql {
   const failure = sql`json_extract('0', ${MANY_ROWS} || substr(count(*), 1, 0))`;
   return sql`(select case when count(*) > 1 then ${failure} when count(*) = 1 then ${column} end from ${rows})`;

@@ -7,7 +7,9 @@ import { requireColumn } from '../../rows/table-columns';
 import { execute, join, NOTHING, physicalName, selectRow, sql, Sql } from '../../sql';
 import type { HierarchyKind, NestedSetOptions } from '../../types';
 
-/** What `addHierarchy` found and did, kept in the lock table for the way down and for a second run. */
+/**
+ * What `addHierarchy` found and did, kept in the lock table for the way down and for a second run.
+ */
 export interface MigrationNotes {
   /** 'added' and 'removed' are set in the transaction that writes the rows. */
   stage: 'adding' | 'added' | 'removed';

@@ -117,7 +117,9 @@ function assertColumns(
 
 type Reader = (forest: ForestContext, onRead: ProgressCounter) => Promise<Outline>;
 
-/** Parent ids decide wherever there are any, as in a rebuild; bounds then give the sibling order. */
+/**
+ * Parent ids decide wherever there are any, as in a rebuild; bounds then give the sibling order.
+ */
 async function chooseReader(
   context: TreeContext,
   columns: Column[],
