@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import { larger, ONE, powerOfTen, smaller, Ticks, type Interval } from './space';
 
 /** The free stretch between two neighbouring bounds, both of which are taken. */

@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import { roughly, type Spread } from './placement';
 import { larger, ONE, smaller, Ticks } from './space';
 

@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import { shareOf, startIn, type Gap } from './placement';
 import { powerOfTen, type Interval } from './space';
 

@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import { smaller, type Interval } from './space';
 
 /** Follows a sound forest through its nodes in the order of their left bounds. */

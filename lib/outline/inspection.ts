@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import type { Interval } from '../intervals/space';
 import type { ProblemKind } from '../types';
 import { outlineFromLinks, type Link } from './from-links';

@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import { rewriteRows } from '../bulk/batches';
 import { forestFull } from '../errors';
 import { boundAt, place, type Gap, type Spread } from '../intervals/placement';

@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import { corruptTree } from '../errors';
 import type { NodeKey } from '../input/node-key';
 import type { Target } from '../input/position';

@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import type { NodeKey } from '../input/node-key';
 import type { Interval } from '../intervals/space';
 import { ALWAYS, sql, type Sql } from '../sql';

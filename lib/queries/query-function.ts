@@ -17,8 +17,10 @@ export interface DepthOptions<Row = AnyRow> extends QueryOptions<Row> {
   maxDepth?: number;
 }
 
+/** @internal */
 type Read = (context: TreeContext, node: unknown, options: object) => Knex.QueryBuilder;
 
+/** @internal */
 export function callWithScope<Row extends object>(
   read: Read,
   knex: Knex,
@@ -30,6 +32,7 @@ export function callWithScope<Row extends object>(
   return read(createContext(knex, config, scope), node, rest) as NodeQuery<Row>;
 }
 
+/** @internal */
 export function scopeOnly(read: (context: TreeContext, node: unknown) => Knex.QueryBuilder): Read {
   return (context, node, options) => {
     checkOptions('this query', options, { scope: anything });

@@ -9,6 +9,7 @@ import type { BranchOptions } from '../queries/structure';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
+/** @internal */
 export function ancestors(
   context: TreeContext,
   node: unknown,

@@ -10,6 +10,7 @@ import type { BranchOptions } from '../queries/structure';
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
+/** @internal */
 export function descendants(
   context: TreeContext,
   node: unknown,

@@ -11,6 +11,7 @@ import { structureOf } from '../queries/structure-of';
 import type { Sql } from '../sql';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
+/** @internal */
 export function fullTree(
   context: TreeContext,
   node?: unknown,

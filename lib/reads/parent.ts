@@ -11,6 +11,7 @@ function parentBuilder(context: TreeContext, node: unknown): Knex.QueryBuilder {
   return nodeBuilder(context, [key], (current) => structureOf(current).parent(current, key));
 }
 
+/** @internal */
 export async function parent(context: TreeContext, node: unknown): Promise<AnyRow | undefined> {
   return ((await parentBuilder(context, node)) as AnyRow[]).at(0);
 }

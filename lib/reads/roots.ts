@@ -7,6 +7,7 @@ import { callWithScope, scopeOnly, type QueryOptions } from '../queries/query-fu
 import { structureOf } from '../queries/structure-of';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
+/** @internal */
 export function roots(context: TreeContext, node?: unknown): Knex.QueryBuilder {
   const key = optionalNodeKey(node, context.config);
   return nodeBuilder(context, [key], (current) => ({

@@ -12,6 +12,7 @@ import { structureOf } from '../queries/structure-of';
 import { ALWAYS, sql } from '../sql';
 import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
 
+/** @internal */
 export function siblings(
   context: TreeContext,
   node: unknown,

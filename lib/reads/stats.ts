@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import { measureBounds } from '../bulk/measure';
 import { smaller } from '../intervals/space';
 import { inSnapshot } from '../locking/transaction';

@@ -1,3 +1,4 @@
+import type Big from 'big.js';
 import { corruptTree, listIds, NestedSetError } from '../errors';
 import { defineNestedSet } from '../input/config';
 import { field, keyOf } from '../input/node';
