@@ -58,7 +58,8 @@ export function scopeKey(scope: PartialScope): string {
  */
 export function agreesWith(partial: PartialScope | undefined, scope: PartialScope): boolean {
   return (partial ?? []).every(
-    (value, at) => value === undefined || scopeKey([value]) === scopeKey([scope[at]]),
+    (value, at) =>
+      value === undefined || value === scope[at] || scopeKey([value]) === scopeKey([scope[at]]),
   );
 }
 

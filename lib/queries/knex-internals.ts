@@ -31,6 +31,8 @@ export interface InterceptedBuilder {
   completeClauses(): Clause[];
 }
 
+export type InterceptedClass = abstract new (client: Knex.Client) => InterceptedBuilder;
+
 /** The methods that do more to the list than append to it. */
 const EDITING_METHODS = [
   'clear',
@@ -46,20 +48,16 @@ const EDITING_METHODS = [
  * A subclass of this builder's class that keeps the caller's clauses apart from those that Knex
  * compiles. Nothing that is done to such a builder can remove what `completeClauses` puts there.
  */
-export function interceptClauses(
-  sample: Knex.QueryBuilder,
-): new (client: Knex.Client) => InterceptedBuilder {
+export function interceptClauses(sample: Knex.QueryBuilder): InterceptedClass {
   clausesOf(sample);
   const Base = sample.constructor as new (client: Knex.Client) => object;
-  class Intercepted extends Base implements InterceptedBuilder {
+  abstract class Intercepted extends Base implements InterceptedBuilder {
     declare client: Knex.Client;
     // Knex's constructor sets this, through `_statements`.
     declare added: Clause[];
     isEditing = false;
 
-    completeClauses(): Clause[] {
-      return [...this.added];
-    }
+    abstract completeClauses(): Clause[];
 
     get _statements(): Clause[] {
       if (this.isEditing) return this.added;

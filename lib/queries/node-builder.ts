@@ -16,6 +16,7 @@ import {
   interceptClauses,
   summarize,
   type Clause,
+  type InterceptedClass,
   type InterceptedBuilder,
 } from './knex-internals';
 import { unfitValueOrThrow } from './read-errors';
@@ -77,7 +78,7 @@ export function nodeBuilder(
   });
 }
 
-function defineNodeBuilder(Base: BuilderClass<InterceptedBuilder>): BuilderClass<Startable> {
+function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
   class NodeBuilder extends (Base as BuilderClass<InterceptedBuilder & Overridden>) {
     private origin!: Origin;
     private state!: BuilderState;

@@ -24,10 +24,14 @@ export async function validate(
   return inSnapshot(context, async (snapshot) => {
     const onPage = progressCounter(options, 'read');
     const problems: Problem[] = [];
+    // This reads the whole table, so it is asked at most once, and only if some orphan needs it.
+    let repeated: Promise<string[]> | undefined;
+    const idsRepeat = async (): Promise<boolean> =>
+      (await (repeated ??= repeatedIds(snapshot))).length > 0;
     for (const forest of await listForests(snapshot)) {
       const one = { ...snapshot, forest };
       const { findings, orphans } = await inspect(one, onPage);
-      const found = findings.concat(await explainOrphans(snapshot, orphans));
+      const found = findings.concat(await explainOrphans(snapshot, orphans, idsRepeat));
       const ids = await existingIds(
         one,
         found.map(({ id }) => id),
@@ -71,13 +75,17 @@ async function inspect(
   return inspection.finish();
 }
 
-async function explainOrphans(context: TreeContext, orphans: Link[]): Promise<Finding[]> {
+async function explainOrphans(
+  context: TreeContext,
+  orphans: Link[],
+  idsRepeat: () => Promise<boolean>,
+): Promise<Finding[]> {
   const elsewhere = await existingIds(
     context,
     orphans.flatMap(({ parent }) => parent ?? []),
   );
   // Where ids repeat, a row with the parent's id in another scope is just another node.
-  if (elsewhere.size > 0 && (await repeatedIds(context)).length > 0) elsewhere.clear();
+  if (elsewhere.size > 0 && (await idsRepeat())) elsewhere.clear();
   return orphans.map(({ id, parent }) =>
     elsewhere.has(parent ?? '')
       ? {
