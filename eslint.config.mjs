@@ -8,6 +8,7 @@ const LAYERS = [
   ['intervals'],
   ['outline', 'dialects'],
   ['input'],
+  ['storage'],
   ['queries', 'views'],
   ['rows'],
   ['bulk'],

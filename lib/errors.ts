@@ -23,14 +23,34 @@ export class NestedSetError extends Error {
   }
 }
 
+/** A scope value that its column, or the lock table's copy of that, cannot hold. @internal */
+export class UnfitScopeError extends NestedSetError {}
+
 export function hasCode(error: unknown, ...codes: NestedSetErrorCode[]): error is NestedSetError {
   return error instanceof NestedSetError && codes.includes(error.code);
 }
 
-export function nodeNotFound(table: string, id: string, cause?: unknown): NestedSetError {
+interface TableOptions {
+  table: string;
+  scope: readonly string[];
+  boundsOnly: boolean;
+}
+
+/** An id may come straight from a request, so it is kept short and on one line. */
+function showId(id: string): string {
+  return /^[^\s\p{C}]{1,80}$/u.test(id)
+    ? id
+    : JSON.stringify(id.length > 80 ? `${id.slice(0, 80)}…` : id);
+}
+
+export function nodeNotFound(
+  { table, scope }: TableOptions,
+  id: string,
+  cause?: unknown,
+): NestedSetError {
   return new NestedSetError(
     'NODE_NOT_FOUND',
-    `Node ${id} is not in "${table}". Check the id and the scope; the node may have been removed.`,
+    `Node ${showId(id)} is not in "${table}". Check the id${scope.length > 0 ? ' and the scope' : ''}; the node may have been removed.`,
     cause === undefined ? undefined : { cause },
   );
 }
@@ -44,10 +64,35 @@ export function notMigrated(table: string, cause: unknown): NestedSetError {
   );
 }
 
-export function corruptTree(finding: string): NestedSetError {
+export function corruptTree({ boundsOnly }: TableOptions, finding: string): NestedSetError {
+  const repair = boundsOnly
+    ? "rebuild() with { orphans: 'root' } makes roots of those rows"
+    : 'rebuild() repairs it';
   return new NestedSetError(
     'CORRUPT_TREE',
-    `${finding}. validate() lists the damage and rebuild() repairs it.`,
+    `${finding}. validate() lists the damage, and ${repair}.`,
+  );
+}
+
+/** `task` is what was asked of the database, such as 'delete node 7'. */
+export function notWritten({ table }: TableOptions, task: string): NestedSetError {
+  return new NestedSetError(
+    'CORRUPT_TREE',
+    `The database did not ${task} in "${table}" as it was told to. A trigger, rule, policy or conflict clause ` +
+      'may have skipped or changed a row. The write was rolled back.',
+  );
+}
+
+export function missingId({
+  table,
+  idColumn,
+}: {
+  table: string;
+  idColumn: string;
+}): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    `"${table}" generates no ids, so each new node needs a value for "${idColumn}".`,
   );
 }
 
@@ -76,7 +121,7 @@ export function ambiguousId(table: string, id: string, cause?: unknown): NestedS
 export function abortedByValue(table: string, value: string, cause: unknown): NestedSetError {
   return new NestedSetError(
     'INVALID_INPUT',
-    `"${value}" cannot name a node in "${table}", and the database has aborted the ` +
+    `${showId(value)} cannot name a node in "${table}", and the database has aborted the ` +
       'transaction over it. Check the form of ids before using them in a transaction.',
     { cause },
   );

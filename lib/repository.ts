@@ -29,6 +29,7 @@ import { siblings } from './reads/siblings';
 import { stats } from './reads/stats';
 import { toText } from './reads/to-text';
 import { validate } from './reads/validate';
+import { optionsToOpen } from './schema/open';
 import type {
   AnyRow,
   ColumnOf,
@@ -71,6 +72,18 @@ export class NestedSetRepository<Row extends object = AnyRow> {
   constructor(knex: Knex, options: NestedSetOptions<Row>) {
     this.tree = createContext(knex, options);
     this.config = this.tree.config as NestedSetConfig<Row>;
+  }
+
+  /**
+   * A repository with the columns, scope and precision that the table was migrated with. Give only
+   * the table and what is up to each repository, such as `hooks` and `dependent`.
+   */
+  static open<Row extends object = AnyRow, Self = NestedSetRepository<Row>>(
+    this: new (knex: Knex, options: NestedSetOptions<Row>) => Self,
+    knex: Knex,
+    options: NestedSetOptions<Row>,
+  ): Promise<Self> {
+    return optionsToOpen(knex, options).then((all) => new this(knex, all));
   }
 
   /**
@@ -294,7 +307,7 @@ export class NestedSetRepository<Row extends object = AnyRow> {
   }
 
   /**
-   * Spreads the bounds evenly inside a node or over the forest. Gives the number of rows written.
+   * Spreads the bounds evenly inside a node or over the forest. Gives the number of nodes there.
    */
   rebalance(node?: NodeRef): Promise<number> {
     return rebalance(this.tree, node);

@@ -97,9 +97,17 @@ export async function selectRow<Row>(knex: Knex, statement: Sql): Promise<Row | 
   return (await selectRows<Row>(knex, statement))[0];
 }
 
-/** Runs a statement that returns no rows. */
-export async function execute(knex: Knex, statement: Sql): Promise<void> {
-  await prepare(knex, statement, { method: 'update', output: (): [] => [] });
+/** Runs a statement that returns no rows. Gives the number of rows that it has written. */
+export async function execute(knex: Knex, statement: Sql): Promise<number> {
+  let written: unknown;
+  const output = (response?: { rowCount?: unknown; affectedRows?: unknown }): [] => {
+    written = response?.rowCount ?? response?.affectedRows;
+    return [];
+  };
+  const raw = prepare(knex, statement, { method: 'update', output });
+  await raw;
+  // Knex's SQLite clients leave the count on the compiled statement.
+  return Number(written ?? (raw.toSQL() as { context?: { changes?: unknown } }).context?.changes);
 }
 
 /** The name as the database knows it, after the application's `wrapIdentifier`. */

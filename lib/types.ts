@@ -129,9 +129,11 @@ export type ProblemKind =
 
 export interface Problem {
   kind: ProblemKind;
-  /** As the table's rows carry it. */
+  /** As the table's rows carry it. Empty where `option` is set. */
   id: NodeId;
   message: string;
+  /** Set if no row is at fault, but this option differs from what the migration stored. */
+  option?: keyof NestedSetOptions;
 }
 
 export interface Validation {

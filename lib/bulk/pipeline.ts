@@ -6,6 +6,8 @@ import type { ProgressCounter } from './progress';
 export interface Batch {
   statement: Sql;
   rows: number;
+  /** Gets the number of rows that the database has counted, and throws if the batch has failed. */
+  confirm?: (written: number) => Promise<void>;
 }
 
 /** Runs statements in order, building each while the database works on the one before. */
@@ -16,9 +18,11 @@ export async function runBatches(
 ): Promise<void> {
   let running = Promise.resolve();
   try {
-    for (const { statement, rows } of batches) {
+    for (const { statement, rows, confirm } of batches) {
       await running;
-      running = execute(knex, statement).then(() => onBatch?.(rows));
+      running = execute(knex, statement)
+        .then(confirm)
+        .then(() => onBatch?.(rows));
       // Knex sends a statement only some ticks after it is given one.
       await Promise.race([running, nextTurn()]);
     }

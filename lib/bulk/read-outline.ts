@@ -98,6 +98,7 @@ export async function readSoundOutline(context: ForestContext, where: Sql): Prom
   const outline = await nestPages(scanByLeft(context, boundsColumns(context), where));
   if (outline.misfits.length === 0) return outline;
   throw corruptTree(
+    context.config,
     `The bounds of ${listIds(outline.misfits)} in "${context.config.table}" do not nest`,
   );
 }

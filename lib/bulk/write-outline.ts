@@ -1,12 +1,11 @@
-import type { Column } from '../dialects/dialect';
+import type { Column } from '../dialects/catalog';
 import { forestFull } from '../errors';
 import { boundAt, spreadBetween, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
 import { numberNodes, ROOT, type Numbering, type Outline } from '../outline/outline';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
-import type { Sql } from '../sql';
-import { rewriteRows } from './batches';
+import { rewriteRows, type Rewrite } from './batches';
 import type { ProgressCounter } from './progress';
 
 export function spreadOver(
@@ -21,12 +20,12 @@ export function spreadOver(
 
 type Row = (string | null)[];
 
-/** Writes an outline's bounds, and `also` on every row. */
+/** Writes an outline's bounds, and for a move what else changes. */
 export function writeOutline(
   context: ForestContext,
   outline: Outline,
   spread: Spread,
-  also?: [string, Sql][],
+  move?: Pick<Rewrite, 'also' | 'arrivesIn'>,
 ): Promise<void> {
   const numbering = numberNodes(outline.parents);
   function* rows(): Generator<Row> {
@@ -37,11 +36,11 @@ export function writeOutline(
   return rewriteRows(context, {
     columns: [context.config.leftColumn, context.config.rightColumn],
     rows: rows(),
-    also,
+    ...move,
   });
 }
 
-export interface ForestWrite {
+export interface ForestWrite extends Pick<Rewrite, 'everyRow' | 'readsAllBack'> {
   described: Column[];
   onBatch: ProgressCounter;
   /**
@@ -55,31 +54,37 @@ export interface ForestWrite {
 export function writeForest(
   context: ForestContext,
   outline: Outline,
-  { described, onBatch, indexed }: ForestWrite,
+  { described, indexed, ...rest }: ForestWrite,
 ): Promise<void> {
-  const { leftColumn, rightColumn, childrenCountColumn: counter } = context.config;
-  const links = structureOf(context).links(context);
-  const columns = [
-    leftColumn,
-    rightColumn,
-    ...(links ? [links.parent, links.depth] : []),
-    ...(counter ? [counter] : []),
-  ];
-  const { ids, parents } = outline;
+  const { leftColumn, rightColumn } = context.config;
   const spread = spreadOver(context, outline);
-  const numbering = numberNodes(parents);
-
+  const numbering = numberNodes(outline.parents);
+  const links = linkValues(context, outline, numbering);
   function* rows(): Generator<Row> {
-    for (const at of indexed ? numbering.preorder : ids.keys()) {
-      const row: Row = [ids[at], ...boundsAt(context, spread, numbering, at)];
-      if (links) {
-        row.push(parents[at] === ROOT ? null : ids[parents[at]], String(numbering.depths[at]));
-      }
-      if (counter) row.push(String(numbering.childCounts[at]));
-      yield row;
+    for (const at of indexed ? numbering.preorder : outline.ids.keys()) {
+      yield [outline.ids[at], ...boundsAt(context, spread, numbering, at), ...links.of(at)];
     }
   }
-  return rewriteRows(context, { columns, rows: rows(), onBatch }, described);
+  const columns = [leftColumn, rightColumn, ...links.columns];
+  return rewriteRows(context, { ...rest, columns, rows: rows() }, described);
+}
+
+/** The parent, depth and counter columns, as far as the table has them, and each node's values. */
+export function linkValues(
+  context: TreeContext,
+  { ids, parents }: Outline,
+  { depths, childCounts }: Numbering,
+): { columns: string[]; of(at: number): Row } {
+  const { childrenCountColumn: counter } = context.config;
+  const links = structureOf(context).links(context);
+  return {
+    columns: [...(links ? [links.parent, links.depth] : []), ...(counter ? [counter] : [])],
+    of(at): Row {
+      const row = links ? [parents[at] === ROOT ? null : ids[parents[at]], String(depths[at])] : [];
+      if (counter) row.push(String(childCounts[at]));
+      return row;
+    },
+  };
 }
 
 function boundsAt(

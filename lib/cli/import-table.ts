@@ -1,9 +1,9 @@
-import { createTableFrom } from '../dialects/common';
-import type { Catalog, Column } from '../dialects/dialect';
+import type { Catalog, Column } from '../dialects/catalog';
+import { createTableFrom } from '../dialects/common-catalog';
 import { computedColumns } from '../input/config';
 import type { TreeContext } from '../queries/context';
-import { cutToBytes } from '../queries/names';
 import { join, quote, sql, Sql } from '../sql';
+import { cutToBytes } from '../storage/names';
 import type { NestedSetConfig } from '../types';
 import { badInput, notice } from './failure';
 import type { Field, FileTree } from './reading';

@@ -79,7 +79,16 @@ function addMigration(program: Command): void {
     .option('--right-column <name>', '(default: rgt)')
     .option('--depth-column <name>', '(default: depth)')
     .option('--children-count-column <name>', 'keep the number of children here')
+    .option('--touch-column <name>', 'set this to the current time when a descendant changes')
+    .option('--order-column <name>', 'read siblings in the order of this column')
     .option('--root-value <value>', 'with --from: the parent id that marks a root, or "self"')
+    .addOption(
+      choice(
+        '--orphans <action>',
+        'with --from: what to do with orphans and cycles (default: refuse)',
+        ['refuse', 'root'],
+      ),
+    )
     .option('--order-by <columns>', 'with --from: what orders siblings', commaList)
     .addOption(
       choice('--format <format>', '(default: as the knexfile implies)', ['ts', 'esm', 'cjs']),

@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { NestedSetRepository } from '../repository';
-import { findTrees } from '../schema/find-trees';
+import { findTrees } from '../storage/find-trees';
 import type { NestedSetOptions } from '../types';
 import { withConnection, type ConnectionFlags } from './connection';
 import { badInput } from './failure';

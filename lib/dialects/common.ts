@@ -1,7 +1,6 @@
-import type { Knex } from 'knex';
 import type { DecimalType } from '../intervals/space';
-import { execute, join, NOTHING, quotePhysical, selectRows, sql, Sql } from '../sql';
-import type { Dialect, Index, TableName } from './dialect';
+import { join, sql, Sql } from '../sql';
+import type { BatchUpdate, Dialect } from './dialect';
 
 export function decimalType({ precision, scale }: DecimalType): string {
   return `decimal(${precision},${scale})`;
@@ -17,7 +16,7 @@ export function assign(assignments: [Sql, unknown][]): Sql {
 
 export function errorField(
   error: unknown,
-  name: 'code' | 'errno' | 'message' | 'sqlMessage',
+  name: 'code' | 'errno' | 'message' | 'sqlMessage' | 'sqlState',
 ): string {
   return String((error as Record<string, string | number> | null | undefined)?.[name]);
 }
@@ -30,6 +29,11 @@ export function rejectsValue(dialect: Dialect, error: unknown, value: unknown): 
   );
 }
 
+/** Knex puts the statement and ' - ' before a driver's message. Quoted values may hold that too. */
+export function driverMessage(error: unknown): string {
+  return errorField(error, 'message').replace(/^(?:'[^']*'|[^'])*? - /, '');
+}
+
 export function equalsOrIsNull(column: Sql, value: unknown): Sql {
   return value === null ? sql`${column} is null` : sql`${column} = ${value}`;
 }
@@ -38,74 +42,14 @@ export function scalarSubquery(column: Sql, rows: Sql): Sql {
   return sql`(select ${column} from ${rows})`;
 }
 
-/** An object in the same schema as the table. */
-export function besideTable(knex: Knex, table: Pick<TableName, 'schema'>, name: string): Sql {
-  const quoted = quotePhysical(knex, name);
-  return table.schema === undefined ? quoted : sql`${quotePhysical(knex, table.schema)}.${quoted}`;
-}
-
-export function indexedColumns(knex: Knex, index: Index): Sql {
-  return join(index.columns.map((column) => quotePhysical(knex, column)));
-}
-
-export function createIndexSql(knex: Knex, index: Index, name: Sql, table: Sql): Sql {
-  return sql`create ${index.unique ? sql`unique ` : NOTHING}index ${name} on ${table} (${indexedColumns(knex, index)})`;
-}
-
-/** Groups catalog rows, one per indexed column and in column order, by index. */
-export function groupIndexes(
-  rows: { name: string; col: string; uniq: unknown; declared?: boolean }[],
-): Index[] {
-  const indexes = new Map<string, Index>();
-  for (const { name, col, uniq, declared } of rows) {
-    const index = indexes.get(name) ?? {
-      name,
-      columns: [],
-      unique: Boolean(Number(uniq)),
-      constraint: declared,
-    };
-    index.columns.push(col);
-    indexes.set(name, index);
-  }
-  return [...indexes.values()];
-}
-
-export async function selectNames(knex: Knex, statement: Sql): Promise<string[]> {
-  return (await selectRows<{ name: string }>(knex, statement)).map(({ name }) => name);
-}
-
-export function createTableFrom(knex: Knex, table: TableName, definitions: Sql[]): Promise<void> {
-  return execute(knex, sql`create table ${table.sql} (${join(definitions)})`);
-}
-
-export async function alterTable(knex: Knex, table: TableName, actions: Sql[]): Promise<void> {
-  if (actions.length > 0) await execute(knex, sql`alter table ${table.sql} ${join(actions)}`);
-}
-
-/** For the servers, which take many changes in one ALTER TABLE. */
-export const columnsInOneStatement = {
-  addColumns: (knex: Knex, table: TableName, definitions: Sql[]): Promise<void> =>
-    alterTable(
-      knex,
-      table,
-      definitions.map((definition) => sql`add column ${definition}`),
-    ),
-  dropColumns: (knex: Knex, table: TableName, names: string[]): Promise<void> =>
-    alterTable(
-      knex,
-      table,
-      names.map((name) => sql`drop column ${quotePhysical(knex, name)}`),
-    ),
-};
-
-/** For the databases whose indexes belong to the schema and whose tables stay in theirs. */
-export const namedInSchema = {
-  dropIndex: (knex: Knex, table: TableName, index: Index): Promise<void> =>
-    execute(knex, sql`drop index ${besideTable(knex, table, index.name)}`),
-  renameTable: (knex: Knex, from: TableName, to: TableName): Promise<void> =>
-    alterTable(knex, from, [sql`rename to ${quotePhysical(knex, to.name)}`]),
-};
-
 export function batchColumn(at: number): Sql {
   return new Sql(`c${at}`);
+}
+
+export function updateFromBatch({ table, batch, where, assignments }: BatchUpdate): Sql {
+  return sql`update ${table} set ${assign(assignments)} from ${batch} where ${where}`;
+}
+
+export function isBatchId(id: Sql): Sql {
+  return sql`${id} = v.${batchColumn(0)}`;
 }

@@ -2,6 +2,7 @@ import type { Knex } from 'knex';
 import type { DecimalType, Space } from '../intervals/space';
 import type { Transform } from '../intervals/transform';
 import type { Sql } from '../sql';
+import type { Catalog, Column, TableName } from './catalog';
 
 export type Failure =
   /** Nothing was written, and the same write may well succeed if tried again. */
@@ -12,83 +13,22 @@ export type Failure =
   /** A table, column or key that the statement needs is not there. */
   | 'missing'
   | 'check'
+  | 'duplicate'
+  | 'foreign-key'
+  /** The session's `sql_safe_updates` forbids the statement. */
+  | 'unsafe-update'
+  /** The connection is in a transaction that Knex does not know of. */
+  | 'open-transaction'
   /** A value that its column's type cannot hold. */
   | 'malformed'
   /** A subquery that stands for one value found several rows. */
   | 'many-rows';
 
-/** A table, both quoted for statements and named for the catalog. */
-export interface TableName {
-  schema?: string;
-  name: string;
-  sql: Sql;
-}
-
-export interface Column {
-  name: string;
-  type: string;
-  collation: string | null;
-  nullable: boolean;
-}
-
-export interface Index {
-  name: string;
-  columns: string[];
-  unique: boolean;
-  /** It was declared as a constraint, where the database tells the two apart. */
-  constraint?: boolean;
-}
-
-export interface ColumnChange {
-  name: string;
-  type?: string;
-  nullable?: boolean;
-}
-
-/** Reading and changing the shape of tables. All names are physical ones. */
-export interface Catalog {
-  /** Whether a change of shape rolls back with its transaction. */
-  transactional: boolean;
-  floatType: string;
-  timestampType: string;
-  /** Text that can be a key and is compared exactly, and text of any length. */
-  keyTextType: string;
-  longTextType: string;
-  /**
-   * The definition of a column that generates ids. Unless it is the primary key, it must lead
-   * another.
-   */
-  generatedId(type: 'integer' | 'bigint', isPrimary: boolean): string;
-  tables(knex: Knex, schema: string | undefined): Promise<string[]>;
-  /** Empty if there is no such table. */
-  columns(knex: Knex, table: TableName): Promise<Column[]>;
-  indexes(knex: Knex, table: TableName): Promise<Index[]>;
-  /** A condition that holds if the column has a unique key to itself. */
-  isUnique(table: TableName, column: string): Sql;
-  /** Some value of the column's type, as SQL; undefined if the type cannot be part of a key. */
-  filler(column: Column): string | undefined;
-  /** Keeps other writers out for the rest of the transaction, where there is a way to. */
-  lockTable(knex: Knex, table: TableName): Promise<void>;
-  addColumns(knex: Knex, table: TableName, definitions: Sql[]): Promise<void>;
-  changeColumns(knex: Knex, table: TableName, changes: ColumnChange[]): Promise<void>;
-  dropColumns(knex: Knex, table: TableName, names: string[]): Promise<void>;
-  createIndex(knex: Knex, table: TableName, index: Index): Promise<void>;
-  dropIndex(knex: Knex, table: TableName, index: Index): Promise<void>;
-  renameTable(knex: Knex, from: TableName, to: TableName): Promise<void>;
-  /** Refreshes the planner's statistics after a bulk change. */
-  analyze(knex: Knex, table: TableName): Promise<void>;
-  /** Makes generated ids continue above the ids that were given explicitly. */
-  resumeIds(knex: Knex, table: TableName, idColumn: string): Promise<void>;
-}
-
-/** Rows of text values as a table `v` with columns `c0`, `c1`, ...; `c0` is the id. */
 export interface BatchUpdate {
-  /** The table as `ns_node`, the condition for its forest, and its id column. */
+  /** The table as `ns_node`, and what `batchTable` gave. */
   table: Sql;
+  batch: Sql;
   where: Sql;
-  id: Sql;
-  columns: Column[];
-  rows: (string | null)[][];
   /** Target and value; the value may use `v`. */
   assignments: [Sql, Sql][];
 }
@@ -101,15 +41,27 @@ export interface BranchDelete {
   lft: Sql;
 }
 
+export interface GuardedStatement {
+  /** An UPDATE of the lock row. The row is inserted only if this finds one. */
+  bump: Sql;
+  insert: Sql;
+  values: Sql;
+  /** What must hold for the stored row, and what follows FROM to find it by that. */
+  isPlaced: Sql;
+  placedRows: Sql;
+}
+
 /** Takes a forest's lock, inserts a row and commits, all in one round trip. */
 export interface GuardedInsert {
   isSupported(knex: Knex): Promise<boolean>;
-  /** Inserts only if the UPDATE `bump` finds its row, and gives the stored row if so. */
+  /** Gives the stored row, or undefined if the lock row was not found. */
   run(
     knex: Knex,
-    statement: { bump: Sql; insert: Sql; values: Sql },
+    statement: GuardedStatement,
     options?: object,
   ): Promise<Record<string, unknown> | undefined>;
+  /** Whether an error says that this table needs an ordinary insert. Nothing was written. */
+  isUnsuitable(error: unknown): boolean;
 }
 
 /** Everything that differs between databases. */
@@ -157,7 +109,11 @@ export interface Dialect {
   inQuery(column: Sql, subquery: Sql): Sql;
   /** Equality of each pair in which NULL equals NULL, in a form that can use an index. */
   sameValues(pairs: [Sql, Sql][]): Sql;
-  /** The same for scope columns. */
+  /** The opposite for one pair, which needs no index. It is never NULL. */
+  isDistinct(a: Sql, b: Sql): Sql;
+  /** Whether an UPDATE that has not counted a row could have changed nothing in this column. */
+  holdsValue(column: Sql, value: Sql, type: string): Sql;
+  /** `sameValues` for scope columns. */
   sameScope(pairs: [Sql, Sql][]): Sql;
   /** A value in the form in which the database compares and stores it alike. */
   exactBinding(value: unknown): unknown;
@@ -181,10 +137,24 @@ export interface Dialect {
   guardedInsert?: GuardedInsert;
   onConflict(key: Sql[]): Sql;
 
-  updateRows(batch: BatchUpdate): Sql;
-  /** Deletes a branch such that a foreign key on the parent column neither objects nor cascades. */
-  deleteBranch(knex: Knex, branch: BranchDelete): Promise<void>;
+  /** Rows of text values as a table `v` with the columns `c0`, `c1` and so on. */
+  batchTable(columns: Column[], rows: (string | null)[][]): Sql;
+  /** Joins the rows of a batch to the table, by the id in `c0`. */
+  isInBatch(id: Sql): Sql;
+  updateRows(update: BatchUpdate): Sql;
+  /**
+   * Deletes a branch such that a foreign key on the parent column neither objects nor cascades.
+   * Gives the number of rows.
+   */
+  deleteBranch(knex: Knex, branch: BranchDelete): Promise<number>;
   classify(error: unknown): Failure | undefined;
+  /**
+   * The database's own words, without the statement, if it has refused one over the table's
+   * definition or contents.
+   */
+  refusalIn(error: unknown): string | undefined;
+  /** Whether this session keeps one snapshot even outside a transaction. */
+  keepsSnapshot?(knex: Knex): Promise<boolean>;
   /** Whether the server is set to roll back a whole transaction when a lock times out. */
   abortsOnTimeout?(knex: Knex): Promise<boolean>;
   /** Whether this session is set to refuse a lock on a row that is newer than its snapshot. */

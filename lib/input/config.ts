@@ -62,10 +62,7 @@ export function defineNestedSet<Row = AnyRow>(
   options: NestedSetOptions<Row>,
 ): NestedSetConfig<Row> {
   if (defined.has(options)) return options as NestedSetConfig<Row>;
-  checkOptions('a nested set', options, OPTION_RULES);
-  if ((options as Partial<NestedSetOptions<Row>> | undefined)?.table === undefined) {
-    throw new NestedSetError('INVALID_OPTIONS', 'Option "table" is required: name the table.');
-  }
+  checkNestedSetOptions(options);
   checkOptions('hooks', options.hooks, HOOK_RULES);
 
   const precision = options.precision ?? 65;
@@ -89,6 +86,14 @@ export function defineNestedSet<Row = AnyRow>(
   assertOneRoleEach(config);
   defined.add(config);
   return config;
+}
+
+/** @internal */
+export function checkNestedSetOptions<Row>(options: NestedSetOptions<Row>): void {
+  checkOptions('a nested set', options, OPTION_RULES);
+  if ((options as Partial<NestedSetOptions<Row>> | undefined)?.table === undefined) {
+    throw new NestedSetError('INVALID_OPTIONS', 'Option "table" is required: name the table.');
+  }
 }
 
 function resolveRetry(retry: boolean | RetryOptions = true): NestedSetConfig['retry'] {

@@ -1,7 +1,7 @@
 import { NestedSetError } from '../errors';
 import { ROOT } from '../outline/outline';
 import type { ConfiguredTable } from './configured-table';
-import { show } from './options';
+import { show } from './show';
 import { parseValues, type ParsedValues } from './values';
 
 /** Nested values in preorder. */
@@ -25,7 +25,7 @@ export function flattenValues(table: ConfiguredTable, nested: unknown): FlatValu
     if (onPath.has(values)) {
       throw new NestedSetError(
         'INVALID_INPUT',
-        `Nested values must not contain themselves, as ${show(values)} does.`,
+        `Nested values must not contain themselves, as those at depth ${stack.length - 1} do.`,
       );
     }
     const at = flat.nodes.push(parseValues(table, values, 'children')) - 1;

@@ -1,6 +1,7 @@
 import { NestedSetError } from '../errors';
 import type { AnyRow } from '../types';
-import { isRecord, show } from './options';
+import { isRecord } from './options';
+import { show } from './show';
 
 const withoutCase = (name: string): string => name.replaceAll('_', '').toLowerCase();
 
@@ -35,6 +36,6 @@ export function nodeId(node: unknown, idColumn: string): string {
     'INVALID_INPUT',
     Number.isInteger(id)
       ? `The id ${show(id)} is too large for a number to hold exactly. Pass it as a string or bigint.`
-      : `Expected a node (an id, or an object with "${idColumn}"), but got ${show(node)}.`,
+      : `Expected a node (an id, or an object with "${idColumn}"), but got ${id === undefined || id === node ? show(node) : `one whose id is ${show(id)}`}.`,
   );
 }

@@ -1,17 +1,8 @@
-import { inspect } from 'node:util';
 import { NestedSetError } from '../errors';
+import { show } from './show';
 
 /** Gives what was expected in place of a bad value, and undefined for a good one. */
 export type Rule = (value: unknown) => string | undefined;
-
-export function show(value: unknown): string {
-  return inspect(value, {
-    depth: 1,
-    breakLength: Infinity,
-    maxStringLength: 80,
-    maxArrayLength: 5,
-  });
-}
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -1,5 +1,6 @@
 import { NestedSetError } from '../errors';
-import { identifierProblem, show } from './options';
+import { identifierProblem } from './options';
+import { show } from './show';
 
 export function checkPath(column: unknown, path: unknown): void {
   if (identifierProblem(column) || !Array.isArray(path) || path.includes(undefined)) {

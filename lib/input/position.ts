@@ -1,7 +1,9 @@
 import { NestedSetError } from '../errors';
 import type { MoveOptions, NestedSetConfig } from '../types';
+import { field } from './node';
 import { nodeKey, type NodeKey } from './node-key';
-import { checkOptions, flag, identifierProblem, isRecord, show, wholeNumber } from './options';
+import { checkOptions, flag, identifierProblem, isRecord, wholeNumber } from './options';
+import { show } from './show';
 
 /** Where a node is to go. `anchor` is the parent or sibling; null is the virtual root. */
 export type Target =
@@ -10,13 +12,18 @@ export type Target =
   | { kind: 'index'; anchor: NodeKey | null; index: number }
   | { kind: 'sorted'; anchor: NodeKey | null; column: string; descending: boolean };
 
+const POSITION_KEYS = ['parent', 'index', 'sortBy', 'direction', 'before', 'after'];
+
 export function lastChildOf(parent: string | null): Target {
   return { kind: 'last', anchor: parent === null ? null : { id: parent } };
 }
 
 export function parsePosition(position: unknown, config: NestedSetConfig): Target {
   const refuse = (reason: string): never => {
-    throw new NestedSetError('INVALID_INPUT', `Bad position ${show(position)}: ${reason}.`);
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `Bad position ${showPosition(position, config)}: ${reason}.`,
+    );
   };
   const given = isRecord(position) ? position : {};
   const keys = Object.keys(given).filter((key) => given[key] !== undefined);
@@ -45,10 +52,33 @@ export function parsePosition(position: unknown, config: NestedSetConfig): Targe
       return { kind: 'sorted', anchor: anchor(), column: sortBy as string, descending };
     }
     default:
+      if (
+        'parent' in given &&
+        given.parent === undefined &&
+        !keys.includes('before') &&
+        !keys.includes('after')
+      ) {
+        refuse('the parent is undefined. For a place among the roots, give null');
+      }
       return refuse(
         'give { parent }, { parent, index }, { parent, sortBy, direction }, { before } or { after }',
       );
   }
+}
+
+/** As it was written, but with each node by its id. */
+function showPosition(position: unknown, { idColumn }: NestedSetConfig): string {
+  const idOf = (value: unknown): unknown => (isRecord(value) ? field(value, idColumn) : undefined);
+  const shown = (value: unknown): string =>
+    idOf(value) === undefined ? show(value) : `node ${show(idOf(value))}`;
+  const entries = isRecord(position) ? Object.entries(position) : [];
+  const isWritten =
+    entries.some(([key]) => POSITION_KEYS.includes(key)) && idOf(position) === undefined;
+  if (!isWritten) return `(${shown(position)})`;
+  const parts = entries
+    .slice(0, POSITION_KEYS.length)
+    .map(([key, value]) => `${key}: ${POSITION_KEYS.includes(key) ? shown(value) : '…'}`);
+  return `{ ${parts.join(', ')} }`;
 }
 
 /**

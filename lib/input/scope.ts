@@ -1,8 +1,9 @@
 import { isDate } from 'node:util/types';
-import { NestedSetError } from '../errors';
+import { NestedSetError, UnfitScopeError } from '../errors';
 import type { NestedSetConfig } from '../types';
 import { keyOf } from './node';
-import { isRecord, show } from './options';
+import { isRecord } from './options';
+import { show } from './show';
 
 /** One value for each scope column. Numbers are held as text: MySQL finds 7 equal to '007'. */
 export type ScopeValues = readonly (string | boolean | Date | null)[];
@@ -81,7 +82,7 @@ export function scopeDoesNotFit(
   scope: PartialScope,
   cause?: unknown,
 ): NestedSetError {
-  return new NestedSetError(
+  return new UnfitScopeError(
     'INVALID_INPUT',
     `"${config.table}" cannot store the scope (${showScope(config, scope)}) as it is. Check the type, length and precision of each value.`,
     cause === undefined ? undefined : { cause },

@@ -4,8 +4,9 @@ import type { AnyRow } from '../types';
 import { computedColumns } from './config';
 import { cachePerTable, type ConfiguredTable } from './configured-table';
 import { nodeId } from './node';
-import { identifierProblem, isRecord, show } from './options';
+import { identifierProblem, isRecord } from './options';
 import { scopeValue, type PartialScope } from './scope';
+import { show } from './show';
 
 /** A caller's values, with the columns that have a meaning to the tree set apart. */
 export interface ParsedValues {
@@ -50,7 +51,7 @@ function roleOf(table: ConfiguredTable, key: string): Role {
 
 /** `skip` names a key that is no column, as `children` is in nested values. */
 export function parseValues(table: ConfiguredTable, values: unknown, skip?: string): ParsedValues {
-  if (!isRecord(values)) {
+  if (!isRecord(values) || typeof values.then === 'function') {
     throw new NestedSetError('INVALID_INPUT', `Values must be an object, not ${show(values)}.`);
   }
   const parsed: ParsedValues = { columns: {}, scope: table.config.scope.map(() => undefined) };

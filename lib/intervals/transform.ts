@@ -20,6 +20,10 @@ export function transformTo(lft: Big, start: Big, shrink: number): Transform {
   return { shrink, offset: start.minus(shifted(lft, shrink)) };
 }
 
+export function transformed({ lft, rgt }: Interval, { shrink, offset }: Transform): Interval {
+  return { lft: shifted(lft, shrink).plus(offset), rgt: shifted(rgt, shrink).plus(offset) };
+}
+
 function fit(branch: Interval, gap: Gap, shrink: number): Transform | undefined {
   const width = shifted(branch.rgt, shrink).minus(shifted(branch.lft, shrink));
   if (gap.low.plus(width).plus(2).gt(gap.high)) return undefined;

@@ -1,6 +1,7 @@
 import type { Failure } from '../dialects/dialect';
 import { hasCode, NestedSetError } from '../errors';
 import type { TreeContext } from '../queries/context';
+import { diagnose } from '../storage/diagnosis';
 
 /** Looks through the CONFLICT that a write inside a hook has made of the driver's error. */
 function failureOf(context: TreeContext, error: unknown): Failure | undefined {
@@ -32,5 +33,15 @@ export async function hasAborted(context: TreeContext, error: unknown): Promise<
   return (
     failure === 'aborted' ||
     (failure === 'lock-timeout' && !!(await context.dialect.abortsOnTimeout?.(context.knex)))
+  );
+}
+
+/** For an error that has ended a write, once its transaction or savepoint is rolled back. */
+export async function explainWriteError(context: TreeContext, error: unknown): Promise<unknown> {
+  if (context.dialect.classify(error) !== 'unsafe-update') return diagnose(context, error);
+  return new NestedSetError(
+    'INVALID_OPTIONS',
+    `sql_safe_updates forbids a statement that "${context.config.table}" needs. Nothing was written. Turn it off for these connections.`,
+    { cause: error },
   );
 }

@@ -4,6 +4,7 @@ import { isComplete, type ScopeValues } from '../input/scope';
 import type { TreeContext } from '../queries/context';
 import { forestOf, hasUniqueIds, listForests } from '../rows/forests';
 import { takeDatabaseLock } from './lock-table';
+import { inOwnTransaction } from './transaction';
 
 /** What a write is about: a node, whose forest may have to be looked up, or a forest itself. */
 export type Subject = NodeKey | ScopeValues;
@@ -48,7 +49,15 @@ export async function locateBeforehand(
   subjects: Subjects,
 ): Promise<ScopeValues[] | undefined> {
   const known = knownForests(context, subjects);
-  return known || context.dialect.singleWriter ? known : locate(context, subjects);
+  if (known || context.dialect.singleWriter) return known;
+  try {
+    return await locate(context, subjects);
+  } catch (error) {
+    const mayBeHidden =
+      hasCode(error, 'NODE_NOT_FOUND') && (await context.dialect.keepsSnapshot?.(context.knex));
+    if (!mayBeHidden) throw error;
+    return inOwnTransaction(context, (inside) => locate(inside, subjects));
+  }
 }
 
 /** The forests to lock, found inside the transaction that is about to lock them. */

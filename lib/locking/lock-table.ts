@@ -1,30 +1,10 @@
 import { notMigrated } from '../errors';
-import { agreesWith, scopeDoesNotFit, type ScopeValues } from '../input/scope';
+import { agreesWith, scopeDoesNotFit, type PartialScope, type ScopeValues } from '../input/scope';
 import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
 import { hasScope } from '../queries/forest';
 import { forestIn, scopeColumns, type NodeRecord } from '../rows/stored-node';
-import { all, integer, join, NOTHING, selectRows, sql, Sql } from '../sql';
-
-/**
- * The lock table has one row for each forest: its virtual root. The row holds the scope in columns
- * of the tree's own types, so scopes that the database finds equal share it. A key cannot hold
- * NULL, so such a column takes a filler and `ns_nulls` tells which ones did.
- */
-export const NULLS = new Sql('ns_nulls');
-export const LAYOUT = new Sql('ns_layout');
-export const VERSION = new Sql('ns_version');
-export const NOTES = new Sql('ns_notes');
-
-const STORAGE_FORMAT = 1;
-
-/**
- * The storage format, and the options that stored bounds depend on. A CHECK holds the lock table
- * to one layout, so a writer that has it wrong fails to lock, at no cost to one that has it right.
- */
-export function layoutOf({ config }: TreeContext): string {
-  const { precision, scale, maxBound, scope, boundsOnly } = config;
-  return `format ${STORAGE_FORMAT}, decimal ${precision} ${scale}, below ${maxBound}, scopes ${scope.length}, ${boundsOnly ? 'bounds only' : 'linked'}`;
-}
+import { all, integer, join, NOTHING, selectRows, sql, type Sql } from '../sql';
+import { LAYOUT, layoutOf, NULLS, VERSION } from '../storage/format';
 
 function nullsOf(forest: ScopeValues): string {
   return `s${forest.map((value) => (value === null ? '1' : '0')).join('')}`;
@@ -147,9 +127,10 @@ export function respell(
   );
 }
 
-/** Whether the database takes this scope for that of the locked forest. */
-export async function isLockedScope(locked: LockedContext, scope: ScopeValues): Promise<boolean> {
-  if (agreesWith(scope, locked.forest)) return true;
+/** Whether the database takes these scope values for those of the locked forest. */
+export async function isLockedScope(locked: LockedContext, given: PartialScope): Promise<boolean> {
+  if (agreesWith(given, locked.forest)) return true;
+  const scope = given.map((value, at) => (value === undefined ? locked.forest[at] : value));
   const where = all(isLockRow(locked, locked.forest), isLockRow(locked, scope));
   return !!(await onLockTable(
     locked,

@@ -61,8 +61,16 @@ export async function inOwnTransaction<Result>(
 }
 
 /** Gives several reads one snapshot. A caller's transaction decides that for itself. */
-export function inSnapshot<Result>(context: TreeContext, work: Work<Result>): Promise<Result> {
-  return context.knex.isTransaction
-    ? work(context)
-    : transact(context, work, context.dialect.snapshot);
+export async function inSnapshot<Result>(
+  context: TreeContext,
+  work: Work<Result>,
+): Promise<Result> {
+  if (context.knex.isTransaction) return work(context);
+  try {
+    return await transact(context, work, context.dialect.snapshot);
+  } catch (error) {
+    // Without autocommit an earlier read is still open, and only BEGIN can end it.
+    if (context.dialect.classify(error) !== 'open-transaction') throw error;
+    return transact(context, work, {});
+  }
 }

@@ -2,6 +2,7 @@ import type { Knex } from 'knex';
 import { scopeKey, type ScopeValues } from '../input/scope';
 import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
 import { selectRows, sql } from '../sql';
+import { explainWriteError } from './failures';
 import { inLockingOrder, lockForests, upToDate, type HeldForest } from './forest-locks';
 import {
   knownForests,
@@ -39,19 +40,23 @@ export function withWriteLock<Result>(
  * The same for several subjects. `write` gets a context for each, in order, and the very same one
  * for subjects in one forest.
  */
-export function withWriteLocks<Result>(
+export async function withWriteLocks<Result>(
   context: TreeContext,
   subjects: Subjects,
   write: Write<Result>,
   shortcut?: Shortcut<Result>,
 ): Promise<Result> {
-  // A caller's transaction has its connection already, and may hold the lock that the queue waits
-  // for.
-  if (!context.knex.isTransaction) return queueAndWrite(context, subjects, write, shortcut);
-  const expected = knownForests(context, subjects);
-  return inSavepoint(context, async (inside) =>
-    runWrite(await lockSubjects(inside, subjects, expected, true), write),
-  );
+  try {
+    if (!context.knex.isTransaction) return await queueAndWrite(context, subjects, write, shortcut);
+    // A caller's transaction has its connection already, and may hold the lock that the queue waits
+    // for.
+    const expected = knownForests(context, subjects);
+    return await inSavepoint(context, async (inside) =>
+      runWrite(await lockSubjects(inside, subjects, expected, true), write),
+    );
+  } catch (error) {
+    throw await explainWriteError(context, error);
+  }
 }
 
 async function queueAndWrite<Result>(

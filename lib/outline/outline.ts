@@ -55,3 +55,24 @@ export function numberNodes(parents: ArrayLike<number>): Numbering {
   }
   return { opens, closes, depths, childCounts, places, preorder };
 }
+
+export interface OutlineTotals {
+  rows: number;
+  withParent: number;
+  /** The sum of all depths, and the number of levels in the deepest forest. */
+  depths: number;
+  levels: number;
+}
+
+export function totalsOf(outlines: Outline[]): OutlineTotals {
+  const totals = { rows: 0, withParent: 0, depths: 0, levels: 0 };
+  for (const { parents } of outlines) {
+    for (const depth of numberNodes(parents).depths) {
+      totals.rows += 1;
+      totals.withParent += depth > 0 ? 1 : 0;
+      totals.depths += depth;
+      totals.levels = Math.max(totals.levels, depth + 1);
+    }
+  }
+  return totals;
+}

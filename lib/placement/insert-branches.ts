@@ -1,24 +1,22 @@
 import { inBatches } from '../bulk/batches';
-import { runBatches, type Batch } from '../bulk/pipeline';
+import { insertBatches } from '../bulk/insert-batches';
+import { runBatches } from '../bulk/pipeline';
 import type { ProgressCounter } from '../bulk/progress';
+import { matchesTally, tallyRows } from '../bulk/tally';
+import { missingId, notWritten } from '../errors';
 import type { FlatValues } from '../input/nested-values';
 import { boundAt, type Spread } from '../intervals/placement';
 import { numberNodes, ROOT } from '../outline/outline';
+import { inInterval } from '../queries/conditions';
 import type { LockedContext } from '../queries/context';
 import { selectFrom } from '../queries/selection';
 import { selectRecords } from '../rows/select-records';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
-import { insertRows } from '../rows/write-rows';
-import { isKnexSql, join, sql } from '../sql';
+import { join, sql } from '../sql';
 import { placementColumns, placementIn, placementValues } from './new-row';
 import type { Slot } from './slot';
 
-const MAX_BATCH_ROWS = 1000;
-/**
- * Well below the smallest default packet limit, 16 MB in MariaDB, even if every character is
- * escaped.
- */
-const MAX_BATCH_CHARACTERS = 2_000_000;
+const MAX_LISTED_BOUNDS = 500;
 
 /**
  * An id that is sure to be stored as given. MySQL takes 0, like NULL, as a request for a new one.
@@ -54,36 +52,6 @@ function groupNodes({ nodes, parents }: FlatValues): number[][] {
   return rounds.flatMap((round) => [...round.values()]);
 }
 
-function sizeOf(row: unknown[]): number {
-  let size = 0;
-  for (const value of row) {
-    if (typeof value === 'string' || Buffer.isBuffer(value)) size += value.length;
-    else size += typeof value === 'object' && !isKnexSql(value) ? JSON.stringify(value).length : 20;
-  }
-  return size;
-}
-
-function* inserts(
-  locked: LockedContext,
-  columns: string[],
-  group: number[],
-  rowOf: (at: number) => unknown[],
-): Generator<Batch> {
-  const maxRows = Math.min(
-    MAX_BATCH_ROWS,
-    Math.floor(locked.dialect.maxBindings / (columns.length + locked.forest.length)),
-  );
-  let rows: unknown[][] = [];
-  let size = 0;
-  for (const at of group) {
-    const row = rowOf(at);
-    size += sizeOf(row);
-    if (rows.push(row) < maxRows && size < MAX_BATCH_CHARACTERS && at !== group.at(-1)) continue;
-    yield { statement: insertRows(locked, columns, rows), rows: rows.length };
-    [rows, size] = [[], 0];
-  }
-}
-
 /**
  * Stores new branches in a slot. Gives the ids, by index, of the parents and if asked of the tops.
  */
@@ -99,17 +67,20 @@ export async function insertNodes(
   const { opens, closes, depths, childCounts } = numberNodes(parents);
   const base = placementIn(slot, locked.forest);
   const ids = new Map<number, string>();
-  const rowOf = (at: number): unknown[] => [
-    ...Object.values(nodes[at].columns),
-    ...placementValues(locked, {
-      lft: boundAt(spread, opens[at]),
-      rgt: boundAt(spread, closes[at]),
-      parent: ids.get(parents[at]) ?? base.parent,
-      depth: base.depth + depths[at],
-      children: childCounts[at],
-      forest: base.forest,
-    }),
-  ];
+  function* rowsFor(group: number[]): Generator<unknown[]> {
+    for (const at of group)
+      yield [
+        ...Object.values(nodes[at].columns),
+        ...placementValues(locked, {
+          lft: boundAt(spread, opens[at]),
+          rgt: boundAt(spread, closes[at]),
+          parent: ids.get(parents[at]) ?? base.parent,
+          depth: base.depth + depths[at],
+          children: childCounts[at],
+          forest: base.forest,
+        }),
+      ];
+  }
 
   for (const group of groupNodes(flat)) {
     const unknown = new Map<string, number>();
@@ -121,9 +92,18 @@ export async function insertNodes(
       else ids.set(at, id);
     }
     const columns = [...Object.keys(nodes[group[0]].columns), ...placementColumns(locked)];
-    await runBatches(locked.knex, inserts(locked, columns, group, rowOf), onBatch);
+    await runBatches(locked.knex, insertBatches(locked, columns, rowsFor(group)), onBatch);
     await readGeneratedIds(locked, unknown, ids);
   }
+  const range = { lft: spread.first, rgt: boundAt(spread, 2 * nodes.length - 1) };
+  const stored = await tallyRows(locked, inInterval(locked, locked.names.row, range));
+  if (stored.withId < stored.rows) throw missingId(locked.config);
+  const expected = {
+    rows: nodes.length,
+    withParent: base.parent === null ? parents.filter((at) => at !== ROOT).length : nodes.length,
+    depths: depths.reduce((sum, depth) => sum + base.depth + depth, 0),
+  };
+  if (!matchesTally(stored, expected)) throw notWritten(locked.config, 'store every new node');
   return ids;
 }
 
@@ -134,14 +114,15 @@ async function readGeneratedIds(
   ids: Map<number, string>,
 ): Promise<void> {
   const { row } = locked.names;
-  for (const bounds of inBatches(byLeft.keys(), MAX_BATCH_ROWS / 2)) {
+  for (const bounds of inBatches(byLeft.keys(), MAX_LISTED_BOUNDS)) {
     const wanted = join(bounds.map((text) => locked.dialect.bound(text, locked.space)));
     const where = sql`${row.lft} in (${wanted})`;
     for (const { id, lft } of await selectRecords<NodeRecord>(
       locked,
       selectFrom(locked, boundsColumns(locked), { where }),
     )) {
-      ids.set(byLeft.get(lft ?? '') ?? ROOT, id);
+      const at = byLeft.get(lft ?? '');
+      if (at !== undefined) ids.set(at, id);
     }
   }
 }

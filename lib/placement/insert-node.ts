@@ -1,16 +1,17 @@
 import { assertIdsDoNotRepeat } from '../bulk/repeated-ids';
+import { missingId, notWritten } from '../errors';
 import { nodeId } from '../input/node';
 import type { Target } from '../input/position';
 import type { ParsedValues } from '../input/values';
 import type { Spread } from '../intervals/placement';
-import { boundValue } from '../queries/conditions';
 import type { LockedContext } from '../queries/context';
 import { exactOptions } from '../queries/exact-values';
+import { inForest } from '../queries/forest';
 import { selectFrom } from '../queries/selection';
 import { loadRow, parentRow, postProcessRow, wholeRow } from '../rows/caller-rows';
 import { updateCounterAndTouch } from '../rows/counters-and-touch';
 import { insertRows } from '../rows/write-rows';
-import { execute, selectRows, sql } from '../sql';
+import { all, execute, physicalName, selectRows, sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 import { assertScope, findInsertSlot } from './insert-target';
 import { newRow } from './new-row';
@@ -46,15 +47,23 @@ async function storeNode(
   slot: Slot,
   spread: Spread,
 ): Promise<AnyRow> {
-  const { knex, names, dialect } = locked;
-  const { columns, row } = newRow(locked, values, slot, spread);
+  const { knex, names, dialect, config } = locked;
+  const { columns, row, isPlaced } = newRow(locked, values, slot, spread);
   const insert = insertRows(locked, columns, [row]);
-  if (!dialect.returning) await execute(knex, insert);
-  // The new row is found by its left bound, because its id may have been generated.
-  const isNew = sql`${names.bare.lft} = ${boundValue(locked, spread.first)}`;
-  const read = dialect.returning
-    ? sql`${insert} returning ${wholeRow(locked)}`
-    : selectFrom(locked, wholeRow(locked), { where: isNew });
-  const [stored] = await selectRows<AnyRow>(knex, read, exactOptions(locked));
+  const run = async (statement: Sql): Promise<AnyRow | undefined> =>
+    (await selectRows<AnyRow>(knex, statement, exactOptions(locked))).at(0);
+
+  let stored: AnyRow | undefined;
+  if (dialect.returning) {
+    const check = sql`case when ${all(inForest(locked, names.bare, undefined), isPlaced)} then 1 end`;
+    const { ns_placed: placed, ...returned } =
+      (await run(sql`${insert} returning ${wholeRow(locked)}, ${check} as ns_placed`)) ?? {};
+    if (placed) stored = returned;
+  } else await execute(knex, insert);
+  // The row is found by its place: its id may have been generated, and a trigger that has routed it
+  // to another partition returns nothing.
+  stored ??= await run(selectFrom(locked, wholeRow(locked), { where: isPlaced }));
+  if (!stored) throw notWritten(config, 'store the new node');
+  if (stored[physicalName(knex, config.idColumn)] === null) throw missingId(config);
   return postProcessRow(locked, stored);
 }

@@ -5,8 +5,9 @@ import { showScope } from '../input/scope';
 import { bindable, isColumn, type ParsedValues } from '../input/values';
 import type { Subject } from '../locking/locate';
 import { isLockedScope } from '../locking/lock-table';
-import type { LockedContext, TreeContext } from '../queries/context';
+import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
 import { parentRow } from '../rows/caller-rows';
+import { assertSameId } from '../rows/id-spellings';
 import { sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 import { findSlot, type NodeToPlace, type Slot } from './slot';
@@ -50,22 +51,29 @@ function newNodeToPlace(context: TreeContext, values: ParsedValues): NodeToPlace
 }
 
 export async function assertScope(locked: LockedContext, values: ParsedValues): Promise<void> {
-  const claimed = values.scope.map((value, at) =>
-    value === undefined ? locked.forest[at] : value,
-  );
-  if (await isLockedScope(locked, claimed)) return;
+  if (await isLockedScope(locked, values.scope)) return;
   throw new NestedSetError(
     'SCOPE_MISMATCH',
-    `The values name the scope (${showScope(locked.config, claimed)}), but the node would go into (${showScope(locked.config, locked.forest)}). ` +
+    `The values name the scope (${showScope(locked.config, values.scope)}), but the node would go into (${showScope(locked.config, locked.forest)}). ` +
       'Leave the scope out of the values, or choose a position in that scope.',
   );
 }
 
-export function assertParent(values: ParsedValues, parent: string | null): void {
-  if (values.parent === undefined || values.parent === parent) return;
-  throw new NestedSetError(
-    'INVALID_INPUT',
-    `The values name the parent ${values.parent}, but the position is under ${parent ?? 'no parent'}. Give only one of the two.`,
+export async function assertParent(
+  context: ForestContext,
+  { parent: named }: ParsedValues,
+  parent: string | null,
+): Promise<void> {
+  if (named === undefined) return;
+  await assertSameId(
+    context,
+    named,
+    parent,
+    () =>
+      new NestedSetError(
+        'INVALID_INPUT',
+        `The values name the parent ${named}, but the position is under ${parent ?? 'no parent'}. Give only one of the two.`,
+      ),
   );
 }
 
@@ -78,7 +86,8 @@ export async function findInsertSlot(
 ): Promise<Slot> {
   const find = async (): Promise<Slot> => {
     const slot = await findSlot(locked, target, newNodeToPlace(locked, values[0]));
-    for (const each of values) assertParent(each, slot.parent?.id ?? null);
+    const byParent = new Map(values.map((each) => [each.parent, each]));
+    for (const each of byParent.values()) await assertParent(locked, each, slot.parent?.id ?? null);
     return slot;
   };
   const slot = await find();

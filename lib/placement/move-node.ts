@@ -1,33 +1,69 @@
+import { equalsOrIsNull } from '../dialects/common';
 import type { Target } from '../input/position';
 import type { LockedContext } from '../queries/context';
-import { loadRow, parentRow } from '../rows/caller-rows';
+import { narrow, selectNode } from '../queries/selection';
+import { structureOf } from '../queries/structure-of';
+import { loadRow, loadWrittenRow, parentRow } from '../rows/caller-rows';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { parentIdOf } from '../rows/load-nodes';
+import { updateNode, type Assignments } from '../rows/write-rows';
+import { all, ALWAYS, integer, sql } from '../sql';
 import type { AnyRow, MoveEvent } from '../types';
-import { planMove } from './move-plan';
+import { planMove, type MovePlan } from './move-plan';
+import { placementIn } from './new-row';
 import { relocate } from './relocate';
 
+/** `changes` are other values of the node. They are written in one step with its new parent. */
 export async function moveLocked(
   source: LockedContext,
   destination: LockedContext,
   id: string,
   target: Target,
+  changes: Assignments = [],
 ): Promise<AnyRow> {
-  let holder = source;
+  let moved = undefined as AnyRow | undefined;
   const perform = async (): Promise<void> => {
     const plan = await planMove(source, destination, id, target);
-    if (plan.stays) return;
-    const from = hasCounterOrTouch(source) ? await parentIdOf(source, plan.branch) : null;
-    const to = plan.parent?.id ?? null;
-    await relocate(source, destination, plan);
-    holder = destination;
-    const changesParent = from !== to || source !== destination;
-    if (changesParent) await updateCounterAndTouch(source, from, -1);
-    await updateCounterAndTouch(destination, to, changesParent ? 1 : 0);
+    if (!plan.stays) moved = await performMove(source, destination, plan, changes);
   };
-  const hooked = Object.keys(source.config.hooks).some((name) => name !== 'onRespace');
+  const hooked = hasMoveHooks(source);
   await (hooked ? withMoveHooks(source, destination, id, target, perform) : perform());
-  return loadRow(holder, id);
+  if (moved) return hooked ? loadRow(destination, id) : moved;
+  await updateNode(source, id, changes);
+  return loadRow(source, id);
+}
+
+export function hasMoveHooks({ config }: LockedContext): boolean {
+  return Object.keys(config.hooks).some((name) => name !== 'onRespace');
+}
+
+async function performMove(
+  source: LockedContext,
+  destination: LockedContext,
+  plan: MovePlan,
+  changes: Assignments,
+): Promise<AnyRow> {
+  const { branch } = plan;
+  const from = hasCounterOrTouch(source) ? await parentIdOf(source, branch) : null;
+  const { parent: to, depth } = placementIn(plan, destination.forest);
+  const links = changes.length > 0 ? structureOf(source).links(source) : undefined;
+  if (links) {
+    await updateNode(source, branch.id, [
+      ...changes,
+      [links.parent, sql`${to}`],
+      [links.depth, integer(depth)],
+    ]);
+  }
+  const hasArrived = all(
+    await relocate(source, destination, plan, links !== undefined),
+    links ? equalsOrIsNull(source.names.bare.parent, to) : ALWAYS,
+  );
+
+  const changesParent = from !== to || source !== destination;
+  if (changesParent) await updateCounterAndTouch(source, from, -1);
+  await updateCounterAndTouch(destination, to, changesParent ? 1 : 0);
+  const arrived = narrow(selectNode(destination, { id: branch.id }), hasArrived);
+  return loadWrittenRow(destination, arrived, `move node ${branch.id} with its branch`);
 }
 
 /** `perform` plans the move anew, since a hook may have written to the tree. */

@@ -1,13 +1,16 @@
-import { listIds, NestedSetError } from '../errors';
+import { corruptTree, listIds, NestedSetError } from '../errors';
 import type { Target } from '../input/position';
 import { showScope } from '../input/scope';
 import { inInterval } from '../queries/conditions';
 import type { ForestContext } from '../queries/context';
 import { columnOfNode, hasRow } from '../queries/forest';
+import { narrow, selectFrom } from '../queries/selection';
+import { structureOf } from '../queries/structure-of';
+import { auditBranch } from '../rows/audit-branch';
 import { loadIds, loadNode } from '../rows/load-nodes';
 import type { StoredNode } from '../rows/stored-node';
-import { all, quote, sql } from '../sql';
-import { findSlot, type Slot } from './slot';
+import { all, quote, sql, type Sql } from '../sql';
+import { findSlot, type NodeToPlace, type Slot } from './slot';
 
 export interface MovePlan extends Slot {
   branch: StoredNode;
@@ -25,10 +28,12 @@ export async function planMove(
   target: Target,
 ): Promise<MovePlan> {
   const branch = await loadNode(source, id);
-  const slot = await findSlot(destination, target, {
+  const placed: NodeToPlace = {
     id: branch.id,
     sortValue: (column) => columnOfNode(source, branch, sql`ns_node.${quote(source.knex, column)}`),
-  });
+  };
+  const probes = destination === source ? cycleProbes(source, branch, target) : [];
+  const { record, ...slot } = await findSlot(destination, target, placed, probes);
   if (destination !== source) {
     await assertIdsAreFree(source, destination, branch);
     return { ...slot, branch, stays: false };
@@ -36,14 +41,47 @@ export async function planMove(
 
   const { low, high } = slot.gap;
   const besideItself =
-    (target.kind === 'before' || target.kind === 'after') && target.anchor.id === branch.id;
+    (target.kind === 'before' || target.kind === 'after') && record.id === branch.id;
   if (besideItself || (low.gte(branch.lft) && high.lte(branch.rgt))) {
     throw new NestedSetError(
       'INVALID_MOVE',
       `Node ${id} cannot be placed relative to node ${target.anchor?.id}, which is in its own branch. Choose a position outside it.`,
     );
   }
-  return { ...slot, branch, stays: low.eq(branch.rgt) || high.eq(branch.lft) };
+  const plan = { ...slot, branch, stays: low.eq(branch.rgt) || high.eq(branch.lft) };
+  await assertLinksAgree(source, plan, Number((record as { ns_cycle?: unknown }).ns_cycle) > 0);
+  return plan;
+}
+
+/** Selects whether the anchor lies below the branch by parent ids, whatever its bounds say. */
+function cycleProbes(context: ForestContext, branch: StoredNode, { anchor }: Target): Sql[] {
+  const structure = structureOf(context);
+  if (!anchor || !structure.links(context) || context.lockingReads) return [];
+  const above = narrow(
+    structure.ancestors(context, { id: anchor.id }, true),
+    sql`${context.names.row.id} = ${branch.id}`,
+  );
+  return [sql`(${selectFrom(context, sql`count(*)`, above)}) as ns_cycle`];
+}
+
+/** Bounds cannot show that a raw change of a parent id would turn this move into a cycle. */
+async function assertLinksAgree(
+  context: ForestContext,
+  { branch, parent, stays }: MovePlan,
+  closesCycle: boolean,
+): Promise<void> {
+  const { config, dialect } = context;
+  if (branch.parent === undefined) return;
+  if (closesCycle || (stays && branch.parent !== (parent?.id ?? null))) {
+    throw corruptTree(
+      config,
+      `The parent ids around node ${branch.id} in "${config.table}" disagree with the bounds`,
+    );
+  }
+  // Where the parent ids could not be walked to the top, the whole branch is checked instead.
+  const isWalked =
+    !context.lockingReads && (parent?.depth ?? 0) + 1 < (dialect.recursionLimit ?? Infinity);
+  if (parent && !isWalked) await auditBranch(context, branch);
 }
 
 /** Ids may repeat between scopes, but not within one. */

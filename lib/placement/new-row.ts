@@ -1,12 +1,15 @@
+import { equalsOrIsNull } from '../dialects/common';
 import type { ScopeValues } from '../input/scope';
 import type { ParsedValues } from '../input/values';
 import { boundAt, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
+import { hasBounds } from '../queries/conditions';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
+import { all, integer, sql, type Sql } from '../sql';
 import type { Slot } from './slot';
 
-interface Placement extends Interval {
+export interface Placement extends Interval {
   parent: string | null;
   depth: number;
   children: number;
@@ -50,13 +53,25 @@ export function placementIn(
   };
 }
 
-/** The columns and values of one new node. */
+/** Whether a row, by `names.bare`, has these bounds, this parent and this depth. */
+export function hasPlace(context: TreeContext, place: Omit<Placement, 'children' | 'forest'>): Sql {
+  const { bare } = context.names;
+  const bounds = hasBounds(context, place);
+  if (!structureOf(context).links(context)) return bounds;
+  return all(
+    bounds,
+    equalsOrIsNull(bare.parent, place.parent),
+    sql`${bare.depth} = ${integer(place.depth)}`,
+  );
+}
+
+/** The columns and values of one new node, and the condition that its stored row must meet. */
 export function newRow(
   context: ForestContext,
   { columns }: ParsedValues,
   slot: Slot,
   spread: Spread,
-): { columns: string[]; row: unknown[] } {
+): { columns: string[]; row: unknown[]; isPlaced: Sql } {
   const placement = {
     ...placementIn(slot, context.forest),
     lft: spread.first,
@@ -66,5 +81,6 @@ export function newRow(
   return {
     columns: [...Object.keys(columns), ...placementColumns(context)],
     row: [...Object.values(columns), ...placementValues(context, placement)],
+    isPlaced: hasPlace(context, placement),
   };
 }

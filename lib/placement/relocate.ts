@@ -1,47 +1,125 @@
+import { rewriteRows } from '../bulk/batches';
 import { measureBounds } from '../bulk/measure';
 import { readSoundOutline } from '../bulk/read-outline';
 import { writeOutline } from '../bulk/write-outline';
 import { scopeKey } from '../input/scope';
-import { shrinking, translation, type Transform } from '../intervals/transform';
-import { inInterval } from '../queries/conditions';
+import { boundAt } from '../intervals/placement';
+import type { Interval } from '../intervals/space';
+import { shrinking, transformed, translation, type Transform } from '../intervals/transform';
+import { tryWriting } from '../locking/try-writing';
+import { hasBounds, inInterval } from '../queries/conditions';
 import type { LockedContext } from '../queries/context';
+import { lockingClause, rowsOf } from '../queries/forest';
 import { linkAssignments, moveAssignments, type LinkChanges } from '../queries/move-branch';
+import { boundOrder } from '../queries/ordering';
+import { structureOf } from '../queries/structure-of';
 import { auditBranch } from '../rows/audit-branch';
 import { branchCondition } from '../rows/branch-condition';
-import { updateWhere } from '../rows/write-rows';
+import type { StoredNode } from '../rows/stored-node';
+import { updateUnchecked } from '../rows/write-rows';
+import { all, ALWAYS, join, sql, type Sql } from '../sql';
 import type { MovePlan } from './move-plan';
-import { placementIn } from './new-row';
+import { hasPlace, placementIn } from './new-row';
 import { allocate } from './respace';
 
-/** Writes a planned move: in one UPDATE of the branch if it can be made to fit, else row by row. */
+/**
+ * Writes a planned move. Gives the condition, on `names.bare`, that the top node's row meets only if
+ * the whole branch has arrived: the caller must check it. With `keepsTopLinks`, the parent and depth
+ * of that row are the caller's to write.
+ */
 export async function relocate(
   source: LockedContext,
   destination: LockedContext,
   plan: MovePlan,
-): Promise<void> {
-  const { branch, gap } = plan;
-  if (destination !== source) await auditBranch(source, branch);
+  keepsTopLinks: boolean = false,
+): Promise<Sql> {
+  const { branch } = plan;
   const { parent, depth, forest } = placementIn(plan, destination.forest);
   const changes: LinkChanges = {
     id: branch.id,
-    parent,
+    parent: keepsTopLinks ? undefined : parent,
     depthChange: depth - branch.depth,
     forest: scopeKey(forest) === scopeKey(branch.forest) ? undefined : forest,
   };
+  let arrival = { bounds: branch as Interval, isWhole: ALWAYS };
+  const write = async (): Promise<void> => {
+    arrival = await writeBranch(source, destination, plan, changes);
+  };
+  await (destination === source ? write() : changeScope(source, destination, branch, write));
+  return all(
+    keepsTopLinks
+      ? hasBounds(source, arrival.bounds)
+      : hasPlace(source, { ...arrival.bounds, parent, depth }),
+    arrival.isWhole,
+  );
+}
 
+/** In one UPDATE of the branch if it can be made to fit, else row by row. */
+async function writeBranch(
+  source: LockedContext,
+  destination: LockedContext,
+  plan: MovePlan,
+  changes: LinkChanges,
+): Promise<{ bounds: Interval; isWhole: Sql }> {
+  const { branch, gap } = plan;
   const transform = translation(branch, gap) ?? (await shrinkToFit(source, plan));
   if (transform) {
-    return updateWhere(
+    await updateUnchecked(
       source,
       await branchCondition(source, branch),
       moveAssignments(source, transform, changes),
     );
+    return { bounds: transformed(branch, transform), isWhole: isVacated(source, branch) };
   }
 
   const outline = await readSoundOutline(source, inInterval(source, source.names.row, branch));
   const leaving = destination === source ? branch : undefined;
-  const spread = await allocate(destination, gap, 2 * outline.ids.length, leaving);
-  await writeOutline(source, outline, spread, linkAssignments(source, changes));
+  const count = 2 * outline.ids.length;
+  const spread = await allocate(destination, gap, count, leaving);
+  await writeOutline(source, outline, spread, {
+    also: linkAssignments(source, changes),
+    arrivesIn: destination.forest,
+  });
+  return { bounds: { lft: spread.first, rgt: boundAt(spread, count - 1) }, isWhole: ALWAYS };
+}
+
+/** One index probe shows whether a row has stayed behind, where a count would read the branch. */
+function isVacated(source: LockedContext, branch: Interval): Sql {
+  const { other } = source.names;
+  return sql`(select 1 from ${rowsOf(source, other, undefined, inInterval(source, other, branch))}
+    order by ${join(boundOrder(source, other, other.lft, false))} limit 1${lockingClause(source)}) is null`;
+}
+
+/**
+ * A foreign key on the scope and the parent id objects to a branch that changes scope, if it is
+ * checked row by row. The branch then goes without its parent ids, and gets them back on arrival.
+ */
+async function changeScope(
+  source: LockedContext,
+  destination: LockedContext,
+  branch: StoredNode,
+  write: () => Promise<void>,
+): Promise<void> {
+  const size = await auditBranch(source, branch);
+  const links = structureOf(source).links(source);
+  if (!links || size === 1) return write();
+  if (await tryWriting(source, ['foreign-key'], write)) return;
+
+  const { ids, parents } = await readSoundOutline(
+    source,
+    inInterval(source, source.names.row, branch),
+  );
+  const setParents = (
+    context: LockedContext,
+    parentOf: (at: number) => string | null,
+  ): Promise<void> =>
+    rewriteRows(context, {
+      columns: [links.parent],
+      rows: ids.map((id, at) => [id, parentOf(at)]).slice(1),
+    });
+  await setParents(source, () => null);
+  await write();
+  await setParents(destination, (at) => ids[parents[at]]);
 }
 
 async function shrinkToFit(

@@ -48,10 +48,12 @@ export async function findSlot(
   context: ForestContext,
   target: Target,
   placed: NodeToPlace,
-): Promise<Slot> {
+  alsoSelect?: Sql[],
+): ReturnType<typeof findAdjacentSlot> {
   return findAdjacentSlot(
     context,
     isAdjacent(target) ? target : await toAdjacent(context, target, placed),
+    alsoSelect,
   );
 }
 
@@ -63,7 +65,7 @@ export async function findAdjacentSlot(
   context: ForestContext,
   target: AdjacentTarget,
   alsoSelect: Sql[] = [],
-): Promise<Slot & { record: object }> {
+): Promise<Slot & { record: Partial<NodeRecord> }> {
   const { from, down, next } = GAP_SEARCHES[target.kind];
   const probes = next.map(
     (side) => sql`${nearest(context, target, side)} as ${new Sql(`next${side}`)}`,
@@ -97,7 +99,11 @@ async function readAnchor(
 function neighbour(context: ForestContext, text: string | null): Big[] {
   if (text === null) return [];
   const bound = context.space.decode(text);
-  if (!bound) throw corruptTree(`"${context.config.table}" holds the malformed bound ${text}`);
+  if (!bound)
+    throw corruptTree(
+      context.config,
+      `"${context.config.table}" holds the malformed bound ${text}`,
+    );
   return [bound];
 }
 

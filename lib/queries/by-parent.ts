@@ -27,10 +27,12 @@ function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
   const keyOf = (id: Sql): Sql => join([id, ...selected]);
   const key = join([sql`id`, ...scope]);
   const enclosing = sql`${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}`;
+  // PostgreSQL takes the type from the first term, and the parent's may not be the id's.
+  const first = start === node.id ? sql`coalesce(${node.id}, ${node.parent})` : start;
   const walk =
     recursionLimit === undefined
       ? sql`with recursive ns_up (${key}) as (
-          select ${keyOf(start)} from ${firstRows} union select ${keyOf(node.parent)} ${step}
+          select ${keyOf(first)} from ${firstRows} union select ${keyOf(node.parent)} ${step}
         ) select id from ns_up`
       : sql`with recursive ns_up (${key}, steps) as (
           select ${keyOf(start)}, 0 from ${firstRows}

@@ -2,9 +2,9 @@ import type Big from 'big.js';
 import type { NodeKey } from '../input/node-key';
 import type { Interval } from '../intervals/space';
 import { ALWAYS, sql, type Sql } from '../sql';
+import type { Columns } from '../storage/names';
 import type { TreeContext } from './context';
 import { columnOfNode } from './forest';
-import type { Columns } from './names';
 
 // Conditions on bounds. Bounds repeat between forests, so each needs rows that are held to one.
 
@@ -27,6 +27,12 @@ export function belowNode(
 /** A node and its descendants, by bounds that were read under the forest's lock. */
 export function inInterval(context: TreeContext, columns: Columns, { lft, rgt }: Interval): Sql {
   return sql`${columns.lft} >= ${boundValue(context, lft)} and ${columns.lft} < ${boundValue(context, rgt)}`;
+}
+
+/** Whether a row, by `names.bare`, has exactly these bounds. */
+export function hasBounds(context: TreeContext, { lft, rgt }: Interval): Sql {
+  const { bare } = context.names;
+  return sql`${bare.lft} = ${boundValue(context, lft)} and ${bare.rgt} = ${boundValue(context, rgt)}`;
 }
 
 /** A node's ancestors by their bounds. It scans, so it is for where parent ids cannot be walked. */

@@ -5,8 +5,8 @@ import { defineNestedSet } from '../input/config';
 import { cachePerTable } from '../input/configured-table';
 import { parseScope, type ScopeValues } from '../input/scope';
 import { Space } from '../intervals/space';
+import { namesOf, type Names } from '../storage/names';
 import type { NestedSetConfig, NestedSetOptions } from '../types';
-import { namesOf, type Names } from './names';
 
 /** Everything that an operation needs to know about one table, on one pool or transaction. */
 export interface TreeContext {

@@ -1,8 +1,8 @@
 import type { NodeKey } from '../input/node-key';
 import { agreesWith, type PartialScope, type ScopeValues } from '../input/scope';
 import { all, ALWAYS, join, NOTHING, physicalName, quote, sql, type Sql } from '../sql';
+import type { Alias, Columns } from '../storage/names';
 import type { TreeContext } from './context';
-import type { Alias, Columns } from './names';
 
 // The one definition of which rows a statement can see. No other file may name the tree's table in
 // a statement on its rows, so every reference carries the scope. ESLint enforces that.

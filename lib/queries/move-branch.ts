@@ -7,7 +7,8 @@ import { structureOf } from './structure-of';
 /** What a move changes besides the bounds: the parent, the depths and the scope. */
 export interface LinkChanges {
   id: string;
-  parent: string | null;
+  /** Undefined leaves the parent and the depth of the branch's top as they are. */
+  parent: string | null | undefined;
   depthChange: number;
   /** Given if the branch goes to another forest. */
   forest?: ScopeValues;
@@ -24,13 +25,13 @@ export function linkAssignments(
     sql`${value}`,
   ]);
   const links = structureOf(context).links(context);
-  if (links) {
-    values.push([
-      links.parent,
-      sql`case when ${bare.id} = ${id} then ${parent} else ${bare.parent} end`,
-    ]);
-    if (depthChange !== 0) values.push([links.depth, sql`${bare.depth} + ${integer(depthChange)}`]);
-  }
+  if (!links) return values;
+  const forTop = (top: unknown, others: Sql): Sql =>
+    sql`case when ${bare.id} = ${id} then ${top} else ${others} end`;
+  const depth = sql`${bare.depth} + ${integer(depthChange)}`;
+  if (parent !== undefined) values.push([links.parent, forTop(parent, bare.parent)]);
+  if (depthChange !== 0)
+    values.push([links.depth, parent === undefined ? forTop(bare.depth, depth) : depth]);
   return values;
 }
 

@@ -1,7 +1,7 @@
 import { NOTHING, quote, sql, type Sql } from '../sql';
+import type { Columns } from '../storage/names';
 import type { RebuildOptions } from '../types';
 import type { TreeContext } from './context';
-import type { Columns } from './names';
 
 /** PostgreSQL reads an index in order past an IS NULL only if that column is sorted by as well. */
 export function boundOrder(

@@ -5,6 +5,7 @@ import { treeColumns } from '../input/config';
 import type { NodeKey } from '../input/node-key';
 import { isComplete, scopeDoesNotFit } from '../input/scope';
 import { join, physicalName, quote, sql, type Sql } from '../sql';
+import { diagnose } from '../storage/diagnosis';
 import type { TreeContext } from './context';
 import { nodeExists } from './forest';
 import { selectFrom } from './selection';
@@ -77,7 +78,11 @@ async function explainReadError(
     const isOurs =
       ours.includes(missing ?? '') &&
       (await fails(selectFrom(context, columns, { where: sql`1 = 0` })));
-    return isOurs ? notMigrated(config.table, error) : error;
+    // The builder may have been given a transaction since it was made.
+    const onClient = { client, raw: client.raw.bind(client) } as Knex;
+    return isOurs
+      ? diagnose({ ...context, knex: onClient }, notMigrated(config.table, error))
+      : error;
   }
   if (failure === 'many-rows' && !context.forest) {
     for (const key of keys.filter(({ carriedScope }) => !isComplete(carriedScope))) {

@@ -1,8 +1,8 @@
 import type { NodeKey } from '../input/node-key';
 import { all, ALWAYS, NOTHING, sql, Sql } from '../sql';
+import type { Columns } from '../storage/names';
 import type { TreeContext } from './context';
 import { fencedTable, lockingClause, type FencedTable } from './forest';
-import type { Columns } from './names';
 
 /** Some of the rows that a context can see, under the table's own name. */
 export interface Selection {

@@ -9,6 +9,6 @@ export async function depth(context: TreeContext, node: unknown): Promise<number
   const key = nodeKey(node, context.config);
   const value = structureOf(context).depth(context, key);
   const found = await readValue(context, value, selectNode(context, key), [key]);
-  if (found === undefined) throw nodeNotFound(context.config.table, key.id);
+  if (found === undefined) throw nodeNotFound(context.config, key.id);
   return Number(found);
 }

@@ -11,10 +11,28 @@ import { Inspection, type Finding } from '../outline/inspection';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
 import { structureOf } from '../queries/structure-of';
-import { listForests } from '../rows/forests';
+import { assertForestIsGone, listForests } from '../rows/forests';
 import { nodeColumns, type NodeRecord } from '../rows/stored-node';
 import { ALWAYS, quote, sql } from '../sql';
-import type { AnyRow, NodeId, Problem, ProgressOptions, Validation } from '../types';
+import type { StoredOption } from '../storage/differences';
+import { differencesFrom, readStoredTable } from '../storage/stored-tree';
+import type { AnyRow, NodeId, Problem, ProblemKind, ProgressOptions, Validation } from '../types';
+
+/** For each option, the nearest kind of problem to the damage that a difference in it would do. */
+const KINDS: Record<StoredOption, ProblemKind> = {
+  leftColumn: 'missing-bounds',
+  rightColumn: 'missing-bounds',
+  precision: 'missing-bounds',
+  scale: 'missing-bounds',
+  maxBound: 'missing-bounds',
+  idColumn: 'wrong-parent',
+  parentColumn: 'wrong-parent',
+  boundsOnly: 'wrong-parent',
+  depthColumn: 'wrong-depth',
+  scope: 'wrong-scope',
+  childrenCountColumn: 'wrong-counter',
+  touchColumn: 'wrong-counter',
+};
 
 export async function validate(
   context: TreeContext,
@@ -22,6 +40,16 @@ export async function validate(
 ): Promise<Validation> {
   checkOptions('validate', options, { onProgress: callback });
   return inSnapshot(context, async (snapshot) => {
+    const differences = differencesFrom(
+      snapshot,
+      await readStoredTable(snapshot, context.config.leftColumn),
+    );
+    // Rows cannot be judged by options that they were not written with.
+    if (differences.length > 0) {
+      const problems = differences.map((each) => ({ kind: KINDS[each.option], id: '', ...each }));
+      return { valid: false, problems };
+    }
+
     const onPage = progressCounter(options, 'read');
     const problems: Problem[] = [];
     // This reads the whole table, so it is asked at most once, and only if some orphan needs it.
@@ -30,7 +58,12 @@ export async function validate(
       (await (repeated ??= repeatedIds(snapshot))).length > 0;
     for (const forest of await listForests(snapshot)) {
       const one = { ...snapshot, forest };
-      const { findings, orphans } = await inspect(one, onPage);
+      let size = 0;
+      const { findings, orphans } = await inspect(one, (rows) => {
+        size += rows;
+        onPage(rows);
+      });
+      if (size === 0) await assertForestIsGone(snapshot, forest);
       const found = findings.concat(await explainOrphans(snapshot, orphans, idsRepeat));
       const ids = await existingIds(
         one,

@@ -1,7 +1,9 @@
 import type { Knex } from 'knex';
+import { notWritten } from '../errors';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { exactKeyColumns, exactOptions } from '../queries/exact-values';
-import { join, NOTHING, sql, type Sql } from '../sql';
+import { selectFrom, type Selection } from '../queries/selection';
+import { join, NOTHING, selectRows, sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 import { readNode } from './load-nodes';
 
@@ -21,6 +23,18 @@ export async function loadRow(context: ForestContext, id: string): Promise<AnyRo
     context,
     await readNode<AnyRow>(context, { id }, wholeRow(context), exactOptions(context)),
   );
+}
+
+/** The row that a write should have left in this selection. `task` completes "The database did not". */
+export async function loadWrittenRow(
+  context: ForestContext,
+  selection: Selection,
+  task: string,
+): Promise<AnyRow> {
+  const statement = selectFrom(context, wholeRow(context), selection);
+  const row = (await selectRows<AnyRow>(context.knex, statement, exactOptions(context))).at(0);
+  if (!row) throw notWritten(context.config, task);
+  return postProcessRow(context, row);
 }
 
 /** A parent as hooks get it: null for the virtual root. */

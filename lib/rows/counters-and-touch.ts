@@ -26,6 +26,13 @@ export async function updateCounterAndTouch(
   // Read first: MySQL will not update a table that the statement also selects from.
   const { dialect, names } = locked;
   const lineage = structureOf(locked).ancestors(locked, { id: parent }, true);
-  const where = dialect.inIds(names.bare.id, await loadIds(locked, lineage));
-  await updateWhere(locked, where, [[touchColumn, dialect.now]]);
+  const ids = await loadIds(locked, lineage);
+  const where = dialect.inIds(names.bare.id, ids);
+  await updateWhere(
+    locked,
+    where,
+    [[touchColumn, dialect.now]],
+    ids.length,
+    `touch node ${parent} and its ancestors`,
+  );
 }

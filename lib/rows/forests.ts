@@ -1,6 +1,6 @@
-import { ambiguousId, nodeNotFound } from '../errors';
+import { ambiguousId, NestedSetError, nodeNotFound } from '../errors';
 import type { NodeKey } from '../input/node-key';
-import { agreesWith, type ScopeValues } from '../input/scope';
+import { agreesWith, scopeKey, showScope, type ScopeValues } from '../input/scope';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { idsAreUnique, lockingClause, rowsWithId } from '../queries/forest';
 import { EVERY_ROW, selectFrom, selectNode } from '../queries/selection';
@@ -24,7 +24,7 @@ export async function forestOf(context: TreeContext, key: NodeKey): Promise<Scop
   if (records.length === 0 && carriedScope && (await hasUniqueIds(context))) {
     records = await find(rowsWithId(context, id));
   }
-  if (records.length === 0) throw nodeNotFound(context.config.table, id);
+  if (records.length === 0) throw nodeNotFound(context.config, id);
   if (records.length > 1) throw ambiguousId(context.config.table, id);
   return context.forest ?? forestIn(context, records[0]);
 }
@@ -51,4 +51,21 @@ export async function listForests(context: TreeContext): Promise<ScopeValues[]> 
       order by ${join(row.scope)}`,
   );
   return records.map((record) => forestIn(context, record));
+}
+
+/**
+ * For a listed forest that has turned out empty. If it is still listed, its rows cannot be found by
+ * the text of their scope, and would be passed over in silence.
+ */
+export async function assertForestIsGone(context: TreeContext, forest: ScopeValues): Promise<void> {
+  if (
+    context.forest ||
+    !(await listForests(context)).some((each) => scopeKey(each) === scopeKey(forest))
+  )
+    return;
+  throw new NestedSetError(
+    'CORRUPT_TREE',
+    `The rows of "${context.config.table}" with the scope (${showScope(context.config, forest)}) cannot be found by that value. ` +
+      'Give the scope column an integer or text type, and values of that type.',
+  );
 }

@@ -1,8 +1,8 @@
 import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import { nodeKey, type NodeKey } from '../input/node-key';
-import { show } from '../input/options';
 import { agreesWith, scopeKey, type PartialScope } from '../input/scope';
+import { show } from '../input/show';
 import { ROOT } from '../outline/outline';
 import type { TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
@@ -10,6 +10,7 @@ import { structureOf } from '../queries/structure-of';
 import type { AnyRow } from '../types';
 import { parentsIn } from '../views/nesting';
 import { isSameNode } from '../views/row-scope';
+import { storedSpellings } from './id-spellings';
 import { findRow } from './read-values';
 
 /**
@@ -41,10 +42,17 @@ export async function loadLineages(
     if (!indexesOf.has(id)) indexesOf.set(id, []);
     indexesOf.get(id)?.push(at);
   });
+  const unmatched = rows.length > 0 ? keys.filter(({ id }) => !indexesOf.has(id)) : [];
+  const spellings = await storedSpellings(context, unmatched);
   const lineages: AnyRow[][] = [];
   for (const key of keys) {
     const lineage: AnyRow[] = [];
-    const start = await indexOfNode(context, key, rows, indexesOf.get(key.id) ?? []);
+    const start = await indexOfNode(
+      context,
+      key,
+      rows,
+      indexesOf.get(spellings.get(key) ?? key.id) ?? [],
+    );
     for (let at = start; at !== ROOT; at = parents[at]) lineage.push(rows[at]);
     lineages.push(lineage.reverse());
   }

@@ -66,7 +66,7 @@ export async function readNode<Row>(
 ): Promise<Row> {
   const statement = selectFrom(context, columns, selectNode(context, key));
   const row = (await selectRecords<Row>(context, statement, key, options)).at(0);
-  if (!row) throw nodeNotFound(context.config.table, key.id);
+  if (!row) throw nodeNotFound(context.config, key.id);
   return row;
 }
 
@@ -84,7 +84,10 @@ export async function loadParent(
   if (parent ? parent.lft.lt(node.lft) && node.rgt.lt(parent.rgt) : node.parent === undefined) {
     return parent;
   }
-  throw corruptTree(`Node ${node.id} in "${context.config.table}" does not lie inside its parent`);
+  throw corruptTree(
+    context.config,
+    `Node ${node.id} in "${context.config.table}" does not lie inside its parent`,
+  );
 }
 
 export async function parentIdOf(context: ForestContext, node: StoredNode): Promise<string | null> {
@@ -96,4 +99,9 @@ export async function hasRows(context: TreeContext, where: Sql = ALWAYS): Promis
     context.knex,
     selectFrom(context, sql`1 as found`, { where }, sql`limit 1`),
   ));
+}
+
+export async function countRows(context: TreeContext, where: Sql = ALWAYS): Promise<number> {
+  const statement = selectFrom(context, sql`count(*) as total`, { where });
+  return Number((await selectRow<{ total: unknown }>(context.knex, statement))?.total);
 }

@@ -4,6 +4,7 @@ import type { NodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
 import { explainScopeError } from '../queries/read-errors';
 import { selectRows, type Sql } from '../sql';
+import { diagnose } from '../storage/diagnosis';
 
 /**
  * Runs a SELECT of the tree's own columns and explains its errors. `key` is the node it asks about.
@@ -18,9 +19,10 @@ export async function selectRecords<Row>(
     return await selectRows<Row>(context.knex, statement, options);
   } catch (error) {
     const { dialect, config } = context;
-    if (dialect.classify(error) === 'missing') throw notMigrated(config.table, error);
+    if (dialect.classify(error) === 'missing')
+      throw await diagnose(context, notMigrated(config.table, error));
     if (key && rejectsValue(dialect, error, key.id)) {
-      throw nodeNotFound(config.table, key.id, error);
+      throw nodeNotFound(config, key.id, error);
     }
     throw explainScopeError(error, context, key);
   }

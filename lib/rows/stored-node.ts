@@ -58,7 +58,10 @@ export function toStoredNode(context: TreeContext, record: NodeRecord): StoredNo
   const lft = context.space.decode(record.lft);
   const rgt = context.space.decode(record.rgt);
   if (!lft || !rgt || lft.gte(rgt)) {
-    throw corruptTree(`Node ${record.id} in "${context.config.table}" has no usable bounds`);
+    throw corruptTree(
+      context.config,
+      `Node ${record.id} in "${context.config.table}" has no usable bounds`,
+    );
   }
   const { id, parent } = record;
   return {

@@ -1,8 +1,11 @@
 import { assign } from '../dialects/common';
+import { notWritten } from '../errors';
 import { bindable } from '../input/values';
 import type { ForestContext } from '../queries/context';
 import { fencedTable, insertInto } from '../queries/forest';
-import { execute, quote, sql, Sql } from '../sql';
+import { all, execute, quote, sql, Sql } from '../sql';
+import { describeTable, requireColumn } from '../storage/columns';
+import { countRows } from './load-nodes';
 
 /** Each row gives these columns, and then its scope values. */
 export function insertRows(context: ForestContext, columns: string[], rows: unknown[][]): Sql {
@@ -13,34 +16,72 @@ export function insertRows(context: ForestContext, columns: string[], rows: unkn
   return sql`${insertInto(context, columns)} values ${tuples}`;
 }
 
-/** `condition` is on `names.bare`, here and below. */
+export type Assignments = [column: string, value: Sql][];
+
+/**
+ * Gives the number of rows that the database has counted, and leaves the check to the caller.
+ * `condition` is on `names.bare`, here and below.
+ */
+export function updateUnchecked(
+  context: ForestContext,
+  condition: Sql,
+  values: Assignments,
+): Promise<number> {
+  const assignments = assign(values.map(([column, value]) => [quote(context.knex, column), value]));
+  const { table, where } = fencedTable(context, context.names.bare, undefined, condition, true);
+  return execute(context.knex, sql`update ${table} set ${assignments} where ${where}`);
+}
+
+/** Fails unless it finds `expected` rows. `task` completes "The database did not". */
 export async function updateWhere(
   context: ForestContext,
   condition: Sql,
-  values: [string, Sql][],
+  values: Assignments,
+  expected: number,
+  task: string,
 ): Promise<void> {
-  if (values.length === 0) return;
-  const assignments = assign(values.map(([column, value]) => [quote(context.knex, column), value]));
-  const { table, where } = fencedTable(context, context.names.bare, undefined, condition, true);
-  await execute(context.knex, sql`update ${table} set ${assignments} where ${where}`);
+  if (values.length === 0 || (await updateUnchecked(context, condition, values)) === expected)
+    return;
+  // A row that has these values already may have been passed over, and rightly so.
+  const columns = await describeTable(context);
+  const holds = values.map(([name, value]) =>
+    context.dialect.holdsValue(
+      quote(context.knex, name),
+      value,
+      requireColumn(context, columns, name).type,
+    ),
+  );
+  if ((await countRows(context, all(condition, ...holds))) !== expected)
+    throw notWritten(context.config, task);
 }
 
-export function updateNode(
+export function updateNode(context: ForestContext, id: string, values: Assignments): Promise<void> {
+  return updateWhere(
+    context,
+    sql`${context.names.bare.id} = ${id}`,
+    values,
+    1,
+    `update node ${id}`,
+  );
+}
+
+/** Deletes the `expected` rows of the branch of node `top`, or that node alone if it has no children. */
+export async function deleteWhere(
   context: ForestContext,
-  id: string,
-  values: [string, Sql][],
+  condition: Sql,
+  expected: number,
+  top: string,
 ): Promise<void> {
-  return updateWhere(context, sql`${context.names.bare.id} = ${id}`, values);
-}
-
-/** Deletes a whole branch, or a node without children. */
-export function deleteWhere(context: ForestContext, condition: Sql): Promise<void> {
   const { knex, dialect, names } = context;
   const { id, lft } = names.bare;
-  return dialect.deleteBranch(knex, {
+  const deleted = await dialect.deleteBranch(knex, {
     name: names.table,
     ...fencedTable(context, names.bare, undefined, condition, true),
     id,
     lft,
   });
+  // A foreign key or a trigger may have deleted some of them first.
+  if (deleted === expected || (deleted < expected && (await countRows(context, condition)) === 0))
+    return;
+  throw notWritten(context.config, `delete node ${top}${expected > 1 ? ' with its branch' : ''}`);
 }

@@ -1,8 +1,9 @@
 import type Big from 'big.js';
-import { corruptTree, listIds, NestedSetError } from '../errors';
+import { listIds, NestedSetError } from '../errors';
 import { defineNestedSet } from '../input/config';
 import { field, keyOf } from '../input/node';
-import { isRecord, show } from '../input/options';
+import { isRecord } from '../input/options';
+import { show } from '../input/show';
 import { parseDecimal } from '../intervals/space';
 import { outlineFromLinks, type Link } from '../outline/from-links';
 import { numberNodes, ROOT } from '../outline/outline';
@@ -99,8 +100,10 @@ export function parentsIn(rows: readonly object[], config: NestedSetConfig): Int
 
   const { parents, orphans, cycles } = outlineFromLinks(linksIn(rows, config));
   if (cycles.length > 0) {
-    throw corruptTree(
-      `These nodes are in a cycle of parents: ${listIds(cycles.flat().map((at) => String(field(rows[at], config.idColumn))))}`,
+    const ids = listIds(cycles.flat().map((at) => String(field(rows[at], config.idColumn))));
+    throw new NestedSetError(
+      'CORRUPT_TREE',
+      `These nodes are in a cycle of parents: ${ids}. Mend their parent ids and call rebuild(), or pass it { orphans: 'root' }.`,
     );
   }
   // A whole branch has one orphan, its top. Only more of them can mean that rows were left out.

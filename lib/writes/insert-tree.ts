@@ -66,9 +66,15 @@ export async function insertTree(
 }
 
 function assertNestedParents({ nodes, parents }: FlatValues): void {
+  const asStored = (id: unknown): string =>
+    /^[\da-f]{8}(-[\da-f]{4}){4}[\da-f]{8}$/i.test(String(id))
+      ? String(id).toLowerCase()
+      : String(id);
   const misplaced = nodes.find(
     ({ parent }, at) =>
-      parents[at] !== ROOT && parent !== undefined && parent !== String(nodes[parents[at]].id),
+      parents[at] !== ROOT &&
+      parent !== undefined &&
+      asStored(parent) !== asStored(nodes[parents[at]].id),
   );
   if (!misplaced) return;
   throw new NestedSetError(

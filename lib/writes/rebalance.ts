@@ -8,7 +8,7 @@ import { loadNode } from '../rows/load-nodes';
 import { ALWAYS, sql } from '../sql';
 
 /**
- * Spreads the bounds evenly inside a node or over each forest. Gives the number of rows written.
+ * Spreads the bounds evenly inside a node or over each forest. Gives the number of nodes there.
  */
 export async function rebalance(context: TreeContext, node?: unknown): Promise<number> {
   const key = optionalNodeKey(node, context.config);

@@ -1,12 +1,13 @@
 import { progressCounter } from '../bulk/progress';
 import { readForest } from '../bulk/read-outline';
-import { writeForest } from '../bulk/write-outline';
+import { repairForest } from '../bulk/repair-forest';
 import { checkOptions } from '../input/options';
 import { REBUILD_RULES } from '../input/rebuild-options';
 import { withWriteLocks } from '../locking/write-lock';
 import type { Outline } from '../outline/outline';
 import type { TreeContext } from '../queries/context';
-import { describeTable } from '../rows/table-columns';
+import { assertForestIsGone } from '../rows/forests';
+import { describeTable } from '../storage/columns';
 import type { RebuildOptions } from '../types';
 
 /** Rebuilds the tree's forest, or all of them, in one transaction. Gives the number of nodes. */
@@ -15,14 +16,19 @@ export async function rebuild(context: TreeContext, options: RebuildOptions = {}
   return withWriteLocks(context, 'every forest', async (forests) => {
     const onRead = progressCounter(options, 'read');
     const outlines: Outline[] = [];
-    for (const locked of forests) outlines.push(await readForest(locked, options, onRead));
+    for (const locked of forests) {
+      const outline = await readForest(locked, options, onRead);
+      if (outline.ids.length === 0)
+        await assertForestIsGone({ ...locked, forest: context.forest }, locked.forest);
+      outlines.push(outline);
+    }
 
     const total = outlines.reduce((sum, { ids }) => sum + ids.length, 0);
     if (total === 0) return 0;
     const onWrite = progressCounter(options, 'write', total);
     const described = await describeTable(forests[0]);
     for (const [at, locked] of forests.entries()) {
-      await writeForest(locked, outlines[at], { described, onBatch: onWrite, indexed: true });
+      await repairForest(locked, outlines[at], described, onWrite);
     }
     return total;
   });

@@ -2,8 +2,7 @@ import { hasCode, NestedSetError } from '../errors';
 import { nodeKey } from '../input/node-key';
 import { checkOptions, dependentMode } from '../input/options';
 import { withWriteLock } from '../locking/write-lock';
-import { planMove } from '../placement/move-plan';
-import { relocate } from '../placement/relocate';
+import { deleteKeepingChildren, moveBehindRoots } from '../placement/keep-children';
 import { inInterval } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
 import { selectFrom } from '../queries/selection';
@@ -11,11 +10,12 @@ import { structureOf } from '../queries/structure-of';
 import { auditBranch } from '../rows/audit-branch';
 import { branchCondition } from '../rows/branch-condition';
 import { loadRow, parentRow } from '../rows/caller-rows';
+import { assertNoStrayCascade } from '../rows/cascades';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
 import { selectRecords } from '../rows/select-records';
 import type { StoredNode } from '../rows/stored-node';
-import { deleteWhere, updateWhere } from '../rows/write-rows';
+import { deleteWhere } from '../rows/write-rows';
 import { sql } from '../sql';
 import type { Dependent, RemoveOptions } from '../types';
 
@@ -94,18 +94,22 @@ async function removeLocked(
     );
   }
 
+  const isAlone = size === 1 || dependent !== 'deleteAll';
+  await assertNoStrayCascade(locked, (columns) =>
+    isAlone ? sql`${columns.id} = ${node.id}` : inInterval(locked, columns, node),
+  );
+
   let children = 0;
   if (size === 1 || dependent === 'deleteAll') {
-    const { bare } = locked.names;
-    const where = size === 1 ? sql`${bare.id} = ${node.id}` : await branchCondition(locked, node);
-    await deleteWhere(locked, where);
+    const where = isAlone
+      ? sql`${locked.names.bare.id} = ${node.id}`
+      : await branchCondition(locked, node);
+    await deleteWhere(locked, where, size, node.id);
   } else if (dependent === 'promote') {
     if (parent !== null) children = await countChildren(locked, node);
-    await deleteKeepingChildren(locked, node);
+    await deleteKeepingChildren(locked, node, size, node.parent ?? null);
   } else {
-    const plan = await planMove(locked, locked, id, { kind: 'last', anchor: null });
-    if (!plan.stays) await relocate(locked, locked, plan);
-    await deleteKeepingChildren(locked, await loadNode(locked, id));
+    await deleteKeepingChildren(locked, await moveBehindRoots(locked, node.id), size, null);
   }
   await updateCounterAndTouch(locked, parent, children - 1);
   return dependent === 'deleteAll' ? size : 1;
@@ -118,22 +122,4 @@ async function countChildren(locked: LockedContext, node: StoredNode): Promise<n
     selectFrom(locked, sql`count(*) as total`, children),
   );
   return Number(total);
-}
-
-/** Deletes one node. Its children keep their bounds, and so take its place. */
-async function deleteKeepingChildren(locked: LockedContext, node: StoredNode): Promise<void> {
-  const { bare } = locked.names;
-  const links = structureOf(locked).links(locked);
-  if (links) {
-    const adopted = sql`case when ${bare.parent} = ${node.id} then ${node.parent} else ${bare.parent} end`;
-    await updateWhere(
-      locked,
-      sql`${await branchCondition(locked, node)} and ${bare.id} <> ${node.id}`,
-      [
-        [links.parent, adopted],
-        [links.depth, sql`${bare.depth} - 1`],
-      ],
-    );
-  }
-  await deleteWhere(locked, sql`${bare.id} = ${node.id}`);
 }

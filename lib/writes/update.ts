@@ -1,17 +1,21 @@
 import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import { nodeKey } from '../input/node-key';
-import { lastChildOf } from '../input/position';
-import { bindable, isColumn, parseValues } from '../input/values';
+import { lastChildOf, type Target } from '../input/position';
+import { showScope } from '../input/scope';
+import { bindable, isColumn, parseValues, type ParsedValues } from '../input/values';
+import { isLockedScope } from '../locking/lock-table';
 import { withMoveLocks } from '../locking/move-locks';
-import { moveLocked } from '../placement/move-node';
+import { tryWriting } from '../locking/try-writing';
+import { hasMoveHooks, moveLocked } from '../placement/move-node';
 import { planMove } from '../placement/move-plan';
-import type { TreeContext } from '../queries/context';
+import type { LockedContext, TreeContext } from '../queries/context';
 import { loadRow } from '../rows/caller-rows';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
+import { assertSameId, isSameId } from '../rows/id-spellings';
 import { loadNode, parentIdOf } from '../rows/load-nodes';
-import { updateNode } from '../rows/write-rows';
-import { sql, type Sql } from '../sql';
+import { updateNode, type Assignments } from '../rows/write-rows';
+import { sql } from '../sql';
 import type { AnyRow } from '../types';
 
 export async function updateValues(
@@ -19,38 +23,69 @@ export async function updateValues(
   node: unknown,
   given: unknown,
 ): Promise<AnyRow> {
-  const { idColumn, scope } = context.config;
   const key = nodeKey(node, context.config);
-  const { id } = key;
   const values = parseValues(context, given);
-  const scoped = scope.find((_, at) => values.scope[at] !== undefined);
-  if (scoped !== undefined) {
-    throw new NestedSetError(
-      'INVALID_INPUT',
-      `The scope column "${scoped}" cannot be updated. Call move with { allowScopeChange: true }.`,
-    );
-  }
-  if (values.id !== undefined && nodeId(values.id, idColumn) !== id) {
-    throw new NestedSetError(
-      'INVALID_INPUT',
-      `The id of node ${id} cannot be changed. Leave "${idColumn}" out.`,
-    );
-  }
-  const changes = Object.entries(values.columns)
-    .filter(([column]) => !isColumn(context, column, idColumn))
-    .map(([column, value]): [string, Sql] => [column, sql`${bindable(value)}`]);
-  const target = values.parent === undefined ? undefined : lastChildOf(values.parent);
+  const changes: Assignments = Object.entries(values.columns)
+    .filter(([column]) => !isColumn(context, column, context.config.idColumn))
+    .map(([column, value]) => [column, sql`${bindable(value)}`]);
+  const { parent } = values;
+  const anchor = lastChildOf(parent ?? null).anchor;
 
-  return withMoveLocks(context, key, target?.anchor ?? null, false, async (locked) => {
-    const stored = await loadNode(locked, id);
-    const moves = target && values.parent !== stored.parent;
-    // A move that is going to be refused is refused before anything is written.
-    if (moves && changes.length > 0) await planMove(locked, locked, id, target);
+  return withMoveLocks(context, key, anchor, false, async (locked) => {
+    const stored = await loadNode(locked, key.id);
+    await assertKeyStays(locked, stored.id, values);
+    if (parent !== undefined && !(await isSameId(locked, parent, stored.parent ?? null))) {
+      return updateAndMove(locked, stored.id, lastChildOf(parent), changes);
+    }
     await updateNode(locked, stored.id, changes);
-    if (moves) return moveLocked(locked, locked, id, target);
     if (hasCounterOrTouch(locked)) {
       await updateCounterAndTouch(locked, await parentIdOf(locked, stored), 0);
     }
-    return loadRow(locked, id);
+    return loadRow(locked, stored.id);
   });
+}
+
+/** The values may repeat the node's id and scope, as a form that posts a whole row does. */
+async function assertKeyStays(
+  locked: LockedContext,
+  id: string,
+  values: ParsedValues,
+): Promise<void> {
+  const { config, forest } = locked;
+  if (values.id !== undefined) {
+    await assertSameId(
+      locked,
+      nodeId(values.id, config.idColumn),
+      id,
+      () =>
+        new NestedSetError(
+          'INVALID_INPUT',
+          `The id of node ${id} cannot be changed. Leave "${config.idColumn}" out.`,
+        ),
+    );
+  }
+  if (await isLockedScope(locked, values.scope)) return;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `The scope of node ${id} cannot be updated from (${showScope(config, forest)}) to (${showScope(config, values.scope)}). ` +
+      'Call move with { allowScopeChange: true } on an unscoped repository.',
+  );
+}
+
+/** Hooks see the new values before the move, unless a constraint allows them only together with it. */
+async function updateAndMove(
+  locked: LockedContext,
+  id: string,
+  target: Target,
+  changes: Assignments,
+): Promise<AnyRow> {
+  let isWritten = false;
+  if (changes.length > 0 && hasMoveHooks(locked)) {
+    // A move that is going to be refused is refused before anything is written.
+    await planMove(locked, locked, id, target);
+    isWritten = await tryWriting(locked, ['duplicate', 'check'], () =>
+      updateNode(locked, id, changes),
+    );
+  }
+  return moveLocked(locked, locked, id, target, isWritten ? [] : changes);
 }

@@ -1,13 +1,13 @@
 import { parse } from 'node:path';
 import type { Knex } from 'knex';
-import type { Column } from '../../dialects/dialect';
+import type { Column } from '../../dialects/catalog';
 import { numberNodes, ROOT } from '../../outline/outline';
 import { createContext, type TreeContext } from '../../queries/context';
 import { hasRows } from '../../rows/load-nodes';
-import { describeTable, requireColumn } from '../../rows/table-columns';
 import { addHierarchy } from '../../schema/add-hierarchy';
 import { dropTable } from '../../schema/conversion/lock-table-setup';
-import { findTrees } from '../../schema/find-trees';
+import { describeTable, requireColumn } from '../../storage/columns';
+import { findTrees } from '../../storage/find-trees';
 import type { AnyRow, NestedSetOptions } from '../../types';
 import { printable } from '../../views/text';
 import { withConnection } from '../connection';

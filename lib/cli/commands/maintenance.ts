@@ -1,4 +1,4 @@
-import type { RebuildOptions } from '../../types';
+import type { Problem, RebuildOptions } from '../../types';
 import { printable } from '../../views/text';
 import { EXIT } from '../failure';
 import { withTree, type TreeFlags } from '../target';
@@ -14,13 +14,23 @@ export function check(flags: ReportFlags): Promise<void> {
     if (flags.json) return writeLines([toJson({ valid, problems })]);
     const verdict = valid
       ? 'is valid.'
-      : `has ${count(problems.length, 'problem')}. Run rebuild to repair it.`;
+      : `has ${count(problems.length, 'problem')}.${repairAdvice(problems, tree.config.boundsOnly)}`;
     const lines = [
       ...problems.map(({ kind, message }) => `${kind}: ${message}`),
       `"${tree.config.table}" ${verdict}`,
     ];
     return writeLines(lines.map(printable));
   });
+}
+
+function repairAdvice(problems: Problem[], boundsOnly: boolean): string {
+  if (problems.some(({ option }) => option)) return '';
+  const needsRoots = problems.some(({ kind }) =>
+    boundsOnly ? kind.endsWith('-bounds') : ['orphan', 'cycle', 'wrong-scope'].includes(kind),
+  );
+  return needsRoots
+    ? ' Mend these rows and run rebuild, or make roots of them with rebuild --orphans root.'
+    : ' Run rebuild to repair it.';
 }
 
 export function rebuild(

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { extname, join, relative, resolve } from 'node:path';
 import type { Knex } from 'knex';
-import { defineNestedSet } from '../../input/config';
+import { defineNestedSet, treeColumns } from '../../input/config';
 import type { HierarchyKind, NestedSetOptions } from '../../types';
 import { printable } from '../../views/text';
 import { badInput, messageOf, notice } from '../failure';
@@ -20,6 +20,7 @@ interface MigrationFlags extends KnexfileFlags, Omit<NestedSetOptions, 'table' |
   idType?: string;
   rootValue?: string;
   orderBy?: string[];
+  orphans?: 'refuse' | 'root';
   format?: ModuleFormat;
   dir?: string;
 }
@@ -90,9 +91,11 @@ function impliedFormat(
 }
 
 function planMigration(table: string, flags: MigrationFlags): Omit<MigrationPlan, 'format'> {
-  const { from, idType, rootValue, orderBy, scope = [], ...rest } = flags;
-  if (from ? idType : (rootValue ?? orderBy)) {
-    throw badInput('--id-type is for a new table; --root-value and --order-by go with --from.');
+  const { from, idType, rootValue, orderBy, orphans, scope = [], ...rest } = flags;
+  if (from ? idType : (rootValue ?? orderBy ?? orphans)) {
+    throw badInput(
+      '--id-type is for a new table; --root-value, --order-by and --orphans go with --from.',
+    );
   }
   const scopeColumns = scope.map((entry): [string, string] => {
     const [name, type = 'integer'] = entry.split(':');
@@ -106,14 +109,15 @@ function planMigration(table: string, flags: MigrationFlags): Omit<MigrationPlan
     ...rest,
     scope: scope.length > 0 ? scopeColumns.map(([name]) => name) : undefined,
   };
-  const { idColumn } = defineNestedSet(options);
-  return {
-    options,
-    adoption: from && { from, rootValue, orderBy },
-    columns: [
-      [idColumn, ID_COLUMNS[idType ?? 'integer']],
-      ...scopeColumns,
-      ['name', 'string(%).notNullable()'],
-    ],
-  };
+  const config = defineNestedSet(options);
+  const columns: [string, string][] = [
+    [config.idColumn, ID_COLUMNS[idType ?? 'integer']],
+    ...scopeColumns,
+    ['name', 'string(%).notNullable()'],
+  ];
+  const { orderColumn } = config;
+  if (orderColumn !== undefined && !['name', ...treeColumns(config)].includes(orderColumn)) {
+    columns.push([orderColumn, 'integer(%).notNullable().defaultTo(0)']);
+  }
+  return { options, adoption: from && { from, rootValue, orderBy, orphans }, columns };
 }

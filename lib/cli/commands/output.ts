@@ -30,7 +30,7 @@ async function readBranch(
   { depth }: OutputFlags,
 ): Promise<Nested[]> {
   const tops = await tree.nested(node, { maxDepth: depth });
-  if (node !== undefined && tops.length === 0) throw nodeNotFound(tree.config.table, node);
+  if (node !== undefined && tops.length === 0) throw nodeNotFound(tree.config, node);
   return tops;
 }
 

@@ -10,10 +10,10 @@ export const ID_COLUMNS: Record<string, string> = {
   text: 'string(%).primary()',
 };
 export const SCOPE_COLUMNS: Record<string, string> = {
-  integer: 'integer(%)',
-  bigint: 'bigInteger(%)',
-  uuid: 'uuid(%)',
-  text: 'string(%)',
+  integer: 'integer(%).notNullable()',
+  bigint: 'bigInteger(%).notNullable()',
+  uuid: 'uuid(%).notNullable()',
+  text: 'string(%).notNullable()',
 };
 
 export interface MigrationPlan {
@@ -29,7 +29,12 @@ export interface MigrationPlan {
 function literal(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`;
   if (typeof value === 'string') {
-    return `'${JSON.stringify(value).slice(1, -1).replaceAll("'", "\\'")}'`;
+    // JSON leaves these two separators as they are, and they would end a comment.
+    const escaped = JSON.stringify(value).replace(
+      /[\u2028\u2029]/g,
+      (end) => `\\u${end.charCodeAt(0).toString(16)}`,
+    );
+    return `'${escaped.slice(1, -1).replaceAll("'", "\\'")}'`;
   }
   if (typeof value !== 'object' || value === null) return String(value);
   const entries = Object.entries(value).filter(([, each]) => each !== undefined);
@@ -67,7 +72,8 @@ export function migrationSource({ format, options, adoption, columns }: Migratio
       ? `const ${names} = require('knex-nested-set');`
       : `import ${names} from 'knex-nested-set';`,
     '',
-    '// Give NestedSetRepository the same options.',
+    '// Your code need not repeat these options:',
+    `//   const tree = await NestedSetRepository.open(knex, ${literal({ table: options.table, schema: options.schema })});`,
     `const options = ${literal(options)};`,
     ...step('up', up),
     ...step('down', down),

@@ -1,9 +1,10 @@
-import type { Knex } from 'knex';
 import type { DecimalType, Space } from '../../intervals/space';
-import { all, execute, integer, join, selectRow, selectRows, sql, Sql } from '../../sql';
-import { assign, batchColumn, decimalType, errorField, scalarSubquery } from '../common';
-import type { Column, Dialect, Failure } from '../dialect';
+import { all, ALWAYS, execute, integer, join, selectRow, selectRows, sql, Sql } from '../../sql';
+import type { Column } from '../catalog';
+import { assign, batchColumn, decimalType, errorField, isBatchId, scalarSubquery } from '../common';
+import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
+import { exactOptions } from './exact-options';
 import { guardedInsert } from './guarded-insert';
 import { exactBinding, isScopeValue } from './scope-value';
 
@@ -18,6 +19,12 @@ const FAILURES: Partial<Record<string, Failure>> = {
   1176: 'missing', // ER_KEY_DOES_NOT_EXITS
   3819: 'check', // ER_CHECK_CONSTRAINT_VIOLATED in MySQL
   4025: 'check', // ER_CONSTRAINT_FAILED in MariaDB
+  1062: 'duplicate', // ER_DUP_ENTRY
+  1451: 'foreign-key', // ER_ROW_IS_REFERENCED_2
+  1452: 'foreign-key', // ER_NO_REFERENCED_ROW_2
+  1175: 'unsafe-update', // ER_UPDATE_WITHOUT_KEY_IN_SAFE_MODE
+  1568: 'open-transaction', // ER_CANT_CHANGE_TX_CHARACTERISTICS, without autocommit
+  1048: 'malformed', // ER_BAD_NULL_ERROR
   1264: 'malformed', // ER_WARN_DATA_OUT_OF_RANGE
   1265: 'malformed', // WARN_DATA_TRUNCATED
   1292: 'malformed', // ER_TRUNCATED_WRONG_VALUE
@@ -26,34 +33,10 @@ const FAILURES: Partial<Record<string, Failure>> = {
   1242: 'many-rows', // ER_SUBQUERY_NO_1_ROW
 };
 
-/** `name` is a property in mysql2 and a method in the mariadb driver. */
-interface Field {
-  name: string | (() => string);
-  string(): string | null;
-}
-type TypeCast = (field: Field, next: () => unknown) => unknown;
-
-/** Any of these may turn decimals into numbers. */
-const LOSSY_SETTINGS = ['decimalNumbers', 'decimalAsNumber', 'typeCast', 'uri'];
-
-function exactOptions(knex: Knex, boundColumns: string[]): object {
-  const client = knex.client as {
-    driverName: string;
-    connectionSettings?: Record<string, unknown>;
-  };
-  const settings = client.connectionSettings;
-  // mysql2 rounds ids above 2⁵³ unless told otherwise; the mariadb driver gives bigints.
-  const exactIds = client.driverName === 'mariadb' ? {} : { supportBigNumbers: true };
-  if (settings && !LOSSY_SETTINGS.some((name) => settings[name])) return exactIds;
-
-  const typeCast: TypeCast = (field, next) => {
-    const name = typeof field.name === 'function' ? field.name() : field.name;
-    if (boundColumns.includes(name)) return field.string();
-    const own = client.connectionSettings?.typeCast;
-    return typeof own === 'function' ? (own as TypeCast)(field, next) : next();
-  };
-  return { ...exactIds, typeCast };
-}
+/** The SQLSTATE classes of bad data, constraints, definitions, triggers and unsorted errors. */
+const REFUSAL = /^(0[1A]|2[123]|4[25]|HY)...$/;
+/** Missing privileges and lost races share those classes. */
+const NO_REFUSAL = ['1044', '1142', '1143', '1227', '1205', '1020'];
 
 /** Without the cast, arithmetic on a string is done in doubles. */
 function bound(value: string | Sql, type: DecimalType): Sql {
@@ -63,7 +46,8 @@ function bound(value: string | Sql, type: DecimalType): Sql {
 /** Shifts digits as text: a product with many decimals overflows the server's 81-digit buffer. */
 function shrunk(column: Sql, shrink: number, space: Space): Sql {
   const width = space.precision + 2;
-  const digits = sql`lpad(replace(${column}, '.', ''), ${integer(width + shrink)}, '0')`;
+  // SPACE(0) is the empty string even under the sql_mode that reads '' as NULL.
+  const digits = sql`lpad(replace(${column}, '.', space(0)), ${integer(width + shrink)}, '0')`;
   const whole = sql`left(${digits}, ${integer(width - space.scale)})`;
   const fraction = sql`substr(${digits}, ${integer(width - space.scale + 1)}, ${integer(space.scale)})`;
   return bound(sql`concat(${whole}, '.', ${fraction}, '0')`, space);
@@ -73,7 +57,7 @@ function shrunk(column: Sql, shrink: number, space: Space): Sql {
  * JSON_TABLE takes no ENUM or UUID, and text must keep its collation for the join to use an index.
  */
 function jsonTableType({ type, collation }: Column): Sql {
-  if (/^(\w*int|decimal|double|float)\b/.test(type)) return new Sql(type);
+  if (/^((tiny|small|medium|big)?int|decimal|double|float)\b/.test(type)) return new Sql(type);
   const text = /^(var)?char/.test(type) ? type : 'varchar(255)';
   return new Sql(
     collation ? `${text} character set ${collation.split('_')[0]} collate ${collation}` : text,
@@ -122,6 +106,9 @@ export const mysql: Dialect = {
       : sql`${column} in (${join(ids)}) and cast(${column} as char) in (${join(ids)})`,
   inQuery: (column, subquery) => sql`${column} in (${subquery})`,
   sameValues,
+  isDistinct: (a, b) => sql`not (${a} <=> ${b})`,
+  // Nothing can skip a row here. But a connection may be set to count only rows that have changed.
+  holdsValue: () => ALWAYS,
   sameScope: sameValues,
   exactBinding,
   isScopeValue,
@@ -132,18 +119,27 @@ export const mysql: Dialect = {
   guardedInsert,
   onConflict: () => sql`on duplicate key update`,
 
-  updateRows({ table, where, id, columns, rows, assignments }) {
+  batchTable(columns, rows) {
     const fields = columns.map(
       (column, at) => sql`${batchColumn(at)} ${jsonTableType(column)} path '$[${integer(at)}]'`,
     );
-    return sql`update json_table(${JSON.stringify(rows)}, '$[*]' columns (${join(fields)})) as v
-      straight_join ${table} on ${all(sql`${id} = v.c0`, where)}
-      set ${assign(assignments.map(([target, value]) => [sql`ns_node.${target}`, value]))}`;
+    return sql`json_table(${JSON.stringify(rows)}, '$[*]' columns (${join(fields)})) as v`;
   },
+  isInBatch: isBatchId,
+  // The real table comes first, as in MySQL's own tests. The planner still starts from the batch.
+  updateRows: ({ table, batch, where, assignments }) =>
+    sql`update ${table} join ${batch} on ${where}
+      set ${assign(assignments.map(([target, value]) => [sql`ns_node.${target}`, value]))}`,
   // Foreign keys are checked row by row, so children go first.
   deleteBranch: (knex, { table, where, lft }) =>
     execute(knex, sql`delete from ${table} where ${where} order by ${lft} desc`),
   classify: (error) => FAILURES[errorField(error, 'errno')],
+  refusalIn: (error) =>
+    REFUSAL.test(errorField(error, 'sqlState')) && !NO_REFUSAL.includes(errorField(error, 'errno'))
+      ? errorField(error, 'sqlMessage')
+      : undefined,
+  keepsSnapshot: async (knex) =>
+    (await selectRows(knex, sql`select 1 from dual where @@autocommit = 0`)).length > 0,
   abortsOnTimeout: async (knex) =>
     (await selectRows(knex, sql`select 1 from dual where @@innodb_rollback_on_timeout`)).length > 0,
   // Only MariaDB has this setting, and SHOW does not mind one that is unknown.

@@ -1,14 +1,18 @@
-import { execute, quotePhysical, selectRows, sql, Sql } from '../../sql';
+import { execute, quotePhysical, selectRow, selectRows, sql, Sql } from '../../sql';
+import type { Catalog, Column, TableName } from '../catalog';
 import {
   alterTable,
+  besideTable,
+  changeSchema,
   columnsInOneStatement,
   createIndexSql,
+  groupForeignKeys,
   groupIndexes,
   indexedColumns,
   namedInSchema,
   selectNames,
-} from '../common';
-import type { Catalog, Column } from '../dialect';
+} from '../common-catalog';
+import { lockTables } from './lock-tables';
 
 const FILLERS: [RegExp, string][] = [
   [/^(smallint|integer|bigint|numeric|real|double)\b/, '0'],
@@ -16,14 +20,19 @@ const FILLERS: [RegExp, string][] = [
   [/^boolean$/, 'false'],
   [/^uuid$/, "'00000000-0000-0000-0000-000000000000'"],
   [/^(date|time|timestamp)\b/, "'2000-01-01 00:00:00'"],
+  [/^(inet|cidr)$/, "'0.0.0.0'"],
+  [/^macaddr8?$/, "'00:00:00:00:00:00'"],
+  [/^(interval|money|oid|name|ltree)\b/, "'0'"],
 ];
+
+const oidOf = (table: TableName): Sql => sql`to_regclass(${table.sql.text})`;
 
 export const catalog: Catalog = {
   ...columnsInOneStatement,
   ...namedInSchema,
   transactional: true,
   floatType: 'double precision',
-  timestampType: 'timestamptz',
+
   keyTextType: 'varchar(255)',
   longTextType: 'text',
   generatedId: (type, isPrimary) =>
@@ -36,16 +45,26 @@ export const catalog: Catalog = {
         where schemaname = ${schema ?? sql`any(current_schemas(false))`} order by 1`,
     ),
 
+  async schemaOf(knex, table) {
+    const statement = sql`select n.nspname as name from pg_class c
+      join pg_namespace n on n.oid = c.relnamespace where c.oid = ${oidOf(table)}`;
+    return (await selectNames(knex, statement)).at(0);
+  },
+
   // A domain is read as its base type: its constraints are not meant for the columns that copy it.
   columns: (knex, table) =>
     selectRows<Column>(
       knex,
-      sql`select a.attname as name, not a.attnotnull as nullable,
-          case t.typtype when 'd' then format_type(t.typbasetype, t.typtypmod)
-            else format_type(a.atttypid, a.atttypmod) end as type,
-          nullif(a.attcollation, t.typcollation)::regcollation::text as collation
-        from pg_attribute a join pg_type t on t.oid = a.atttypid
-        where a.attrelid = to_regclass(${table.sql.text}) and a.attnum > 0 and not a.attisdropped
+      sql`select a.attname as name, not a.attnotnull as nullable, format_type(t.oid, base.typmod) as type,
+          nullif(a.attcollation, t.typcollation)::regcollation::text as collation,
+          a.attgenerated <> '' as "isGenerated", t.typtype = 'e' as "isEnum"
+        from pg_attribute a cross join lateral (
+          with recursive types (oid, typmod) as (
+            select a.atttypid, a.atttypmod union all
+            select d.typbasetype, d.typtypmod from types join pg_type d on d.oid = types.oid and d.typtype = 'd'
+          ) select * from types) base
+        join lateral (select * from pg_type where oid = base.oid offset 0) t on t.typtype <> 'd'
+        where a.attrelid = ${oidOf(table)} and a.attnum > 0 and not a.attisdropped
         order by a.attnum`,
     ),
 
@@ -54,28 +73,82 @@ export const catalog: Catalog = {
       await selectRows(
         knex,
         sql`select c.relname as name, a.attname as col, i.indisunique as uniq,
+            i.indpred is not null or i.indoption[k.place - 1] is distinct from 0 as special,
             exists (select from pg_constraint where conindid = c.oid and contype = 'u') as declared
           from pg_index i join pg_class c on c.oid = i.indexrelid
           cross join unnest(i.indkey::int2[]) with ordinality k (attnum, place)
-          join pg_attribute a on a.attrelid = i.indrelid and a.attnum = k.attnum
-          where i.indrelid = to_regclass(${table.sql.text}) order by c.relname, k.place`,
+          left join pg_attribute a on a.attrelid = i.indrelid and a.attnum = k.attnum
+          where i.indrelid = ${oidOf(table)} order by c.relname, k.place`,
       ),
     ),
 
-  isUnique: (table, column) =>
-    sql`exists (select from pg_index i join pg_attribute a on a.attrelid = i.indrelid and a.attnum = i.indkey[0]
-      where i.indrelid = to_regclass(${table.sql.text}) and a.attname = ${column}
-        and i.indisunique and i.indisvalid and i.indnkeyatts = 1 and i.indpred is null)`,
+  foreignKeys: async (knex, table) =>
+    groupForeignKeys(
+      await selectRows(
+        knex,
+        sql`select c.conname as name, a.attname as col, b.attname as target,
+            c.confrelid = c.conrelid as own, c.confdeltype = 'c' as cascades
+          from pg_constraint c cross join unnest(c.conkey, c.confkey) with ordinality k (here, there, place)
+          join pg_attribute a on a.attrelid = c.conrelid and a.attnum = k.here
+          join pg_attribute b on b.attrelid = c.confrelid and b.attnum = k.there
+          where c.conrelid = ${oidOf(table)} and c.contype = 'f' order by c.conname, k.place`,
+      ),
+    ),
 
-  filler({ type }) {
-    if (/^(json|jsonb|xml|bytea)$|\]$/.test(type)) return undefined;
-    return FILLERS.find(([types]) => types.test(type))?.[1] ?? `enum_first(null::${type})`;
+  async traits(knex, table) {
+    const row = await selectRow<{ found: boolean }>(
+      knex,
+      sql`select relhasrules or relhassubclass
+          or exists (select from pg_trigger where tgrelid = c.oid and not tgisinternal) as found
+        from pg_class c where oid = ${oidOf(table)}`,
+    );
+    return {
+      hasTriggers: row?.found === true,
+      types: { timestamp: 'timestamptz', float: catalog.floatType, decimal: 'decimal(65,30)' },
+    };
   },
 
-  async lockTable(knex, table) {
-    await execute(knex, sql`lock table ${table.sql} in access exclusive mode`);
-    // ALTER TABLE refuses a table on which deferred checks are still pending.
-    await execute(knex, sql`set constraints all immediate`);
+  async mayRead(knex, table) {
+    const statement = sql`select 1 where has_table_privilege(${oidOf(table)}, 'select')`;
+    return !!(await selectRow(knex, statement));
+  },
+
+  isUnique: (table, column) =>
+    sql`exists (select from pg_index i join pg_attribute a on a.attrelid = i.indrelid and a.attnum = i.indkey[0]
+      where i.indrelid = ${oidOf(table)} and a.attname = ${column}
+        and i.indisunique and i.indisvalid and i.indnkeyatts = 1 and i.indpred is null)`,
+
+  filler({ type, isEnum }) {
+    if (isEnum) return `enum_first(null::${type})`;
+    return type.endsWith(']') ? undefined : FILLERS.find(([types]) => types.test(type))?.[1];
+  },
+
+  lockTables,
+
+  // The table is locked, and the change is undone before the commit, so no other session sees it.
+  async withAllRows(knex, table, work) {
+    const isForced = await selectRow(
+      knex,
+      sql`select 1 from pg_class where oid = ${oidOf(table)} and relforcerowsecurity`,
+    );
+    if (isForced) await alterTable(knex, table, [sql`no force row level security`]);
+    await work();
+    if (isForced) await alterTable(knex, table, [sql`force row level security`]);
+  },
+
+  async reclaimTable(knex, side, table) {
+    const inFirstSchema = (name: string): Sql =>
+      sql`to_regclass(quote_ident(current_schema()) || '.' || quote_ident(${name}))`;
+    const [schema] = await selectNames(
+      knex,
+      sql`select current_schema() as name where ${oidOf(side)} is null
+        and ${inFirstSchema(side.name)} is not null and ${inFirstSchema(table.name)} is null`,
+    );
+    if (!schema || !side.schema) return;
+    await execute(
+      knex,
+      sql`alter table ${besideTable(knex, { schema }, side.name)} set schema ${quotePhysical(knex, side.schema)}`,
+    );
   },
 
   changeColumns: (knex, table, changes) =>
@@ -99,7 +172,7 @@ export const catalog: Catalog = {
       ? alterTable(knex, table, [
           sql`add constraint ${name} unique (${indexedColumns(knex, index)})`,
         ])
-      : execute(knex, createIndexSql(knex, index, name, table.sql));
+      : changeSchema(knex, createIndexSql(knex, index, name, table.sql));
   },
 
   dropIndex: (knex, table, index) =>
@@ -107,7 +180,7 @@ export const catalog: Catalog = {
       ? alterTable(knex, table, [sql`drop constraint ${quotePhysical(knex, index.name)}`])
       : namedInSchema.dropIndex(knex, table, index),
 
-  analyze: (knex, table) => execute(knex, sql`analyze ${table.sql}`),
+  analyze: (knex, table) => changeSchema(knex, sql`analyze ${table.sql}`),
 
   async resumeIds(knex, table, idColumn) {
     const sequence = sql`pg_get_serial_sequence(${table.sql.text}, ${idColumn})`;

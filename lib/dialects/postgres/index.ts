@@ -1,17 +1,20 @@
-import type { Knex } from 'knex';
-import { powerOfTen, type DecimalType } from '../../intervals/space';
-import { all, execute, integer, join, selectRows, sql, Sql } from '../../sql';
+import { powerOfTen } from '../../intervals/space';
+import { all, execute, integer, join, sql, Sql } from '../../sql';
 import {
-  assign,
   batchColumn,
   decimalType,
+  driverMessage,
   equalsOrIsNull,
   errorField,
+  isBatchId,
   onConflictDoUpdate,
   scalarSubquery,
+  updateFromBatch,
 } from '../common';
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
+import { exactOptions } from './exact-options';
+import { guardedInsert } from './guarded-insert';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   '40001': 'conflict', // serialization_failure
@@ -22,6 +25,10 @@ const FAILURES: Partial<Record<string, Failure>> = {
   '42703': 'missing', // undefined_column
   '42P10': 'missing', // no unique key matches ON CONFLICT
   '23514': 'check', // check_violation
+  '23505': 'duplicate', // unique_violation
+  '23P01': 'duplicate', // exclusion_violation
+  '23503': 'foreign-key', // foreign_key_violation
+  '23001': 'foreign-key', // restrict_violation
   '22P02': 'malformed', // invalid_text_representation
   '22003': 'malformed', // numeric_value_out_of_range
   '22001': 'malformed', // string_data_right_truncation
@@ -30,24 +37,8 @@ const FAILURES: Partial<Record<string, Failure>> = {
   '21000': 'many-rows', // cardinality_violation
 };
 
-const NUMERIC = 1700;
-
-interface TypeParsers {
-  getTypeParser(oid: number, format?: string): (text: string) => unknown;
-}
-
-/** pg does not tell a parser which column it reads, so bounds are known by their decimal places. */
-function exactOptions(knex: Knex, _columns: string[], { scale }: DecimalType): object | undefined {
-  const client = knex.client as Record<string, { types?: TypeParsers } | undefined>;
-  const types = client.connectionSettings?.types ?? client.driver?.types;
-  if (!types || types.getTypeParser(NUMERIC, 'text')('0.10') === '0.10') return undefined;
-  const getTypeParser: TypeParsers['getTypeParser'] = (oid, format) => {
-    const parse = types.getTypeParser(oid, format);
-    if (oid !== NUMERIC) return parse;
-    return (text) => ((text.split('.').at(1) ?? '').length === scale ? text : parse(text));
-  };
-  return { types: { getTypeParser } };
-}
+/** The SQLSTATE classes of bad data, constraints, dependencies, definitions, limits and triggers. */
+const REFUSAL = /^(?!42501)(0A|2[1237B]|4[24]|54|P0)...$/;
 
 /** IS NOT DISTINCT FROM cannot use an index, but each combination of `=` and IS NULL can. */
 function sameValues(pairs: [Sql, Sql][]): Sql {
@@ -77,6 +68,11 @@ function isScopeValueInLookup(column: Sql, value: unknown): Sql {
   return value === null
     ? sql`${column} is null`
     : sql`${column} = any(${Array(SCOPE_COPIES).fill(value)})`;
+}
+
+/** A cast would cut text that is too long, where an assignment refuses it. */
+function withoutLength(type: string): Sql {
+  return new Sql(type.replace(/^character varying\(\d+\)$/, 'varchar'));
 }
 
 export const postgres: Dialect = {
@@ -111,6 +107,10 @@ export const postgres: Dialect = {
   // With IN, the planner guesses a hundred rows for a recursive query and may scan the table.
   inQuery: (column, subquery) => sql`${column} = any(array(${subquery}))`,
   sameValues,
+  isDistinct: (a, b) => sql`${a} is distinct from ${b}`,
+  // Compared as text, since JSON has no equality.
+  holdsValue: (column, value, type) =>
+    sql`cast(${column} as text) is not distinct from cast(cast(${value} as ${new Sql(type)}) as text)`,
   sameScope: sameValues,
   exactBinding: (value) => value,
   isScopeValue: equalsOrIsNull,
@@ -118,26 +118,21 @@ export const postgres: Dialect = {
   soleValue: scalarSubquery,
   orderedJoin: sql`join`,
   perRow: sql` offset 0`,
-  guardedInsert: {
-    isSupported: () => Promise.resolve(true),
-    // An UPDATE that has waited for the row checks its condition again, on the newest version.
-    async run(knex, { bump, insert, values }, options) {
-      const statement = sql`with ns_lock as (${bump} returning 1) ${insert} select ${values} from ns_lock returning *`;
-      return (await selectRows<Record<string, unknown>>(knex, statement, options)).at(0);
-    },
-  },
+  guardedInsert,
   onConflict: onConflictDoUpdate,
 
-  updateRows({ table, where, id, columns, rows, assignments }) {
+  batchTable(columns, rows) {
     const arrays = columns.map(
-      ({ type }, at) => sql`cast(${rows.map((row) => row[at])} as ${new Sql(type)}[])`,
+      ({ type }, at) => sql`cast(${rows.map((row) => row[at])} as ${withoutLength(type)}[])`,
     );
-    const names = join(columns.map((_, at) => batchColumn(at)));
-    return sql`update ${table} set ${assign(assignments)}
-      from unnest(${join(arrays)}) as v (${names}) where ${all(sql`${id} = v.c0`, where)}`;
+    return sql`unnest(${join(arrays)}) as v (${join(columns.map((_, at) => batchColumn(at)))})`;
   },
+  isInBatch: isBatchId,
+  updateRows: updateFromBatch,
   // Foreign keys are checked when the statement ends, by which time the whole branch is gone.
   deleteBranch: (knex, { table, where }) => execute(knex, sql`delete from ${table} where ${where}`),
   classify: (error) => FAILURES[errorField(error, 'code')],
+  refusalIn: (error) =>
+    REFUSAL.test(errorField(error, 'code')) ? driverMessage(error) : undefined,
   missingName: /([^ ."]+)"? does not exist$/,
 };

@@ -1,16 +1,17 @@
 import type { Knex } from 'knex';
 import { execute, integer, quotePhysical, selectRow, selectRows, sql, type Sql } from '../../sql';
+import type { Catalog, ColumnChange, TableName } from '../catalog';
 import {
   alterTable,
-  assign,
   besideTable,
+  changeSchema,
   createIndexSql,
+  groupForeignKeys,
   groupIndexes,
   namedInSchema,
   selectNames,
-} from '../common';
-import type { Catalog, ColumnChange, TableName } from '../dialect';
-import { changeColumn, collationOf } from './table-definition';
+} from '../common-catalog';
+import { changeColumn, collationOf, replacesOnConflict, typeOf } from './table-definition';
 
 const isTable = (table: TableName): Sql =>
   sql`type = 'table' and name = ${table.name} collate nocase`;
@@ -26,7 +27,8 @@ async function createTableOf(knex: Knex, table: TableName): Promise<string> {
 /**
  * Edits the stored CREATE TABLE, as SQLite's manual describes for changes that leave the rows'
  * format alone. Knex would copy and drop the table instead: inside a migration's transaction that
- * fires ON DELETE CASCADE on other tables, and it loses triggers. Requires a transaction.
+ * fires ON DELETE CASCADE on other tables, and it loses triggers. A value keeps its old form until
+ * it is written again. Requires a transaction.
  */
 async function changeColumns(knex: Knex, table: TableName, changes: ColumnChange[]): Promise<void> {
   if (changes.length === 0) return;
@@ -50,22 +52,13 @@ async function changeColumns(knex: Knex, table: TableName, changes: ColumnChange
     await execute(knex, sql`pragma writable_schema = reset`);
     connection.unsafeMode?.(false);
   }
-
-  // Writing a value back stores it in the form of the column's new type.
-  const retyped = changes.flatMap(({ name, type }) => (type ? [quotePhysical(knex, name)] : []));
-  if (retyped.length > 0) {
-    await execute(
-      knex,
-      sql`update ${table.sql} set ${assign(retyped.map((name) => [name, name]))}`,
-    );
-  }
 }
 
 export const catalog: Catalog = {
   ...namedInSchema,
   transactional: true,
   floatType: 'float',
-  timestampType: 'datetime',
+
   keyTextType: 'text',
   longTextType: 'text',
   // Only a primary key can count up. Any other column gets a random id that a number holds exactly.
@@ -78,18 +71,32 @@ export const catalog: Catalog = {
       sql`select name from ${besideTable(knex, { schema }, 'sqlite_master')} where type = 'table' order by 1`,
     ),
 
+  // A name is looked for among the temporary tables, and then in the order of attachment.
+  async schemaOf(knex, { name, schema }) {
+    const statement = sql`select d.name from pragma_table_list(${name}) t
+      join pragma_database_list d on d.name = t.schema order by d.name <> 'temp', d.seq`;
+    return schema ?? (await selectNames(knex, statement)).at(0);
+  },
+
   async columns(knex, table) {
-    const rows = await selectRows<{ name: string; type: string; required: unknown }>(
+    const rows = await selectRows<{
+      name: string;
+      type: string;
+      required: unknown;
+      hidden: unknown;
+    }>(
       knex,
-      sql`select name, lower(type) as type, "notnull" as required
+      sql`select name, lower(type) as type, "notnull" as required, hidden
         from pragma_table_xinfo(${table.name}, ${table.schema ?? null})`,
     );
     const definition = await createTableOf(knex, table);
-    return rows.map(({ name, type, required }) => ({
+    return rows.map(({ name, type, required, hidden }) => ({
       name,
       type,
+      declaredType: typeOf(definition, name),
       collation: collationOf(definition, name),
       nullable: !Number(required),
+      isGenerated: Number(hidden) > 1,
     }));
   },
 
@@ -97,11 +104,43 @@ export const catalog: Catalog = {
     groupIndexes(
       await selectRows(
         knex,
-        sql`select l.name, i.name as col, l."unique" as uniq
-          from pragma_index_list(${name}, ${schema}) l, pragma_index_info(l.name, ${schema}) i
-          where i.name is not null order by l.name, i.seqno`,
+        sql`select l.name, i.name as col, l."unique" as uniq, l.partial or i."desc" as special
+          from pragma_index_list(${name}, ${schema}) l, pragma_index_xinfo(l.name, ${schema}) i
+          where i.key order by l.name, i.seqno`,
       ),
     ),
+
+  foreignKeys: async (knex, { name, schema = null }) =>
+    groupForeignKeys(
+      await selectRows(
+        knex,
+        sql`select k.id as name, k."from" as col, k."table" = ${name} collate nocase as own,
+            coalesce(k."to", (select name from pragma_table_info(k."table", ${schema}) where pk = k.seq + 1)) as target,
+            k.on_delete = 'CASCADE' as cascades
+          from pragma_foreign_key_list(${name}, ${schema}) k order by k.id, k.seq`,
+      ),
+    ),
+
+  async traits(knex, table) {
+    const [{ strict, fired }] = await selectRows<Record<string, unknown>>(
+      knex,
+      sql`select (select strict from pragma_table_list(${table.name}) where schema = ${table.schema ?? 'main'} collate nocase) as strict,
+        exists (select 1 from ${besideTable(knex, table, 'sqlite_master')}
+          where type = 'trigger' and tbl_name = ${table.name} collate nocase) as fired`,
+    );
+    return {
+      hasTriggers: Boolean(Number(fired)),
+      obstacle: replacesOnConflict(await createTableOf(knex, table))
+        ? 'has a key with ON CONFLICT REPLACE, which would delete nodes from under their children. Remove that clause first.'
+        : undefined,
+      types: Number(strict)
+        ? { timestamp: 'text', float: 'real', decimal: 'integer' }
+        : { timestamp: 'datetime', float: catalog.floatType, decimal: 'decimal(65,30)' },
+    };
+  },
+
+  // Only a column's declared type makes SQLite convert text for a comparison, and never to a BLOB.
+  differsFromItsText: (column) => sql`${column} <> cast(${column} as text) || ''`,
 
   isUnique({ name, schema = null }, column) {
     const isOnly = sql`count(*) = 1 and min(name) = ${column} collate nocase`;
@@ -111,7 +150,6 @@ export const catalog: Catalog = {
   },
 
   filler: () => '0',
-  lockTable: () => Promise.resolve(),
   async addColumns(knex, table, definitions) {
     for (const definition of definitions) {
       await alterTable(knex, table, [sql`add column ${definition}`]);
@@ -124,7 +162,7 @@ export const catalog: Catalog = {
     }
   },
   createIndex: (knex, table, index) =>
-    execute(
+    changeSchema(
       knex,
       createIndexSql(
         knex,

@@ -1,6 +1,14 @@
 import type { Knex } from 'knex';
 import { all, execute, integer, join, selectRow, selectRows, sql, type Sql } from '../../sql';
-import { assign, batchColumn, equalsOrIsNull, errorField, onConflictDoUpdate } from '../common';
+import {
+  batchColumn,
+  driverMessage,
+  equalsOrIsNull,
+  errorField,
+  isBatchId,
+  onConflictDoUpdate,
+  updateFromBatch,
+} from '../common';
 import type { BranchDelete, Dialect, Failure } from '../dialect';
 import { transformBound } from './arithmetic';
 import { catalog } from './catalog';
@@ -24,12 +32,20 @@ function soleValue(column: Sql, rows: Sql): Sql {
   return sql`(select case when count(*) > 1 then ${failure} when count(*) = 1 then ${column} end from ${rows})`;
 }
 
+const CONSTRAINTS: Partial<Record<string, Failure>> = {
+  CHECK: 'check',
+  UNIQUE: 'duplicate',
+  'FOREIGN KEY': 'foreign-key',
+};
+
 /** A missing table or column has no code of its own, so only there the message must tell. */
 function classify(error: unknown): Failure | undefined {
   const code = errorField(error, 'code');
   const message = errorField(error, 'message');
   if (/^SQLITE_(BUSY|LOCKED)/.test(code)) return 'conflict';
-  if (code.startsWith('SQLITE_CONSTRAINT') && message.includes('CHECK constraint')) return 'check';
+  if (code.startsWith('SQLITE_CONSTRAINT')) {
+    return CONSTRAINTS[/(CHECK|UNIQUE|FOREIGN KEY) constraint/.exec(message)?.[1] ?? ''];
+  }
   if (code === 'SQLITE_ERROR' && new RegExp(`path[^']*'${MANY_ROWS}'$`).test(message)) {
     return 'many-rows';
   }
@@ -41,7 +57,7 @@ function classify(error: unknown): Failure | undefined {
 async function deleteBranch(
   knex: Knex,
   { name, table, where, id, lft }: BranchDelete,
-): Promise<void> {
+): Promise<number> {
   const selfReference = await selectRow(
     knex,
     sql`select 1 from pragma_foreign_key_list(${name.name}, ${name.schema ?? null})
@@ -52,9 +68,15 @@ async function deleteBranch(
     knex,
     sql`select ${asText(id)} as id from ${table} where ${where} order by ${lft} desc`,
   );
+  let deleted = 0;
   for (const node of nodes) {
-    await execute(knex, sql`delete from ${table} where ${id} = ${node.id} and ${where}`);
+    const count = await execute(
+      knex,
+      sql`delete from ${table} where ${id} = ${node.id} and ${where}`,
+    );
+    deleted += count;
   }
+  return deleted;
 }
 
 export const sqlite: Dialect = {
@@ -89,6 +111,8 @@ export const sqlite: Dialect = {
   inIds: (column, ids) => inQuery(column, sql`select value from json_each(${JSON.stringify(ids)})`),
   inQuery,
   sameValues: (pairs) => all(...pairs.map(([a, b]) => sql`${a} is ${b}`)),
+  isDistinct: (a, b) => sql`${a} is not ${b}`,
+  holdsValue: (column, value) => sql`${column} is ${value} collate binary`,
   sameScope: (pairs) => all(...pairs.map(([a, b]) => findsMany(sql`${a} is ${b}`))),
   exactBinding: (value) => value,
   isScopeValue: (column, value) => findsMany(equalsOrIsNull(column, value)),
@@ -96,13 +120,17 @@ export const sqlite: Dialect = {
   orderedJoin: sql`cross join`,
   onConflict: onConflictDoUpdate,
 
-  updateRows({ table, where, id, columns, rows, assignments }) {
+  batchTable(columns, rows) {
     const fields = columns.map((_, at) => sql`value ->> ${integer(at)} as ${batchColumn(at)}`);
-    return sql`update ${table} set ${assign(assignments)}
-      from (select ${join(fields)} from json_each(${JSON.stringify(rows)})) as v
-      where ${all(findsFew(sql`${id} = v.c0`), where)}`;
+    return sql`(select ${join(fields)} from json_each(${JSON.stringify(rows)})) as v`;
   },
+  isInBatch: (id) => findsFew(isBatchId(id)),
+  updateRows: updateFromBatch,
   deleteBranch,
   classify,
+  refusalIn: (error) =>
+    /^SQLITE_(CONSTRAINT|ERROR|MISMATCH)/.test(errorField(error, 'code'))
+      ? driverMessage(error)
+      : undefined,
   missingName: /no such (?:table|column): (?:.*\.)?(.+)$/,
 };

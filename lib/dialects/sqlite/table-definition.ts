@@ -1,4 +1,4 @@
-import type { ColumnChange } from '../dialect';
+import type { ColumnChange } from '../catalog';
 
 interface Token {
   text: string;
@@ -55,11 +55,28 @@ export function collationOf(createTable: string, column: string): string | null 
   return at < 0 ? null : tokens[at + 1].text;
 }
 
+/** Where the type of a column ends, or its name if it has none. */
+function endOfType(tokens: Token[]): number {
+  const firstConstraint = tokens.findIndex((token, at) => at > 0 && CONSTRAINT.test(token.text));
+  return tokens[(firstConstraint < 0 ? tokens.length : firstConstraint) - 1].end;
+}
+
+export function typeOf(createTable: string, column: string): string | undefined {
+  const tokens = definitionOf(createTable, column);
+  return tokens.length > 0 ? createTable.slice(tokens[0].end, endOfType(tokens)).trim() : undefined;
+}
+
+/** After NOT NULL the clause only fills in the default. After a key, it deletes the other row. */
+export function replacesOnConflict(createTable: string): boolean {
+  return definitions(createTable).some((tokens) =>
+    /(?<!null) on conflict replace/i.test(tokens.map(({ text }) => text).join(' ')),
+  );
+}
+
 /** Rewrites one column's type or NOT NULL, and leaves every other character as it is. */
 export function changeColumn(createTable: string, { name, type, nullable }: ColumnChange): string {
   const tokens = definitionOf(createTable, name);
-  const firstConstraint = tokens.findIndex((token, at) => at > 0 && CONSTRAINT.test(token.text));
-  const typeEnd = tokens[(firstConstraint < 0 ? tokens.length : firstConstraint) - 1].end;
+  const typeEnd = endOfType(tokens);
   const notNull = indexOfWords(tokens, 'not', 'null');
 
   let rest = createTable.slice(typeEnd);

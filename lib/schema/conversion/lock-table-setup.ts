@@ -1,63 +1,17 @@
-import { createTableFrom } from '../../dialects/common';
-import type { Column, Index, TableName } from '../../dialects/dialect';
+import type { Column, TableName } from '../../dialects/catalog';
+import { changeSchema, createTableFrom } from '../../dialects/common-catalog';
 import { NestedSetError } from '../../errors';
-import { LAYOUT, layoutOf, NOTES, NULLS, VERSION } from '../../locking/lock-table';
 import type { TreeContext } from '../../queries/context';
-import { requireColumn } from '../../rows/table-columns';
-import { execute, join, NOTHING, physicalName, selectRow, sql, Sql } from '../../sql';
-import type { HierarchyKind, NestedSetOptions } from '../../types';
-
-/**
- * What `addHierarchy` found and did, kept in the lock table for the way down and for a second run.
- */
-export interface MigrationNotes {
-  /** 'added' and 'removed' are set in the transaction that writes the rows. */
-  stage: 'adding' | 'added' | 'removed';
-  from: HierarchyKind;
-  /** The columns that were not there before, by their configured names. */
-  added: string[];
-  /** The former type of the bounds. */
-  boundType?: string;
-  rootValue?: string;
-  parentRequired?: boolean;
-  /** Those on the columns that the conversion dropped. */
-  indexes: Index[];
-  /** What describes the table, under the database's own names, for tools that have no config. */
-  options?: NestedSetOptions;
-}
-
-const NOTES_ROW = sql`'notes'`;
-
-export function storedOptions({ knex, config }: TreeContext): NestedSetOptions {
-  const { boundsOnly, precision, scale, maxBound } = config;
-  const named = Object.entries(config).filter(
-    ([key, name]) => /^table$|Column$/.test(key) && name !== undefined,
-  );
-  return {
-    ...(Object.fromEntries(
-      named.map(([key, name]) => [key, physicalName(knex, name as string)]),
-    ) as { table: string }),
-    scope: config.scope.map((name) => physicalName(knex, name)),
-    boundsOnly,
-    precision,
-    scale,
-    maxBound,
-  };
-}
-
-export function copyType({ type, collation }: Column): Sql {
-  return sql`${new Sql(type)}${collation === null ? NOTHING : new Sql(` collate ${collation}`)}`;
-}
-
-export async function tableExists(
-  { knex, dialect }: TreeContext,
-  name: TableName,
-): Promise<boolean> {
-  return (await dialect.catalog.columns(knex, name)).length > 0;
-}
+import { join, sql, Sql } from '../../sql';
+import { findColumn, requireColumn } from '../../storage/columns';
+import { laterFormat, optionDifferences, type StoredOption } from '../../storage/differences';
+import { LAYOUT, layoutOf, NOTES, NULLS, VERSION } from '../../storage/format';
+import { saveNotes, type LockTable, type MigrationNotes } from '../../storage/notes';
+import type { HierarchyKind } from '../../types';
+import { copyType, refusal } from './steps';
 
 export function dropTable(context: TreeContext, name: TableName): Promise<void> {
-  return execute(context.knex, sql`drop table if exists ${name.sql}`);
+  return changeSchema(context.knex, sql`drop table if exists ${name.sql}`);
 }
 
 export function scopeDefinitions(context: TreeContext, columns: Column[]): Sql[] {
@@ -79,49 +33,76 @@ export async function createLockTable(
   context: TreeContext,
   columns: Column[],
   notes: MigrationNotes,
+  firstVersion: string = '1',
 ): Promise<void> {
   const { pendingLock, bare } = context.names;
-  // DDL takes no bindings; the layout holds only words and digits.
+  // DDL takes no bindings; the layout and the version hold only words and digits.
   const layout = new Sql(`'${layoutOf(context)}'`);
   const definitions = [
     sql`${NULLS} varchar(32) not null`,
     ...scopeDefinitions(context, columns),
-    sql`${VERSION} bigint not null default 1`,
+    sql`${VERSION} bigint not null default ${new Sql(firstVersion)}`,
     sql`${LAYOUT} varchar(160) not null check (${LAYOUT} = ${layout})`,
     sql`${NOTES} text`,
     sql`primary key (${join([NULLS, ...bare.scope])})`,
   ];
   await dropTable(context, pendingLock);
   await createTableFrom(context.knex, pendingLock, definitions);
-  await saveNotes(context, notes);
+  await saveNotes(context, pendingLock, notes);
 }
 
-export function saveNotes(context: TreeContext, notes: MigrationNotes): Promise<void> {
-  const { pendingLock, bare } = context.names;
-  const text = JSON.stringify(notes);
-  return execute(
-    context.knex,
-    sql`insert into ${pendingLock.sql} (${NULLS}, ${LAYOUT}, ${NOTES}) values (${NOTES_ROW}, ${layoutOf(context)}, ${text})
-      ${context.dialect.onConflict([NULLS, ...bare.scope])} ${NOTES} = ${text}`,
+/** Gives the pending lock table its name, which opens the tree to writers. */
+export async function activateLockTable(context: TreeContext): Promise<void> {
+  const { knex, dialect, names } = context;
+  await dropTable(context, names.lock);
+  await dialect.catalog.renameTable(knex, names.pendingLock, names.lock);
+}
+
+/** For a lock table that has been lost or emptied: only what can be computed again counts as added. */
+export function assumedNotes(
+  { config }: TreeContext,
+  from: HierarchyKind = 'adjacency',
+): MigrationNotes {
+  const added = config.boundsOnly || from !== 'adjacency' ? [] : [config.depthColumn];
+  return { stage: 'added', from, added, indexes: [] };
+}
+
+/**
+ * Refuses options that describe another tree than the lock table does. A column that has since been
+ * renamed, a counter and a touch column are not what makes it another.
+ */
+export function assertSameTree(context: TreeContext, columns: Column[], lock: LockTable): void {
+  const later = laterFormat(context, lock);
+  if (later !== undefined) throw refusal(later);
+  const stored = lock.notes?.options;
+  const isSameLayout = (lock.layout ?? layoutOf(context)) === layoutOf(context);
+  const difference = (stored ? optionDifferences(context, stored) : []).find(({ option }) => {
+    if (option === 'childrenCountColumn' || option === 'touchColumn') return false;
+    return !isSameLayout || renamedColumns(context, columns, lock, option) === undefined;
+  });
+  if (isSameLayout && !difference) return;
+  throw refusal(
+    (difference?.message ??
+      `"${context.config.table}" was set up as (${lock.layout}), but these options mean (${layoutOf(context)}).`) +
+      ' To change that, call removeHierarchy with the old options and then addHierarchy with the new.',
   );
 }
 
-/** Undefined if there is no such table, or if it has been emptied. Refuses another layout. */
-export async function readNotes(
+/** The old and new names of an option's columns that differ, if none of the old ones is left. */
+export function renamedColumns(
   context: TreeContext,
-  name: TableName,
-): Promise<MigrationNotes | undefined> {
-  if (!(await tableExists(context, name))) return undefined;
-  const row = await selectRow<{ layout: string; notes: string }>(
-    context.knex,
-    sql`select ${LAYOUT} as layout, ${NOTES} as notes from ${name.sql} where ${NULLS} = ${NOTES_ROW}`,
+  columns: Column[],
+  lock: LockTable,
+  option: StoredOption,
+): Map<string, string> | undefined {
+  const [before, after] = [lock.notes?.options?.[option], context.config[option]].map((value) =>
+    [value ?? []].flat().map(String),
   );
-  if (!row || row.layout === layoutOf(context)) {
-    return row && (JSON.parse(row.notes) as MigrationNotes);
+  const renamed = new Map<string, string>();
+  for (const [at, name] of before.entries()) {
+    const column = findColumn(context, columns, name);
+    if (!column) renamed.set(name, after.at(at) ?? name);
+    else if (column !== findColumn(context, columns, after.at(at) ?? '')) return undefined;
   }
-  throw new NestedSetError(
-    'INVALID_OPTIONS',
-    `"${context.config.table}" was set up as (${row.layout}), but these options mean (${layoutOf(context)}). ` +
-      'To change them, call removeHierarchy with the old options and then addHierarchy with the new.',
-  );
+  return renamed;
 }

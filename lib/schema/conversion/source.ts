@@ -1,20 +1,23 @@
 import { progressCounter, type ProgressCounter } from '../../bulk/progress';
 import { checkLinks, readByBounds, readLinks } from '../../bulk/read-outline';
 import { spreadOver } from '../../bulk/write-outline';
-import type { Column } from '../../dialects/dialect';
-import { hasCode, listIds, NestedSetError } from '../../errors';
+import type { Column, Index } from '../../dialects/catalog';
+import { hasCode, NestedSetError } from '../../errors';
 import type { ScopeValues } from '../../input/scope';
+import { show } from '../../input/show';
 import type { Link } from '../../outline/from-links';
 import { numberNodes, type Outline } from '../../outline/outline';
 import type { ForestContext, TreeContext } from '../../queries/context';
 import { orderTerms } from '../../queries/ordering';
 import { EVERY_ROW, selectFrom } from '../../queries/selection';
 import { listForests } from '../../rows/forests';
-import { findColumn, requireColumn } from '../../rows/table-columns';
 import { selectRow, sql, Sql } from '../../sql';
+import { findColumn, requireColumn } from '../../storage/columns';
+import type { MigrationNotes } from '../../storage/notes';
 import type { AddHierarchyOptions } from '../../types';
+import { assertAllRead, assertOneForest, foreignDepths } from './contents';
 import { assertFractionsAgree, DENOM, NUMER } from './hyrarchy';
-import type { MigrationNotes } from './lock-table-setup';
+import type { InspectedTable } from './migrate';
 import { createIndexes, dropIndexes, hasParentIds } from './steps';
 
 const FEW_FORESTS = 20;
@@ -27,22 +30,25 @@ export interface SourceForest {
 /** Reads the forests of a table that is yet to be converted, and refuses what would lose data. */
 export async function readSource(
   context: TreeContext,
-  columns: Column[],
+  table: InspectedTable,
   notes: MigrationNotes,
   options: AddHierarchyOptions,
 ): Promise<SourceForest[]> {
-  assertColumns(context, columns, notes, options);
-  const read = await chooseReader(context, columns, notes, options);
+  const read = await chooseReader(context, table.columns, notes, options);
   const onRead = progressCounter(options, 'read');
   const outlines: SourceForest[] = [];
   const forests = await listForests(context);
-  await withScopeIndex(context, forests.length, async () => {
+  await withScopeIndex(context, forests.length, notes.keyIndexes, async () => {
     for (const forest of forests) {
       const outline = await read({ ...context, forest }, onRead);
       spreadOver(context, outline);
       outlines.push({ forest, outline });
     }
   });
+  await assertAllRead(
+    context,
+    outlines.reduce((sum, { outline }) => sum + outline.ids.length, 0),
+  );
   return outlines;
 }
 
@@ -50,6 +56,7 @@ export async function readSource(
 async function withScopeIndex(
   context: TreeContext,
   forests: number,
+  keyIndexes: Index[] | undefined,
   work: () => Promise<void>,
 ): Promise<void> {
   if (forests <= FEW_FORESTS) return work();
@@ -64,13 +71,14 @@ async function withScopeIndex(
     await work();
   } catch (error) {
     // Where the transaction is aborted, its rollback takes the index along.
-    await dropIndexes(context, [index]).catch(() => undefined);
+    await dropIndexes(context, [index], keyIndexes).catch(() => undefined);
     throw error;
   }
-  await dropIndexes(context, [index]);
+  await dropIndexes(context, [index], keyIndexes);
 }
 
-function assertColumns(
+/** The columns that a kind of table has, and the names that it must leave free. */
+export function assertColumns(
   context: TreeContext,
   columns: Column[],
   { from, added }: MigrationNotes,
@@ -94,12 +102,6 @@ function assertColumns(
     ...(from === 'hyrarchy' ? [parentColumn, NUMER, DENOM] : []),
   ];
   for (const name of needed) requireColumn(context, columns, name);
-  if (/binary|blob|bytea/.test(requireColumn(context, columns, idColumn).type)) {
-    throw new NestedSetError(
-      'INVALID_OPTIONS',
-      `"${idColumn}" of "${table}" is binary. Ids must be integers, UUIDs or text.`,
-    );
-  }
 
   const taken = [
     ...(from === 'adjacency' ? [leftColumn, rightColumn] : []),
@@ -131,7 +133,13 @@ async function chooseReader(
   const hasParents = await hasParentIds(context, columns);
   if (!hasParents && (from === 'nested-set' || from === 'hausdorff')) {
     await assertBoundsSurvive(context);
-    return (forest, onRead) => readByBounds(forest, options, onRead);
+    return (forest, onRead) =>
+      readByBounds(forest, options, onRead).catch((error: unknown) => {
+        throw withAdvice(
+          error,
+          'If the table holds several forests, name the columns that tell them apart with "scope".',
+        );
+      });
   }
 
   const ownOrder = {
@@ -153,6 +161,8 @@ async function chooseReader(
     );
     onRead(outline.ids.length);
     if (hadDepth) await assertDepthIsOurs(forest, outline, order);
+    if (from !== 'adjacency' && options.orphans !== 'root')
+      await assertOneForest(forest, outline, order);
     if (from === 'hyrarchy' && options.orphans !== 'root') {
       await assertFractionsAgree(forest, outline);
     }
@@ -168,15 +178,36 @@ function adoptLinks(context: TreeContext, links: Link[], options: AddHierarchyOp
   try {
     return checkLinks(context, links, options);
   } catch (error) {
-    if (marker === undefined && hasCode(error, 'CORRUPT_TREE')) {
-      error.message +=
-        " If roots are marked by a parent of 0 or by their own id, pass rootValue: 0 or 'self'.";
+    const ids = new Set(links.map(({ id }) => id));
+    if (ids.size < links.length) {
+      throw withAdvice(
+        error,
+        'If ids repeat between forests, name the columns that tell them apart with "scope".',
+      );
     }
-    throw error;
+    if (marker !== undefined) throw error;
+    const missing = new Set(
+      links.flatMap(({ parent }) => (parent === null || ids.has(parent) ? [] : parent)),
+    );
+    const isSelf = missing.size === 0 && links.some(({ id, parent }) => id === parent);
+    const isMarker =
+      missing.size === 1 &&
+      (links.every(({ parent }) => parent !== null) || /^(0|-1|)$/.test([...missing][0]));
+    if (!isMarker && !isSelf) throw error;
+    throw withAdvice(
+      error,
+      `If that is how roots are marked, pass rootValue: ${isSelf ? "'self'" : show([...missing][0])}.`,
+    );
   }
 }
 
-/** A column that is called `depth` may hold something else altogether, such as centimetres. */
+function withAdvice(error: unknown, advice: string): unknown {
+  return hasCode(error, 'CORRUPT_TREE')
+    ? new NestedSetError(error.code, `${error.message} ${advice}`)
+    : error;
+}
+
+/** In an adjacency list nothing speaks for a `depth` column being a level, but that it is right. */
 async function assertDepthIsOurs(
   context: ForestContext,
   { ids, parents }: Outline,
@@ -187,12 +218,7 @@ async function assertDepthIsOurs(
   const foreign = ids.filter(
     (_, at) => ![null, '0', String(depths[at])].includes(stored[at].parent),
   );
-  if (foreign.length === 0) return;
-  throw new NestedSetError(
-    'INVALID_OPTIONS',
-    `The column "${context.config.depthColumn}" of "${context.config.table}" holds other values than depths from 0 (rows ${listIds(foreign)}). ` +
-      'Name another column with "depthColumn", or empty this one.',
-  );
+  if (foreign.length > 0) throw foreignDepths(context, 'depths from 0', foreign);
 }
 
 /** Where a change of type cannot be undone, it must not round two bounds into one. */

@@ -1,54 +1,18 @@
-import type { Column, Index } from '../../dialects/dialect';
+import type { Column, ColumnChange, Index, TableTraits } from '../../dialects/catalog';
+import { startsWithColumns } from '../../dialects/common-catalog';
 import { NestedSetError } from '../../errors';
 import { oneOf, type Rule } from '../../input/options';
-import { inSavepoint } from '../../locking/savepoint';
-import { inOwnTransaction } from '../../locking/transaction';
 import type { TreeContext } from '../../queries/context';
 import { hasRows } from '../../rows/load-nodes';
-import { describeTable, findColumn } from '../../rows/table-columns';
-import { execute, physicalName, quote, sql, type Sql } from '../../sql';
+import { NOTHING, physicalName, quote, sql, Sql } from '../../sql';
+import { describeTable, findColumn, requireColumn } from '../../storage/columns';
 
 // The steps that both directions of a migration share. Each is safe to run a second time.
 
 export const hierarchyKind: Rule = oneOf('adjacency', 'nested-set', 'hausdorff', 'hyrarchy');
 
-/** Runs a whole migration, in one transaction where the database can undo changes of shape. */
-export function migrate(
-  context: TreeContext,
-  work: (context: TreeContext, columns: Column[]) => Promise<void>,
-): Promise<void> {
-  const { catalog } = context.dialect;
-  const run = async (inside: TreeContext): Promise<void> => {
-    const columns = await describeTable(inside);
-    if (columns.length === 0) {
-      throw new NestedSetError(
-        'INVALID_OPTIONS',
-        `There is no table "${context.config.table}". Create it first, with its id column.`,
-      );
-    }
-    await catalog.lockTable(inside.knex, inside.names.table);
-    await work(inside, columns);
-  };
-  if (!catalog.transactional) return run(context);
-  return context.knex.isTransaction ? inSavepoint(context, run) : inOwnTransaction(context, run);
-}
-
-/** Makes the rewriting of rows all or nothing, where `migrate` could not. */
-export async function atomically(
-  context: TreeContext,
-  work: (context: TreeContext) => Promise<void>,
-): Promise<void> {
-  if (context.dialect.catalog.transactional) return work(context);
-  if (!context.knex.isTransaction) return inOwnTransaction(context, work);
-  // The first change of shape has committed the migration's transaction without Knex's knowing.
-  await execute(context.knex, sql`begin`);
-  try {
-    await work(context);
-  } catch (error) {
-    await execute(context.knex, sql`rollback`).catch(() => undefined);
-    throw error;
-  }
-  await execute(context.knex, sql`commit`);
+export function refusal(message: string): NestedSetError {
+  return new NestedSetError('INVALID_OPTIONS', message);
 }
 
 export async function hasParentIds(context: TreeContext, columns: Column[]): Promise<boolean> {
@@ -91,7 +55,19 @@ export async function createIndexes(context: TreeContext, indexes: Index[]): Pro
   }
 }
 
-export async function dropIndexes(context: TreeContext, indexes: Index[]): Promise<void> {
+/** `keyIndexes` are those of foreign keys, to give back first if these have displaced them. */
+export async function dropIndexes(
+  context: TreeContext,
+  indexes: Index[],
+  keyIndexes: Index[] = [],
+): Promise<void> {
+  if (keyIndexes.length > 0) {
+    const keys = await context.dialect.catalog.foreignKeys(context.knex, context.names.table);
+    await createIndexes(
+      context,
+      keyIndexes.filter((index) => keys.some((key) => startsWithColumns(index, key))),
+    );
+  }
   const unwanted = indexes.map(({ name }) => name);
   for (const index of (await listIndexes(context)).filter(({ name }) => unwanted.includes(name))) {
     await context.dialect.catalog.dropIndex(context.knex, context.names.table, index);
@@ -103,11 +79,52 @@ export function boundChanges(
   context: TreeContext,
   columns: Column[],
   type: string,
-): { name: string; type: string }[] {
-  return [context.config.leftColumn, context.config.rightColumn].flatMap((name) => {
+  rightType: string = type,
+): ColumnChange[] {
+  const { leftColumn, rightColumn } = context.config;
+  return [
+    [leftColumn, type],
+    [rightColumn, rightType],
+  ].flatMap(([name, wanted]) => {
     const column = findColumn(context, columns, name);
-    return column && column.type.replace('numeric', 'decimal') !== type
-      ? [{ name: column.name, type }]
-      : [];
+    return column && !hasType(column, wanted) ? [{ name: column.name, type: wanted }] : [];
   });
+}
+
+export function hasType({ type }: Column, wanted: string): boolean {
+  const [a, b] = [type, wanted].map((name) => name.toLowerCase().replace('numeric', 'decimal'));
+  return a === b;
+}
+
+export function changeColumns(
+  { knex, dialect, names }: TreeContext,
+  changes: ColumnChange[],
+): Promise<void> {
+  return dialect.catalog.changeColumns(knex, names.table, changes);
+}
+
+/** The columns that the tree writes to, each with the definition that it gets if it is missing. */
+export function neededColumns(
+  context: TreeContext,
+  { columns, types }: { columns: Column[] } & TableTraits,
+): [string, Sql][] {
+  const { config, dialect } = context;
+  const bound = new Sql(dialect.boundType(config));
+  const count = sql`integer not null default 0`;
+  const needed: [string | undefined, Sql][] = [
+    [
+      config.boundsOnly ? undefined : config.parentColumn,
+      copyType(requireColumn(context, columns, config.idColumn)),
+    ],
+    [config.leftColumn, bound],
+    [config.rightColumn, bound],
+    [config.boundsOnly ? undefined : config.depthColumn, count],
+    [config.childrenCountColumn, count],
+    [config.touchColumn, new Sql(types.timestamp)],
+  ];
+  return needed.filter((entry): entry is [string, Sql] => entry[0] !== undefined);
+}
+
+export function copyType({ type, collation }: Column): Sql {
+  return sql`${new Sql(type)}${collation === null ? NOTHING : new Sql(` collate ${collation}`)}`;
 }

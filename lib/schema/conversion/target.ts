@@ -1,13 +1,14 @@
 import { decimalType } from '../../dialects/common';
-import type { Column } from '../../dialects/dialect';
 import { NestedSetError } from '../../errors';
 import { numberNodes, ROOT, type Numbering, type Outline } from '../../outline/outline';
 import type { TreeContext } from '../../queries/context';
-import { findColumn, requireColumn } from '../../rows/table-columns';
-import { sql, type Sql } from '../../sql';
+import { sql, Sql } from '../../sql';
+import { findColumn, requireColumn } from '../../storage/columns';
+import type { MigrationNotes } from '../../storage/notes';
 import type { HierarchyKind } from '../../types';
 import { DENOM, encodeFractions, FLOAT_PLACES, hyrarchyValues, NUMER } from './hyrarchy';
-import { copyType, type MigrationNotes } from './lock-table-setup';
+import type { InspectedTable } from './migrate';
+import { copyType } from './steps';
 
 /** What a table of one kind looks like after `removeHierarchy`. */
 export interface TargetKind {
@@ -15,9 +16,11 @@ export interface TargetKind {
   writes: string[];
   /** Those of them that may have to be added. */
   adds: [string, Sql][];
-  /** The type of the bounds, if they stay; and one that holds both the old values and the new. */
-  boundType?: string;
-  interimType?: string;
+  /** The types of the left and the right bound, if they stay, and their types while they are written. */
+  boundTypes?: [string, string];
+  interimTypes?: [string, string];
+  /** The columns that get NOT NULL back, if no row has NULL there by then. */
+  required: string[];
   /** The columns to keep even though `addHierarchy` added them. */
   keeps: string[];
   /** Checks that a forest can be written at all, and gives a way to list its rows. */
@@ -47,8 +50,8 @@ function boundValues(context: TreeContext, to: HierarchyKind): BoundValues {
   }
 }
 
-function interimType({ config, dialect }: TreeContext, to: HierarchyKind): string | undefined {
-  if (to === 'adjacency' || dialect.textBounds) return undefined;
+/** A type that holds both the old bounds and the new. */
+function interimType({ config }: TreeContext, to: HierarchyKind): string {
   const scale = Math.max(
     config.scale,
     Math.min(30, 65 - Math.max(10, config.precision - config.scale)),
@@ -60,52 +63,98 @@ function interimType({ config, dialect }: TreeContext, to: HierarchyKind): strin
   );
 }
 
+/** The notes can be written by any writer of the tree, so only a plain type goes from there into DDL. */
+const PLAIN_TYPE = /^[a-z]+\d?( precision)? ?(\(\d+(, ?\d+)?\))?( unsigned)?( zerofill)?$/i;
+
+function boundTypes(
+  { types }: InspectedTable,
+  notes: MigrationNotes,
+  to: HierarchyKind,
+): [string, string] | undefined {
+  if (to === 'adjacency') return undefined;
+  const usual = { 'nested-set': 'integer', hausdorff: types.decimal, hyrarchy: types.float }[to];
+  const restored = (former: string = ''): string => {
+    // Whole numbers or long fractions are written, and a decimal type may have had no room for them.
+    const isRoomy = to === 'nested-set' || !former.includes(',');
+    return to === notes.from && PLAIN_TYPE.test(former) && isRoomy ? former : usual;
+  };
+  return [restored(notes.boundType), restored(notes.rightBoundType ?? notes.boundType)];
+}
+
+function largestValue(type: string): number {
+  const [, precision, scale = '0'] = /^(?:decimal|numeric)\((\d+)(?:,(\d+))?\)/.exec(type) ?? [];
+  if (precision) return 10 ** (Number(precision) - Number(scale)) - 1;
+  const bits =
+    { tinyint: 7, smallint: 15, mediumint: 23, float: 24, real: 24 }[type.split(/\W/)[0]] ?? 53;
+  return 2 ** (bits + (type.includes('int') && type.includes('unsigned') ? 1 : 0)) - 1;
+}
+
+function assertRoom(
+  { config, dialect }: TreeContext,
+  { ids }: Outline,
+  types: string[] = [],
+): void {
+  const narrow = dialect.textBounds
+    ? undefined
+    : types.find((type) => largestValue(type) < 2 * ids.length);
+  if (narrow === undefined) return;
+  throw new NestedSetError(
+    'LIMIT_EXCEEDED',
+    `A forest of "${config.table}" has ${ids.length} nodes, whose bounds no longer fit ${narrow}. Nothing was written. Convert to another kind with "to".`,
+  );
+}
+
 export function targetKind(
   context: TreeContext,
-  columns: Column[],
+  table: InspectedTable,
   notes: MigrationNotes,
   to: HierarchyKind,
   positionColumn?: string,
 ): TargetKind {
   const { config, dialect } = context;
-  const { parentColumn, leftColumn, rightColumn } = config;
+  const { parentColumn, leftColumn, rightColumn, depthColumn } = config;
+  const { columns } = table;
   const isUndo = to === notes.from;
   const needsParent = to === 'adjacency' || to === 'hyrarchy' || (to === 'nested-set' && !isUndo);
   // A parent column that was left alone beside the bounds is out of date by now.
   const writesParent =
     config.boundsOnly && (needsParent || findColumn(context, columns, parentColumn) !== undefined);
+  const writesDepth = isUndo && notes.depthFromOne === true;
+  const dropped = isUndo ? (notes.dropped ?? []) : [];
 
   const adds: [string, Sql][] = [];
-  if (to === 'hyrarchy') adds.push([NUMER, sql`integer`], [DENOM, sql`integer`]);
-  if (writesParent) {
-    adds.push([parentColumn, copyType(requireColumn(context, columns, config.idColumn))]);
+  for (const [at, name] of to === 'hyrarchy' ? [NUMER, DENOM].entries() : []) {
+    const type = dropped.at(at)?.type ?? '';
+    adds.push([
+      name,
+      new Sql(PLAIN_TYPE.test(type) && largestValue(type) >= 2 ** 31 - 1 ? type : 'integer'),
+    ]);
   }
+  if (writesParent)
+    adds.push([parentColumn, copyType(requireColumn(context, columns, config.idColumn))]);
   if (positionColumn !== undefined) adds.push([positionColumn, sql`integer`]);
 
-  const usualType = {
-    adjacency: undefined,
-    'nested-set': 'integer',
-    hausdorff: 'decimal(65,30)',
-    hyrarchy: dialect.catalog.floatType,
-  }[to];
-  // Whole numbers are written, and a decimal type may have had no room for them.
-  const formerType =
-    isUndo && !/\((\d+),\s*\d+\)/.test(notes.boundType ?? '') ? notes.boundType : undefined;
+  const bounds = to === 'adjacency' ? [] : [leftColumn, rightColumn];
+  const types = boundTypes(table, notes, to);
+  // SQLite converts a value only when it is written, so there the final types serve from the start.
+  const interim = types && !dialect.textBounds ? interimType(context, to) : undefined;
   const valuesFor = boundValues(context, to);
   return {
-    writes: [
-      ...(to === 'adjacency' ? [] : [leftColumn, rightColumn]),
-      ...adds.map(([name]) => name),
-    ],
+    writes: [...bounds, ...adds.map(([name]) => name), ...(writesDepth ? [depthColumn] : [])],
     adds,
-    boundType: usualType && (formerType ?? usualType),
-    interimType: interimType(context, to),
+    boundTypes: types,
+    interimTypes: interim === undefined ? types : [interim, interim],
+    required: [
+      ...(isUndo && notes.parentRequired ? [parentColumn] : []),
+      ...dropped.flatMap(({ name, nullable }) => (nullable ? [] : name)),
+    ],
     keeps: [
       ...(needsParent ? [parentColumn] : []),
-      ...(to === 'adjacency' ? [] : [leftColumn, rightColumn]),
-      ...(to === 'nested-set' && !isUndo ? [config.depthColumn] : []),
+      ...bounds,
+      ...(to === 'nested-set' && !isUndo ? [depthColumn] : []),
     ],
     prepare(outline) {
+      if (to !== 'hyrarchy') assertRoom(context, outline, types);
       const boundsOf = valuesFor(outline);
       return function* rows(): Generator<(string | null)[]> {
         const { ids, parents } = outline;
@@ -114,6 +163,7 @@ export function targetKind(
           const row: (string | null)[] = [id, ...boundsOf(at, numbering)];
           if (writesParent) row.push(parents[at] === ROOT ? null : ids[parents[at]]);
           if (positionColumn !== undefined) row.push(String(numbering.places[at]));
+          if (writesDepth) row.push(String(numbering.depths[at] + 1));
           yield row;
         }
       };

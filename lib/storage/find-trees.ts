@@ -1,20 +1,23 @@
 import type { Knex } from 'knex';
 import { dialectOf } from '../dialects';
-import { besideTable } from '../dialects/common';
-import { NOTES } from '../locking/lock-table';
+import { besideTable } from '../dialects/common-catalog';
+import { defineNestedSet } from '../input/config';
 import { selectRows, sql } from '../sql';
 import type { NestedSetOptions } from '../types';
-import type { MigrationNotes } from './conversion/lock-table-setup';
+import { NOTES } from './format';
+import { hasTreeIndex, namesOf } from './names';
+import { isLockTable, type MigrationNotes } from './notes';
 
 /** The options that each tree in a schema was migrated with, as its lock table remembers them. */
 export async function findTrees(knex: Knex, schema?: string): Promise<NestedSetOptions[]> {
   const dialect = dialectOf(knex);
   const { catalog } = dialect;
-  const tables = await catalog.tables(knex, schema);
+  // A search path may show one name several times, and only the first can be reached.
+  const tables = new Set(await catalog.tables(knex, schema));
   const trees: NestedSetOptions[] = [];
-  for (const name of tables.filter((table) => table.endsWith('_lock'))) {
+  for (const name of [...tables].filter((table) => table.endsWith('_lock'))) {
     const lock = { schema, name, sql: besideTable(knex, { schema }, name) };
-    if (!(await catalog.columns(knex, lock)).some((column) => column.name === NOTES.text)) continue;
+    if (!isLockTable(await catalog.columns(knex, lock))) continue;
     const rows = await selectRows<{ notes: string }>(
       knex,
       sql`select ${NOTES} as notes from ${lock.sql} where ${NOTES} is not null`,
@@ -24,7 +27,10 @@ export async function findTrees(knex: Knex, schema?: string): Promise<NestedSetO
       throw error;
     });
     for (const { options } of rows.map(({ notes }) => JSON.parse(notes) as MigrationNotes)) {
-      if (options && tables.includes(options.table)) trees.push({ ...options, schema });
+      if (!options || !tables.has(options.table)) continue;
+      const names = namesOf(knex, defineNestedSet({ ...options, schema }));
+      if (hasTreeIndex(names, await catalog.indexes(knex, names.table)))
+        trees.push({ ...options, schema });
     }
   }
   return trees;

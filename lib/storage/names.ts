@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Knex } from 'knex';
-import type { Index, TableName } from '../dialects/dialect';
+import type { Index, TableName } from '../dialects/catalog';
+import type { Dialect } from '../dialects/dialect';
+import type { ConfiguredTable } from '../input/configured-table';
 import { NOTHING, physicalName, quote, quotePhysical, sql, type Sql } from '../sql';
 import type { NestedSetConfig } from '../types';
 
@@ -36,6 +38,12 @@ export interface Names {
   other: Alias;
 }
 
+/** What it takes to find a tree's objects in the database. */
+export interface NamedTable extends ConfiguredTable {
+  dialect: Dialect;
+  names: Names;
+}
+
 /** Names end at 63 bytes, and MySQL appends to a table's name to name its constraints. */
 const MAX_STEM_BYTES = 44;
 
@@ -53,10 +61,11 @@ function stemOf(table: string, leftColumn: string): string {
   return `${cutToBytes(whole, MAX_STEM_BYTES - 9)}_${hash}`;
 }
 
-export function namesOf(knex: Knex, config: NestedSetConfig): Names {
+/** `foundIn` is the table's schema as the database spells it, where the options name none. */
+export function namesOf(knex: Knex, config: NestedSetConfig, foundIn?: string): Names {
   const physical = (name: string): string => physicalName(knex, name);
-  const schema = config.schema === undefined ? undefined : physical(config.schema);
-  const prefix = config.schema === undefined ? NOTHING : sql`${quote(knex, config.schema)}.`;
+  const schema = config.schema === undefined ? foundIn : physical(config.schema);
+  const prefix = schema === undefined ? NOTHING : sql`${quotePhysical(knex, schema)}.`;
   const self = quote(knex, config.table);
   const stem = stemOf(physical(config.table), physical(config.leftColumn));
 
@@ -99,4 +108,10 @@ export function namesOf(knex: Knex, config: NestedSetConfig): Names {
     node: columns(sql`ns_node.`, sql` as ns_node`),
     other: columns(sql`ns_other.`, sql` as ns_other`),
   };
+}
+
+/** Whether the table has any of this tree's indexes. Unlike the lock table, they go with it. */
+export function hasTreeIndex({ indexes: ours }: Names, indexes: Index[]): boolean {
+  const wanted = Object.values(ours).map(({ name }) => name.toLowerCase());
+  return indexes.some(({ name }) => wanted.includes(name.toLowerCase()));
 }

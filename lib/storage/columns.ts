@@ -1,10 +1,10 @@
-import type { Column } from '../dialects/dialect';
+import type { Column, TableName } from '../dialects/catalog';
 import { NestedSetError } from '../errors';
-import type { TreeContext } from '../queries/context';
 import { physicalName } from '../sql';
+import type { NamedTable } from './names';
 
 export function findColumn(
-  context: TreeContext,
+  context: NamedTable,
   columns: Column[],
   name: string,
 ): Column | undefined {
@@ -15,7 +15,7 @@ export function findColumn(
   );
 }
 
-export function requireColumn(context: TreeContext, columns: Column[], name: string): Column {
+export function requireColumn(context: NamedTable, columns: Column[], name: string): Column {
   const column = findColumn(context, columns, name);
   if (column) return column;
   throw new NestedSetError(
@@ -24,6 +24,13 @@ export function requireColumn(context: TreeContext, columns: Column[], name: str
   );
 }
 
-export function describeTable({ knex, dialect, names }: TreeContext): Promise<Column[]> {
+export function describeTable({ knex, dialect, names }: NamedTable): Promise<Column[]> {
   return dialect.catalog.columns(knex, names.table);
+}
+
+export async function tableExists(
+  { knex, dialect }: NamedTable,
+  name: TableName,
+): Promise<boolean> {
+  return (await dialect.catalog.columns(knex, name)).length > 0;
 }

@@ -1,0 +1,36 @@
+import type { Knex } from 'knex';
+import { selectRows, sql, type Sql } from '../../sql';
+
+export interface Server {
+  isMariadb: boolean;
+  /** As one number: 10.6.2 is 100602. */
+  version: number;
+}
+
+const servers = new WeakMap<object, Server>();
+
+/** Asks once for each Knex instance. */
+export async function serverOf(knex: Knex): Promise<Server> {
+  const settings = (knex.client as Knex.Client).config;
+  const known = servers.get(settings);
+  if (known) return known;
+  // Only MariaDB reads the comment.
+  const [row] = await selectRows<{ version: string }>(
+    knex,
+    sql`select version() as version /*M! , 1 as mariadb */`,
+  );
+  const [major, minor, patch] = row.version.split('.').map((part) => parseInt(part));
+  const server = { isMariadb: 'mariadb' in row, version: major * 10_000 + minor * 100 + patch };
+  servers.set(settings, server);
+  return server;
+}
+
+/** Older ones lack JSON_TABLE, or ignore CHECK constraints. */
+export function isTooOld({ isMariadb, version }: Server): boolean {
+  return version < (isMariadb ? 100_600 : 80_016);
+}
+
+/** MariaDB 11.1.1 brought the new name, and deprecated the old. */
+export function isolationVariable({ version }: Server): Sql {
+  return version < 110_101 ? sql`@@tx_isolation` : sql`@@transaction_isolation`;
+}

@@ -1,0 +1,164 @@
+import { progressCounter } from '../../bulk/progress';
+import { writeForest, type ForestWrite } from '../../bulk/write-outline';
+import type { Column, Index } from '../../dialects/catalog';
+import { totalsOf, type OutlineTotals } from '../../outline/outline';
+import type { TreeContext } from '../../queries/context';
+import { describeTable, findColumn } from '../../storage/columns';
+import { saveNotes, storedOptions, type MigrationNotes } from '../../storage/notes';
+import type { AddHierarchyOptions } from '../../types';
+import { assertAllPlaced, assertUsableValues, checkOldDepths } from './contents';
+import { DENOM, NUMER } from './hyrarchy';
+import { activateLockTable, assertSameTree, createLockTable, dropTable } from './lock-table-setup';
+import { atomically, undoingOnFailure, type InspectedTable } from './migrate';
+import { assertDroppable, assertFitsTree, treeIndexes } from './requirements';
+import { assertColumns, readSource, type SourceForest } from './source';
+import {
+  addColumns,
+  boundChanges,
+  changeColumns,
+  createIndexes,
+  dropColumns,
+  neededColumns,
+  refusal,
+} from './steps';
+
+/** Makes a tree of a table that is none, or finishes an attempt that was interrupted. */
+export async function adoptTable(
+  context: TreeContext,
+  table: InspectedTable,
+  adoption: AddHierarchyOptions,
+): Promise<void> {
+  const { knex, dialect, names, config } = context;
+  const { columns, pending } = table;
+  // Without bounds, the pending table is left over from another table of this name.
+  const earlier = findColumn(context, columns, config.leftColumn) ? pending?.notes : undefined;
+  const resumed = earlier?.stage === 'removed' ? undefined : earlier;
+  if (resumed && pending) assertSameTree(context, columns, pending);
+  const notes = resumed ?? initialNotes(context, table, adoption);
+
+  if (notes.stage === 'adding') {
+    assertColumns(context, columns, notes, adoption);
+    assertFitsTree(context, table);
+    if (notes.from === 'hyrarchy') await assertFractionsCanGo(context, table, notes);
+    await assertUsableValues(context, table);
+    const forests = await readSource(context, table, notes, adoption);
+    const totals = totalsOf(forests.map(({ outline }) => outline));
+    const hadDepth = !config.boundsOnly && !notes.added.includes(config.depthColumn);
+    if (hadDepth && notes.from !== 'adjacency')
+      notes.depthFromOne = await checkOldDepths(context, totals);
+
+    // Nothing has been changed up to here.
+    await undoingOnFailure(
+      context,
+      'adding',
+      async () => {
+        await dropTable(context, names.lock);
+        if (!resumed) await createLockTable(context, columns, notes);
+        await prepareColumns(context, table);
+        await placeRows(context, table, forests, totals, notes, adoption);
+      },
+      () => restoreTable(context, notes),
+    );
+  }
+  if (notes.from === 'hyrarchy') await dropColumns(context, [NUMER, DENOM]);
+  await createIndexes(context, treeIndexes(context, table));
+  await dialect.catalog.analyze(knex, names.table);
+  await activateLockTable(context);
+}
+
+function initialNotes(
+  context: TreeContext,
+  table: InspectedTable,
+  { from = 'adjacency', rootValue }: AddHierarchyOptions,
+): MigrationNotes {
+  const { config } = context;
+  const find = (name: string): Column | undefined => findColumn(context, table.columns, name);
+  const [boundType, rightBoundType] = [config.leftColumn, config.rightColumn].map(
+    (name) => find(name)?.declaredType ?? find(name)?.type,
+  );
+  const dropped = from === 'hyrarchy' ? [NUMER, DENOM].flatMap((name) => find(name) ?? []) : [];
+  // With bounds only, it is the way down that adds the parent column.
+  const needed = new Set([
+    config.parentColumn,
+    ...neededColumns(context, table).map(([name]) => name),
+  ]);
+  const servesKey = (index: Index): boolean =>
+    !index.unique && table.foreignKeys.some((key) => key.columns.join() === index.columns.join());
+  return {
+    stage: 'adding',
+    from,
+    added: [...needed].filter((name) => !find(name)),
+    boundType,
+    rightBoundType: rightBoundType === boundType ? undefined : rightBoundType,
+    rootValue: rootValue === undefined || rootValue === null ? undefined : String(rootValue),
+    parentRequired: find(config.parentColumn)?.nullable === false,
+    indexes: table.indexes.filter((index) =>
+      dropped.some(({ name }) => index.columns.includes(name)),
+    ),
+    dropped: dropped.map(({ name, type, declaredType, nullable }) => ({
+      name,
+      type: declaredType ?? type,
+      nullable,
+    })),
+    keyIndexes: context.dialect.catalog.indexesKeys ? table.indexes.filter(servesKey) : [],
+    options: storedOptions(context),
+  };
+}
+
+async function assertFractionsCanGo(
+  context: TreeContext,
+  table: InspectedTable,
+  { indexes }: MigrationNotes,
+): Promise<void> {
+  await assertDroppable(context, table, [NUMER, DENOM]);
+  const special = indexes.find(({ isSpecial }) => isSpecial);
+  if (!special) return;
+  throw refusal(
+    `The index "${special.name}" of "${context.config.table}" goes with ${NUMER} and ${DENOM}, and is not plain enough to be brought back. Drop it first.`,
+  );
+}
+
+async function prepareColumns(context: TreeContext, table: InspectedTable): Promise<void> {
+  const { config, dialect } = context;
+  await addColumns(context, neededColumns(context, table));
+  const changes = boundChanges(context, table.columns, dialect.boundType(config));
+  const parent = findColumn(context, table.columns, config.parentColumn);
+  if (parent?.nullable === false) changes.push({ name: parent.name, nullable: true });
+  await changeColumns(context, changes);
+}
+
+async function placeRows(
+  context: TreeContext,
+  { hasTriggers }: InspectedTable,
+  forests: SourceForest[],
+  totals: OutlineTotals,
+  notes: MigrationNotes,
+  adoption: AddHierarchyOptions,
+): Promise<void> {
+  const write: ForestWrite = {
+    described: await describeTable(context),
+    onBatch: progressCounter(adoption, 'write', totals.rows),
+    indexed: false,
+    everyRow: true,
+    readsAllBack: hasTriggers,
+  };
+  await atomically(context, async () => {
+    for (const { forest, outline } of forests)
+      await writeForest({ ...context, forest }, outline, write);
+    await assertAllPlaced(context, totals);
+    await saveNotes(context, context.names.pendingLock, { ...notes, stage: 'added' });
+  });
+}
+
+/** Takes back what `prepareColumns` did, while the rows are still the old ones. */
+async function restoreTable(context: TreeContext, notes: MigrationNotes): Promise<void> {
+  const { boundType, rightBoundType, parentRequired } = notes;
+  await dropColumns(context, notes.added);
+  const columns = await describeTable(context);
+  const changes =
+    boundType === undefined ? [] : boundChanges(context, columns, boundType, rightBoundType);
+  const parent = findColumn(context, columns, context.config.parentColumn);
+  if (parent?.nullable && parentRequired) changes.push({ name: parent.name, nullable: false });
+  await changeColumns(context, changes);
+  await dropTable(context, context.names.pendingLock);
+}

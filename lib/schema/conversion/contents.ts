@@ -1,0 +1,159 @@
+import { readLinks } from '../../bulk/read-outline';
+import { matchesTally, tallyRows } from '../../bulk/tally';
+import type { Column } from '../../dialects/catalog';
+import { listIds, NestedSetError, notWritten } from '../../errors';
+import { ROOT, type Outline, type OutlineTotals } from '../../outline/outline';
+import type { ForestContext, TreeContext } from '../../queries/context';
+import { EVERY_ROW, selectFrom } from '../../queries/selection';
+import { countRows, hasRows, loadKeys } from '../../rows/load-nodes';
+import { ALWAYS, integer, quote, quotePhysical, selectRows, sql, type Sql } from '../../sql';
+import { findColumn, requireColumn } from '../../storage/columns';
+import type { InspectedTable } from './migrate';
+import { copyType, refusal } from './steps';
+
+// What the values in a table must be like for it to be adopted without a loss.
+
+/** How far a stale depth may lie below the deepest node. */
+const STALE_LEVELS = 10;
+
+export async function assertUsableValues(
+  context: TreeContext,
+  { columns }: InspectedTable,
+): Promise<void> {
+  const { knex, config, dialect } = context;
+  const parent = config.boundsOnly ? undefined : findColumn(context, columns, config.parentColumn);
+  if (parent)
+    await assertComparable(context, parent, requireColumn(context, columns, config.idColumn));
+
+  for (const name of [config.idColumn, ...(parent ? [config.parentColumn] : []), ...config.scope]) {
+    const isLost = dialect.catalog.differsFromItsText?.(quote(knex, name));
+    if (!isLost || !(await hasRows(context, isLost))) continue;
+    throw refusal(
+      `"${name}" of "${config.table}" holds binary values, or numbers without a declared type, and such rows cannot be looked up. ` +
+        'Declare the column INTEGER or TEXT, with values of that type.',
+    );
+  }
+  await assertHoldsTimes(context, columns);
+}
+
+async function assertComparable(context: TreeContext, parent: Column, id: Column): Promise<void> {
+  const { row } = context.names;
+  try {
+    await hasRows(context, sql`${row.parent} = ${row.id} and 1 = 0`);
+  } catch (error) {
+    if (context.dialect.refusalIn(error) === undefined) throw error;
+    const [parentType, idType] = [parent, id].map((column) => copyType(column).text);
+    throw refusal(
+      `"${parent.name}" of "${context.config.table}" is ${parentType}, which cannot be compared with the id's ${idType}. Give both one type.`,
+    );
+  }
+}
+
+export async function assertHoldsTimes(context: TreeContext, columns: Column[]): Promise<void> {
+  const { knex, config, dialect } = context;
+  const { touchColumn } = config;
+  const column = touchColumn === undefined ? undefined : findColumn(context, columns, touchColumn);
+  if (!column || /date|time/.test(column.type)) return;
+  const isOther = sql`${dialect.asText(quotePhysical(knex, column.name))} not like '____-__-__%'`;
+  if (/char|text|^(any)?$/.test(column.type) && !(await hasRows(context, isOther))) return;
+  throw refusal(
+    `"${touchColumn}" of "${config.table}" is not a column of times, and would be overwritten. Name a timestamp column, or a new one, with "touchColumn".`,
+  );
+}
+
+/** A scope that does not find its own rows, as a float may not, would leave them unplaced. */
+export async function assertAllRead(context: TreeContext, read: number): Promise<void> {
+  const total = await countRows(context);
+  if (total === read) return;
+  const { table, scope } = context.config;
+  throw refusal(
+    `"${table}" has ${total} rows, but ${read} were found by their keys. Stop other writers, and check that ` +
+      `(${[...scope, context.config.idColumn].join(', ')}) are integers, UUIDs or text.`,
+  );
+}
+
+/**
+ * A depth column beside bounds may count from 1, or be stale or empty. But it may also hold
+ * something else altogether, such as centimetres. Tells whether it counts from 1.
+ */
+export async function checkOldDepths(
+  context: TreeContext,
+  totals: OutlineTotals,
+): Promise<boolean> {
+  const { depth, id } = context.names.row;
+  const limit = integer(Math.min(totals.rows, totals.levels + STALE_LEVELS));
+  const isForeign = sql`(${depth} < 0 or ${depth} > ${limit} or ${depth} <> round(${depth}))`;
+  const foreign = await loadKeys(context, { where: isForeign }, sql`order by ${id} limit 100`);
+  if (foreign.length > 0)
+    throw foreignDepths(
+      context,
+      'levels of this tree',
+      foreign.map((key) => key.id),
+    );
+
+  const [{ lowest, total }] = await selectRows<Record<string, unknown>>(
+    context.knex,
+    selectFrom(context, sql`min(${depth}) as lowest, sum(${depth}) as total`, EVERY_ROW),
+  );
+  return Number(lowest) === 1 && Number(total) === totals.depths + totals.rows;
+}
+
+export function foreignDepths(
+  { config }: TreeContext,
+  expected: string,
+  ids: string[],
+): NestedSetError {
+  return refusal(
+    `The column "${config.depthColumn}" of "${config.table}" holds other values than ${expected} (rows ${listIds(ids)}). ` +
+      'Name another column with "depthColumn", or empty this one.',
+  );
+}
+
+/**
+ * Each forest of a nested set starts from the same bound, so roots that share a left bound are a
+ * sign of a forgotten scope. Two late, childless roots that do are only what a race leaves behind.
+ */
+export async function assertOneForest(
+  context: ForestContext,
+  { ids, parents }: Outline,
+  order: Sql[],
+): Promise<void> {
+  const { knex, dialect, names } = context;
+  const { row } = names;
+  const hasChildren = new Set(parents);
+  const roots = [...ids.keys()].filter((at) => parents[at] === ROOT);
+  if (roots.length < 2) return;
+  const lefts = await readLinks(
+    context,
+    order,
+    sql`case when ${row.lft} < ${row.rgt} then ${row.lft} end`,
+  );
+  const [{ lowest }] = await selectRows<{ lowest: string | null }>(
+    knex,
+    selectFrom(context, sql`${dialect.asText(sql`min(${row.lft})`)} as lowest`, {
+      where: sql`${row.lft} < ${row.rgt}`,
+    }),
+  );
+  const rootAt = new Map<string, number>();
+  for (const at of roots) {
+    const lft = lefts[at].parent;
+    if (lft === null || (lft !== lowest && !hasChildren.has(at))) continue;
+    const other = rootAt.get(lft);
+    if (other !== undefined) throw repeatedBounds(context, [ids[other], ids[at]]);
+    rootAt.set(lft, at);
+  }
+}
+
+function repeatedBounds({ config }: TreeContext, roots: string[]): NestedSetError {
+  return new NestedSetError(
+    'CORRUPT_TREE',
+    `The roots ${roots.join(' and ')} of "${config.table}" have the same left bound, so it seems to hold several forests. Nothing was written. ` +
+      `Name the columns that tell them apart with "scope", or pass { orphans: 'root' } to make one forest of them.`,
+  );
+}
+
+/** The last step of a migration before it commits its rows. */
+export async function assertAllPlaced(context: TreeContext, totals: OutlineTotals): Promise<void> {
+  if (!matchesTally(await tallyRows(context, ALWAYS), totals))
+    throw notWritten(context.config, 'place every row');
+}

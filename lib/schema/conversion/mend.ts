@@ -1,0 +1,181 @@
+import { isDeepStrictEqual } from 'node:util';
+import { progressCounter } from '../../bulk/progress';
+import { readForest } from '../../bulk/read-outline';
+import { repairForest } from '../../bulk/repair-forest';
+import type { Index } from '../../dialects/catalog';
+import { startsWithColumns } from '../../dialects/common-catalog';
+import { treeColumns } from '../../input/config';
+import { totalsOf } from '../../outline/outline';
+import type { TreeContext } from '../../queries/context';
+import { EVERY_ROW, selectFrom } from '../../queries/selection';
+import { listForests } from '../../rows/forests';
+import { physicalName, selectRows, sql } from '../../sql';
+import { describeTable, findColumn, requireColumn } from '../../storage/columns';
+import { staleScope, STORED_OPTIONS } from '../../storage/differences';
+import { VERSION } from '../../storage/format';
+import { saveNotes, storedOptions } from '../../storage/notes';
+import type { AddHierarchyOptions } from '../../types';
+import { assertAllPlaced, assertHoldsTimes } from './contents';
+import {
+  activateLockTable,
+  assertSameTree,
+  assumedNotes,
+  createLockTable,
+  renamedColumns,
+  scopeDefinitions,
+} from './lock-table-setup';
+import { atomically, undoingOnFailure, type InspectedTable } from './migrate';
+import { assertHoldsNumbers, treeIndexes } from './requirements';
+import type { SourceForest } from './source';
+import { addColumns, createIndexes, dropColumns, hasType, neededColumns, refusal } from './steps';
+
+/** Brings the side objects of a table that is a tree already in line with it and with the options. */
+export async function mendTree(
+  context: TreeContext,
+  table: InspectedTable,
+  adoption: AddHierarchyOptions,
+): Promise<void> {
+  const { config, names } = context;
+  const { columns, lock } = table;
+  if (lock?.notes) assertSameTree(context, columns, lock);
+  else await assertOptionsFitRows(context, table);
+  const stored = lock?.notes?.options;
+  const options = storedOptions(context);
+  const missing = neededColumns(context, table).filter(
+    ([name]) => !findColumn(context, columns, name),
+  );
+  const indexes = treeIndexes(context, table);
+  const isStale = !lock?.notes || staleScope(context, columns, lock) !== undefined;
+  const isAsStored = isDeepStrictEqual({ ...stored }, { ...options });
+  if (!isStale && isAsStored && missing.length === 0) return createIndexes(context, indexes);
+
+  const optional = [config.childrenCountColumn, config.touchColumn];
+  for (const name of treeColumns(config))
+    if (!optional.includes(name)) requireColumn(context, columns, name);
+  scopeDefinitions(context, columns);
+  const hasNewCounter =
+    options.childrenCountColumn !== undefined &&
+    options.childrenCountColumn !== stored?.childrenCountColumn;
+  if (hasNewCounter)
+    assertHoldsNumbers(context, table, 'childrenCountColumn', config.childrenCountColumn);
+  if (options.touchColumn !== stored?.touchColumn) await assertHoldsTimes(context, columns);
+  // While there was no lock table, only raw statements could write.
+  const needsRepair =
+    !lock || hasNewCounter || missing.some(([name]) => name === config.childrenCountColumn);
+  const forests = needsRepair ? await readForests(context, adoption) : undefined;
+
+  const added = missing.map(([name]) => name);
+  const earlier = lock?.notes ?? assumedNotes(context, adoption.from);
+  const notes = {
+    ...earlier,
+    added: [...new Set([...afterRenames(context, table, earlier.added), ...added])],
+    options,
+  };
+  await undoingOnFailure(
+    context,
+    'added',
+    async () => {
+      await addColumns(context, missing);
+      if (forests) await repairForests(context, forests, adoption);
+    },
+    () => dropColumns(context, added),
+  );
+  await createIndexes(context, indexes);
+  if (!isStale) return saveNotes(context, names.lock, notes);
+  await createLockTable(context, columns, notes, lock && (await nextVersion(context)));
+  await activateLockTable(context);
+}
+
+/** With no notes to compare the options with, the table itself must bear them out. */
+async function assertOptionsFitRows(context: TreeContext, table: InspectedTable): Promise<void> {
+  const { config, dialect, names, space } = context;
+  const refuse = (finding: string, option: string): never => {
+    throw refusal(
+      `"${config.table}" is a tree ${finding}. Give addHierarchy the ${option} that it was migrated with.`,
+    );
+  };
+  const indexOf = ({ name }: Index): Index | undefined =>
+    table.indexes.find((index) => index.name === name);
+  const { lft, rgt, parent } = names.indexes;
+  for (const ours of [lft, rgt]) {
+    const index = indexOf(ours);
+    if (
+      index &&
+      !(index.columns.length === ours.columns.length && startsWithColumns(index, ours))
+    ) {
+      refuse(`whose index is on (${index.columns.join(', ')})`, 'scope and bound columns');
+    }
+  }
+  const linked = indexOf(parent);
+  if (
+    linked &&
+    (config.boundsOnly || !startsWithColumns(linked, { columns: parent.columns.slice(0, 1) }))
+  ) {
+    refuse(`with parent ids in "${linked.columns[0]}"`, 'parentColumn and boundsOnly');
+  }
+
+  const bound = requireColumn(context, table.columns, config.leftColumn);
+  const [range] = await selectRows<Record<string, string | null>>(
+    context.knex,
+    selectFrom(context, sql`${dialect.asText(sql`max(${names.row.rgt})`)} as highest`, EVERY_ROW),
+  );
+  if (
+    !hasType(bound, dialect.boundType(config)) ||
+    (range.highest !== null && !space.decode(range.highest))
+  ) {
+    refuse('whose bounds do not fit these options', 'precision, scale and maxBound');
+  }
+}
+
+async function readForests(
+  context: TreeContext,
+  { orphans, onProgress }: AddHierarchyOptions,
+): Promise<SourceForest[]> {
+  const onRead = progressCounter({ onProgress }, 'read');
+  const forests: SourceForest[] = [];
+  for (const forest of await listForests(context)) {
+    forests.push({
+      forest,
+      outline: await readForest({ ...context, forest }, { orphans }, onRead),
+    });
+  }
+  return forests;
+}
+
+async function repairForests(
+  context: TreeContext,
+  forests: SourceForest[],
+  adoption: AddHierarchyOptions,
+): Promise<void> {
+  const totals = totalsOf(forests.map(({ outline }) => outline));
+  const onBatch = progressCounter(adoption, 'write', totals.rows);
+  const described = await describeTable(context);
+  await atomically(context, async () => {
+    for (const { forest, outline } of forests)
+      await repairForest({ ...context, forest }, outline, described, onBatch);
+    await assertAllPlaced(context, totals);
+  });
+}
+
+/** The columns that the migration added, under the names that they have now. */
+function afterRenames(
+  context: TreeContext,
+  { columns, lock }: InspectedTable,
+  added: string[],
+): string[] {
+  const renamed = new Map(
+    STORED_OPTIONS.filter((option) => option.endsWith('Column')).flatMap((option) => [
+      ...((lock && renamedColumns(context, columns, lock, option)) ?? []),
+    ]),
+  );
+  return added.map((name) => renamed.get(physicalName(context.knex, name)) ?? name);
+}
+
+/** An insert that has read a version from the old lock table must not find it in the new one. */
+async function nextVersion({ knex, dialect, names }: TreeContext): Promise<string> {
+  const [{ version }] = await selectRows<{ version: string | null }>(
+    knex,
+    sql`select ${dialect.asText(sql`max(${VERSION})`)} as version from ${names.lock.sql}`,
+  );
+  return String(BigInt(version ?? 0) + 1n);
+}

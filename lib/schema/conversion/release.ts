@@ -1,0 +1,205 @@
+import { keptTimestamps, rewriteRows } from '../../bulk/batches';
+import { progressCounter, type ProgressCounter } from '../../bulk/progress';
+import { readForest } from '../../bulk/read-outline';
+import type { Column, Index } from '../../dialects/catalog';
+import { assign } from '../../dialects/common';
+import { notWritten } from '../../errors';
+import { treeColumns } from '../../input/config';
+import type { ScopeValues } from '../../input/scope';
+import { isColumn } from '../../input/values';
+import type { TreeContext } from '../../queries/context';
+import { fencedTable } from '../../queries/forest';
+import { listForests } from '../../rows/forests';
+import { hasRows } from '../../rows/load-nodes';
+import { execute, physicalName, quotePhysical, sql } from '../../sql';
+import { describeTable, findColumn } from '../../storage/columns';
+import { saveNotes, type MigrationNotes } from '../../storage/notes';
+import type { RemoveHierarchyOptions } from '../../types';
+import { assertAllRead } from './contents';
+import { DENOM, NUMER } from './hyrarchy';
+import { activateLockTable, dropTable } from './lock-table-setup';
+import { atomically, undoingOnFailure, type InspectedTable } from './migrate';
+import { assertDroppable, assertHoldsNumbers } from './requirements';
+import {
+  addColumns,
+  boundChanges,
+  changeColumns,
+  createIndexes,
+  dropColumns,
+  dropIndexes,
+  hasParentIds,
+  refusal,
+} from './steps';
+import { targetKind, type TargetKind } from './target';
+
+interface Release {
+  table: InspectedTable;
+  notes: MigrationNotes;
+  target: TargetKind;
+  /** The parent id that roots get back. */
+  rootValue?: string;
+  removal: RemoveHierarchyOptions;
+}
+
+/** Turns a tree into a table of another kind. The caller drops the pending lock table. */
+export async function releaseTable(
+  context: TreeContext,
+  table: InspectedTable,
+  notes: MigrationNotes,
+  removal: RemoveHierarchyOptions,
+): Promise<void> {
+  const { config, names } = context;
+  const to = removal.to ?? notes.from;
+  assertPositionColumn(context, table, removal.positionColumn);
+  const target = targetKind(context, table, notes, to, removal.positionColumn);
+  const unwanted = [...new Set([...notes.added, config.leftColumn, config.rightColumn])].filter(
+    (name) => !target.keeps.includes(name),
+  );
+  await assertDroppable(context, table, unwanted);
+
+  if (notes.stage === 'added') {
+    const rootValue = to === notes.from ? notes.rootValue : undefined;
+    await convert(context, { table, notes, target, rootValue, removal });
+  }
+  await dropIndexes(context, Object.values(names.indexes), notes.keyIndexes);
+  await restoreColumns(context, target);
+  if (removal.to === undefined && (await isUnusedParent(context, table, notes)))
+    unwanted.push(config.parentColumn);
+  await dropColumns(context, unwanted);
+  if (to === 'hyrarchy')
+    await createIndexes(context, notes.from === to ? notes.indexes : [fractionIndex(context)]);
+}
+
+function assertPositionColumn(context: TreeContext, table: InspectedTable, name?: string): void {
+  if (
+    name !== undefined &&
+    treeColumns(context.config).some((column) => isColumn(context, name, column))
+  ) {
+    throw refusal('Option "positionColumn" must not be one of the tree\'s own columns.');
+  }
+  assertHoldsNumbers(context, table, 'positionColumn', name);
+}
+
+type ForestRows = [ScopeValues, ReturnType<TargetKind['prepare']>];
+
+async function convert(context: TreeContext, release: Release): Promise<void> {
+  const { knex, names } = context;
+  const { catalog } = context.dialect;
+  const { table, target, removal } = release;
+  const onRead = progressCounter(removal, 'read');
+  const forests: ForestRows[] = [];
+  let total = 0;
+  if (target.writes.length > 0) {
+    for (const forest of await listForests(context)) {
+      const outline = await readForest({ ...context, forest }, {}, onRead);
+      forests.push([forest, target.prepare(outline)]);
+      total += outline.ids.length;
+    }
+    await assertAllRead(context, total);
+  }
+
+  // Nothing has been changed up to here.
+  if (table.lock) {
+    await dropTable(context, names.pendingLock);
+    await catalog.renameTable(knex, names.lock, names.pendingLock);
+  }
+  await undoingOnFailure(
+    context,
+    'added',
+    async () => {
+      // Rows are written sooner without them. But where nothing rolls back, they stay until the end.
+      if (catalog.transactional) await dropIndexes(context, Object.values(names.indexes));
+      await addColumns(context, target.adds);
+      if (target.interimTypes)
+        await changeColumns(context, boundChanges(context, table.columns, ...target.interimTypes));
+      await writeRows(context, release, forests, progressCounter(removal, 'write', total));
+    },
+    () => restoreTree(context, release),
+  );
+}
+
+async function writeRows(
+  context: TreeContext,
+  { table, notes, target, rootValue }: Release,
+  forests: ForestRows[],
+  onBatch: ProgressCounter,
+): Promise<void> {
+  const described = await describeTable(context);
+  const rewrite = {
+    columns: target.writes,
+    onBatch,
+    everyRow: target.boundTypes !== undefined,
+    readsAllBack: table.hasTriggers,
+  };
+  await atomically(context, async () => {
+    for (const [forest, rows] of forests)
+      await rewriteRows({ ...context, forest }, { ...rewrite, rows: rows() }, described);
+    if (rootValue !== undefined && findColumn(context, described, context.config.parentColumn)) {
+      await markRoots(context, described, rootValue);
+    }
+    await saveNotes(context, context.names.pendingLock, { ...notes, stage: 'removed' });
+  });
+}
+
+async function markRoots(
+  context: TreeContext,
+  columns: Column[],
+  rootValue: string,
+): Promise<void> {
+  const { knex, names } = context;
+  const { id, parent } = names.bare;
+  const isRoot = sql`${parent} is null`;
+  const { table, where } = fencedTable(context, names.bare, undefined, isRoot);
+  const assignments = assign([
+    [parent, rootValue === 'self' ? id : rootValue],
+    ...keptTimestamps(knex, columns),
+  ]);
+  await execute(knex, sql`update ${table} set ${assignments} where ${where}`);
+  if (await hasRows(context, isRoot)) throw notWritten(context.config, 'mark every root');
+}
+
+/** Takes back what `convert` did, while the rows are still those of a tree. */
+async function restoreTree(context: TreeContext, { table, target }: Release): Promise<void> {
+  const { config, dialect } = context;
+  await dropColumns(
+    context,
+    target.adds.flatMap(([name]) => (findColumn(context, table.columns, name) ? [] : name)),
+  );
+  await changeColumns(
+    context,
+    boundChanges(context, await describeTable(context), dialect.boundType(config)),
+  );
+  if (table.lock) await activateLockTable(context);
+}
+
+async function restoreColumns(
+  context: TreeContext,
+  { boundTypes, required }: TargetKind,
+): Promise<void> {
+  const columns = await describeTable(context);
+  const changes = boundTypes ? boundChanges(context, columns, ...boundTypes) : [];
+  for (const { name } of required.flatMap((each) => findColumn(context, columns, each) ?? [])) {
+    const hasNulls = await hasRows(context, sql`${quotePhysical(context.knex, name)} is null`);
+    if (!hasNulls) changes.push({ name, nullable: false });
+  }
+  await changeColumns(context, changes);
+}
+
+/** A parent column that was not there before, and that holds nothing to lose. */
+async function isUnusedParent(
+  context: TreeContext,
+  { foreignKeys }: InspectedTable,
+  { from, added }: MigrationNotes,
+): Promise<boolean> {
+  const { parentColumn } = context.config;
+  const hasKey = foreignKeys.some(({ columns }) =>
+    columns.some((name) => isColumn(context, name, parentColumn)),
+  );
+  if (from !== 'adjacency' || !added.includes(parentColumn) || hasKey) return false;
+  return !(await hasParentIds(context, await describeTable(context)));
+}
+
+function fractionIndex({ knex, config, names }: TreeContext): Index {
+  const columns = [...config.scope, NUMER, DENOM].map((name) => physicalName(knex, name));
+  return { name: names.indexes.lft.name.replace(/left$/, 'fraction'), columns, unique: true };
+}
