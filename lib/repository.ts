@@ -78,12 +78,19 @@ export class NestedSetRepository<Row extends object = AnyRow> {
    * A repository with the columns, scope and precision that the table was migrated with. Give only
    * the table and what is up to each repository, such as `hooks` and `dependent`.
    */
-  static open<Row extends object = AnyRow, Self = NestedSetRepository<Row>>(
+  static open<Row extends object = AnyRow>(
+    this: typeof NestedSetRepository,
+    knex: Knex,
+    options: NestedSetOptions<Row>,
+  ): Promise<NestedSetRepository<Row>>;
+  /** On a subclass, an instance of that class. */
+  static open<Row extends object, Self = NestedSetRepository<Row>>(
     this: new (knex: Knex, options: NestedSetOptions<Row>) => Self,
     knex: Knex,
     options: NestedSetOptions<Row>,
-  ): Promise<Self> {
-    return optionsToOpen(knex, options).then((all) => new this(knex, all));
+  ): Promise<Self>;
+  static async open(knex: Knex, options: NestedSetOptions): Promise<unknown> {
+    return new this(knex, await optionsToOpen(knex, options));
   }
 
   /**

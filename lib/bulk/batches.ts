@@ -70,8 +70,9 @@ export async function rewriteRows(
       knex,
       sql`select count(*) as total from ${table} join ${batch} on ${hasArrived} where not ${differs}${lockingClause(context)}`,
     );
-    if (Number(total) !== expected)
+    if (Number(total) !== expected) {
       throw notWritten(config, `set ${rewrite.columns.join(', ')} of every row`);
+    }
   };
 
   function* updates(): Generator<Batch> {

@@ -105,6 +105,8 @@ export interface Catalog {
   createIndex(knex: Knex, table: TableName, index: Index): Promise<void>;
   dropIndex(knex: Knex, table: TableName, index: Index): Promise<void>;
   renameTable(knex: Knex, from: TableName, to: TableName): Promise<void>;
+  /** Needed where privileges belong to a table, and not to its name. */
+  copyGrants?(knex: Knex, from: TableName, to: TableName): Promise<void>;
   /** Refreshes the planner's statistics after a bulk change. */
   analyze(knex: Knex, table: TableName): Promise<void>;
   /** Makes generated ids continue above the ids that were given explicitly. */

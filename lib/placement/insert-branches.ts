@@ -68,7 +68,7 @@ export async function insertNodes(
   const base = placementIn(slot, locked.forest);
   const ids = new Map<number, string>();
   function* rowsFor(group: number[]): Generator<unknown[]> {
-    for (const at of group)
+    for (const at of group) {
       yield [
         ...Object.values(nodes[at].columns),
         ...placementValues(locked, {
@@ -80,6 +80,7 @@ export async function insertNodes(
           forest: base.forest,
         }),
       ];
+    }
   }
 
   for (const group of groupNodes(flat)) {

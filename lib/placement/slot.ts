@@ -99,11 +99,12 @@ async function readAnchor(
 function neighbour(context: ForestContext, text: string | null): Big[] {
   if (text === null) return [];
   const bound = context.space.decode(text);
-  if (!bound)
+  if (!bound) {
     throw corruptTree(
       context.config,
       `"${context.config.table}" holds the malformed bound ${text}`,
     );
+  }
   return [bound];
 }
 

@@ -30,8 +30,9 @@ export function linkAssignments(
     sql`case when ${bare.id} = ${id} then ${top} else ${others} end`;
   const depth = sql`${bare.depth} + ${integer(depthChange)}`;
   if (parent !== undefined) values.push([links.parent, forTop(parent, bare.parent)]);
-  if (depthChange !== 0)
+  if (depthChange !== 0) {
     values.push([links.depth, parent === undefined ? forTop(bare.depth, depth) : depth]);
+  }
   return values;
 }
 

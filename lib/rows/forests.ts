@@ -61,8 +61,9 @@ export async function assertForestIsGone(context: TreeContext, forest: ScopeValu
   if (
     context.forest ||
     !(await listForests(context)).some((each) => scopeKey(each) === scopeKey(forest))
-  )
+  ) {
     return;
+  }
   throw new NestedSetError(
     'CORRUPT_TREE',
     `The rows of "${context.config.table}" with the scope (${showScope(context.config, forest)}) cannot be found by that value. ` +

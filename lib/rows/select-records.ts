@@ -19,8 +19,9 @@ export async function selectRecords<Row>(
     return await selectRows<Row>(context.knex, statement, options);
   } catch (error) {
     const { dialect, config } = context;
-    if (dialect.classify(error) === 'missing')
+    if (dialect.classify(error) === 'missing') {
       throw await diagnose(context, notMigrated(config.table, error));
+    }
     if (key && rejectsValue(dialect, error, key.id)) {
       throw nodeNotFound(config, key.id, error);
     }

@@ -40,8 +40,9 @@ export async function updateWhere(
   expected: number,
   task: string,
 ): Promise<void> {
-  if (values.length === 0 || (await updateUnchecked(context, condition, values)) === expected)
+  if (values.length === 0 || (await updateUnchecked(context, condition, values)) === expected) {
     return;
+  }
   // A row that has these values already may have been passed over, and rightly so.
   const columns = await describeTable(context);
   const holds = values.map(([name, value]) =>
@@ -51,8 +52,9 @@ export async function updateWhere(
       requireColumn(context, columns, name).type,
     ),
   );
-  if ((await countRows(context, all(condition, ...holds))) !== expected)
+  if ((await countRows(context, all(condition, ...holds))) !== expected) {
     throw notWritten(context.config, task);
+  }
 }
 
 export function updateNode(context: ForestContext, id: string, values: Assignments): Promise<void> {
@@ -81,7 +83,8 @@ export async function deleteWhere(
     lft,
   });
   // A foreign key or a trigger may have deleted some of them first.
-  if (deleted === expected || (deleted < expected && (await countRows(context, condition)) === 0))
+  if (deleted === expected || (deleted < expected && (await countRows(context, condition)) === 0)) {
     return;
+  }
   throw notWritten(context.config, `delete node ${top}${expected > 1 ? ' with its branch' : ''}`);
 }

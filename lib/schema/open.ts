@@ -38,8 +38,9 @@ export async function optionsToOpen<Row>(
     ...options,
     ...(options.precision !== stored.precision && { scale: given.scale }),
   };
-  if (asGiven.precision !== stored.precision || asGiven.scale !== stored.scale)
+  if (asGiven.precision !== stored.precision || asGiven.scale !== stored.scale) {
     asGiven.maxBound = given.maxBound;
+  }
   const difference = optionDifferences(createContext(knex, asGiven), stored).at(0);
   if (!difference) return options;
   throw new NestedSetError('NOT_MIGRATED', `${difference.message} Leave that option out.`);

@@ -11,8 +11,9 @@ import { differencesFrom, readStoredTable, setupProblem } from './stored-tree';
  */
 export async function diagnose(table: NamedTable, error: unknown): Promise<unknown> {
   const isMissing = table.dialect.classify(error) === 'missing';
-  if (!isMissing && !hasCode(error, 'NOT_MIGRATED') && !(error instanceof UnfitScopeError))
+  if (!isMissing && !hasCode(error, 'NOT_MIGRATED') && !(error instanceof UnfitScopeError)) {
     return error;
+  }
   const message = await findCause(table, error, isMissing).catch(() => undefined);
   if (message === undefined) return error;
   return new NestedSetError('NOT_MIGRATED', message, {

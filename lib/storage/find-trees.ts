@@ -29,8 +29,9 @@ export async function findTrees(knex: Knex, schema?: string): Promise<NestedSetO
     for (const { options } of rows.map(({ notes }) => JSON.parse(notes) as MigrationNotes)) {
       if (!options || !tables.has(options.table)) continue;
       const names = namesOf(knex, defineNestedSet({ ...options, schema }));
-      if (hasTreeIndex(names, await catalog.indexes(knex, names.table)))
+      if (hasTreeIndex(names, await catalog.indexes(knex, names.table))) {
         trees.push({ ...options, schema });
+      }
     }
   }
   return trees;

@@ -43,8 +43,9 @@ export async function setupProblem(
   { columns, trees }: StoredTable,
 ): Promise<string | undefined> {
   const name = table.config.table;
-  if (columns.length === 0)
-    return `There is no table "${name}". Check "table" and "schema", and run the migrations.`;
+  if (columns.length === 0) {
+    return `There is no table "${name}". Check "table" and "schema", or create it and run addHierarchy.`;
+  }
   const { names, lock } = trees.at(0) ?? { names: table.names, lock: undefined };
   if (lock) return laterFormat(table, lock);
   if (await tableExists(table, names.pendingLock)) {

@@ -18,8 +18,9 @@ export async function rebuild(context: TreeContext, options: RebuildOptions = {}
     const outlines: Outline[] = [];
     for (const locked of forests) {
       const outline = await readForest(locked, options, onRead);
-      if (outline.ids.length === 0)
+      if (outline.ids.length === 0) {
         await assertForestIsGone({ ...locked, forest: context.forest }, locked.forest);
+      }
       outlines.push(outline);
     }
 

@@ -216,7 +216,18 @@ test.each<[string, object, string[], RegExp]>([
   [
     'knexfile.js',
     {},
-    ['--id-type', 'uuid', '--scope', 'tenant,kind:text', '--precision', '20'],
+    [
+      '--id-type',
+      'uuid',
+      '--scope',
+      'tenant,kind:text',
+      '--precision',
+      '20',
+      '--touch-column',
+      'seen',
+      '--order-column',
+      'place',
+    ],
     /\.js$/,
   ],
   [
@@ -242,6 +253,9 @@ test.each<[string, object, string[], RegExp]>([
     expect(run('migration', table, ...flags).status).toBe(0);
     const [file] = readdirSync(join(folder, 'db'));
     expect(file).toMatch(extension);
+    expect(readFileSync(join(folder, 'db', file), 'utf8')).toContain(
+      `NestedSetRepository.open(knex, { table: '${table}' })`,
+    );
     expect(readFileSync(join(folder, 'db', file), 'utf8').includes('require(')).toBe(
       flags.includes('uuid'),
     );
@@ -252,7 +266,24 @@ test.each<[string, object, string[], RegExp]>([
         encoding: 'utf8',
       });
     expect(migrate('latest')).toMatchObject({ status: 0 });
-    expect(command(folder, ['import', '-', '--table', table], 'x > y\n').status).toBe(0);
+    const load = (...args: string[]) =>
+      command(folder, ['import', '-', '--table', table, ...args], 'x > y\n');
+    const isScoped = flags.includes('--scope');
+    if (isScoped) {
+      expect(await db.knex(table).columnInfo()).toMatchObject({
+        tenant: { nullable: false },
+        kind: { nullable: false },
+        seen: {},
+        place: {},
+      });
+      expect(load()).toMatchObject({
+        status: 2,
+        stderr: expect.stringContaining('--scope tenant='),
+      });
+    }
+    expect(load(...(isScoped ? ['--scope', 'tenant=1', '--scope', 'kind=menu'] : [])).status).toBe(
+      0,
+    );
     expect(run('print', '--table', table).stdout).toBe(`${converts ? 'a\nb\n' : ''}x\n└── y\n`);
     expect(migrate('rollback')).toMatchObject({ status: 0 });
     expect(await db.knex.schema.hasTable(table)).toBe(converts);

@@ -15,8 +15,7 @@ const db = useDatabase();
 test('each operation sends a fixed number of statements', async () => {
   const tree = await db.createTree();
   const n = await plant(tree, 'a(b(c d) e) f');
-  const isMariadb =
-    family === 'mysql' && (await db.knex.raw('select version() as v'))[0][0].v.includes('MariaDB');
+  const isMariadb = await db.isMariadb();
   // BEGIN and COMMIT count. MySQL reads the new row back; SQLite looks for a foreign key.
   const insert = family === 'postgres' || isMariadb ? 2 : family === 'mysql' ? 6 : 5;
   const budgets: [() => PromiseLike<unknown>, number][] = [

@@ -10,6 +10,9 @@ import { parseShape, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
 
+/** To be cut off before a read leaves the same as to be cut off before the next change. */
+const CHANGES = /^(?!select|show)/;
+
 test.each<[string, (tree: NestedSetRepository) => Promise<unknown>, string]>([
   ['rebuild', (tree) => tree.rebuild({ orderBy: 'name' }), 'a(b c) d'],
   ['insertTree', (tree) => tree.insertTree(parseShape('x(y(z))')), 'd a(c b) x(y(z))'],
@@ -45,12 +48,12 @@ test.each<HierarchyKind>(['adjacency', 'nested-set', 'hausdorff', 'hyrarchy'])(
     let statement = 0;
     for (let finished = false; !finished;) {
       statement += 1;
-      finished = await cutOffAt(statement, db.settings(), down);
+      finished = await cutOffAt(statement, db.settings(), down, CHANGES);
       await down();
-      finished = (await cutOffAt(statement, db.settings(), up)) && finished;
+      finished = (await cutOffAt(statement, db.settings(), up, CHANGES)) && finished;
       await up();
       expect(await shapeOf(tree)).toBe('a(d b(c)) e');
     }
-    expect(statement).toBeGreaterThan(15);
+    expect(statement).toBeGreaterThan(10);
   },
 );

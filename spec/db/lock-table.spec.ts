@@ -214,8 +214,9 @@ describe('options that differ from the migration', () => {
       problems: [{ option, message: expect.stringContaining(option) }],
     });
     if (failing === 'reads') await failsWith(tree.children(a.id as number), 'NOT_MIGRATED', option);
-    if (failing !== 'nothing')
+    if (failing !== 'nothing') {
       await failsWith(tree.insert({ name: 'b' }, { parent: a }), 'NOT_MIGRATED', option);
+    }
   });
 
   test('an order column, and a touch column of its own, are up to the repository', async () => {

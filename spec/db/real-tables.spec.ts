@@ -49,8 +49,9 @@ describe('a table that is found through the search path', () => {
     inFirstSchema(async (knex, added) => {
       const [first, later] = family === 'sqlite' ? ['main', added] : [added, 'public'];
       const table = db.tableName();
-      for (const schema of [first, later])
+      for (const schema of [first, later]) {
         await knex.raw(`create table ??.?? (${LINKED})`, [schema, table]);
+      }
       const theirs = await adopt({ schema: later, table }, {}, knex);
       await removeHierarchy(knex, { table });
       await theirs.insert({ id: 1, name: 'x' });
@@ -367,8 +368,9 @@ describe('types', () => {
       const tree = await adopt({ table, scope: 'org' });
       expect(await shapeOf(tree)).toBe('a(b)');
       await run(table, `insert into @ (id, org) values ('3', 7)`);
-      for (const work of [tree.validate, tree.rebuild])
+      for (const work of [tree.validate, tree.rebuild]) {
         await failsWith(work.call(tree), 'CORRUPT_TREE', 'org = 7');
+      }
     },
   );
 

@@ -57,7 +57,8 @@ test('update takes the scope that the node has, and no other', async () => {
       name: 'b',
       tenant: 7,
     });
-    for (const tenant of [8, null])
+    for (const tenant of [8, null]) {
       await failsWith(tree.update(a, { tenant }), 'INVALID_INPUT', 'allowScopeChange');
+    }
   }
 });

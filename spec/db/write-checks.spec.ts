@@ -85,8 +85,9 @@ describe('rows that do not change', () => {
         'create trigger quiet before update on @ for each row execute function suppress_redundant_updates_trigger()',
       );
       await db.knex.transaction(async (trx) => {
-        for (const name of ['C', 'C'])
+        for (const name of ['C', 'C']) {
           await tree.transacting(trx).update(3, { name, data: { a: 1 }, price: 1.5 });
+        }
       });
       expect(await shapeOf(tree)).toBe('a(b(C) d)');
     },
@@ -257,6 +258,9 @@ describe('PostgreSQL', () => {
         'grant usage on @_id_seq to @',
         'grant select, insert, update on @_lft_lock to @',
       );
+      // They outlast a lock table that is made anew.
+      await run(table, 'delete from @_lft_lock');
+      await adopt({ table });
       const { b, c, d } = await plant(tree, 'a(b c d)');
       await tree.move(b, { parent: c });
       await tree.remove(d);

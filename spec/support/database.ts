@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { knex as makeKnex, type Knex } from 'knex';
 import { addHierarchy, NestedSetRepository, type NestedSetOptions } from 'knex-nested-set';
+import { brokenMysqlRules } from './mysql-rules';
 import { idByLetter, plant } from './shapes';
 
 export const client = (globalThis as unknown as { CLIENT: string }).CLIENT;
@@ -54,6 +55,16 @@ export function useDatabase() {
   let knex: Knex;
   const others: Knex[] = [];
   const tables: string[] = [];
+  const brokenRules: string[] = [];
+
+  /** MySQL 8 is stricter than MariaDB, so every statement of every test is held to its rules. */
+  function open(config?: Knex.Config) {
+    const opened = makeKnex(settings(config));
+    if (family === 'mysql') {
+      opened.on('query', ({ sql }) => brokenRules.push(...brokenMysqlRules(sql)));
+    }
+    return opened;
+  }
 
   function settings({ connection, ...rest }: Knex.Config = {}): Knex.Config {
     const extra = connection as object | undefined;
@@ -101,7 +112,7 @@ export function useDatabase() {
 
     /** Another Knex instance on the same database. */
     connect(config?: Knex.Config) {
-      others.push(makeKnex(settings(config)));
+      others.push(open(config));
       return others.at(-1)!;
     },
 
@@ -143,6 +154,11 @@ export function useDatabase() {
       return { all, mine, theirs, m, t };
     },
 
+    /** Asks as the library does, so that it is false where MariaDB's own paths are switched off. */
+    async isMariadb() {
+      return family === 'mysql' && 'yes' in (await knex.raw('select 1 /*M! , 1 as yes */'))[0][0];
+    },
+
     /** Every row as stored, to show that something changed nothing. */
     dump(tree: Repository | string) {
       return knex(typeof tree === 'string' ? tree : tree.config.table).orderBy('id');
@@ -161,7 +177,7 @@ export function useDatabase() {
 
   beforeAll(() => {
     folder = mkdtempSync(join(tmpdir(), 'nested-set-spec-'));
-    knex = makeKnex(settings());
+    knex = open();
   });
   afterEach(async () => {
     await Promise.all(others.splice(0).map((other) => other.destroy()));
@@ -173,6 +189,7 @@ export function useDatabase() {
       }
       if (family === 'sqlite') await knex.raw('pragma foreign_keys = on');
     }
+    expect(brokenRules.splice(0)).toEqual([]);
   });
   afterAll(async () => {
     await knex.destroy();

@@ -50,6 +50,15 @@ export async function usage(knex: Knex) {
     hooks: { afterMove: ({ node }) => exactly<Category>()(node) },
   });
 
+  exactly<NestedSetRepository<Category>>()(
+    await NestedSetRepository.open<Category>(knex, { table: 'categories' }),
+  );
+  exactly<NestedSetRepository>()(await NestedSetRepository.open(knex, { table: 'categories' }));
+  class Categories extends NestedSetRepository<Category> {
+    readonly kind = 'shop';
+  }
+  exactly<Categories>()(await Categories.open(knex, { table: 'categories' }));
+
   // @ts-expect-error a misspelt column
   await tree.insert({ nmae: 'x' });
   // @ts-expect-error a misspelt column in a child

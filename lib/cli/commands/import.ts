@@ -6,7 +6,7 @@ import { createContext, type TreeContext } from '../../queries/context';
 import { hasRows } from '../../rows/load-nodes';
 import { addHierarchy } from '../../schema/add-hierarchy';
 import { dropTable } from '../../schema/conversion/lock-table-setup';
-import { describeTable, requireColumn } from '../../storage/columns';
+import { describeTable, findColumn, requireColumn } from '../../storage/columns';
 import { findTrees } from '../../storage/find-trees';
 import type { AnyRow, NestedSetOptions } from '../../types';
 import { printable } from '../../views/text';
@@ -68,6 +68,13 @@ async function store(
   const unnamed = flags.scope
     ? []
     : config.scope.filter((column) => !mapping.some(([name]) => name === column));
+  const columns = isNew ? [] : await describeTable(context);
+  const required = unnamed.filter((name) => findColumn(context, columns, name)?.nullable === false);
+  if (required.length > 0) {
+    throw badInput(
+      `"${config.table}" needs a scope. Pass ${required.map((name) => `--scope ${name}=<value>`).join(' ')}.`,
+    );
+  }
   if (unnamed.length > 0) notice(`No --scope was given, so ${unnamed.join(' and ')} will be NULL.`);
   if (isNew) await createTable(context, file, mapping);
   // An empty table that is no tree yet may be what an interrupted import has left.

@@ -124,8 +124,9 @@ async function dropIndex(knex: Knex, table: TableName, index: Index): Promise<vo
   const others = (await indexes(knex, table)).filter(({ name }) => name !== index.name);
   const actions = [sql`drop index ${quotePhysical(knex, index.name)}`];
   for (const key of await foreignKeys(knex, table)) {
-    if (!startsWithColumns(index, key) || others.some((other) => startsWithColumns(other, key)))
+    if (!startsWithColumns(index, key) || others.some((other) => startsWithColumns(other, key))) {
       continue;
+    }
     actions.push(sql`add index ${quotePhysical(knex, key.name)} (${indexedColumns(knex, key)})`);
   }
   await alterTable(knex, table, actions);

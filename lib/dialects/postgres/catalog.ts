@@ -180,6 +180,16 @@ export const catalog: Catalog = {
       ? alterTable(knex, table, [sql`drop constraint ${quotePhysical(knex, index.name)}`])
       : namedInSchema.dropIndex(knex, table, index),
 
+  async copyGrants(knex, from, to) {
+    const grants = await selectNames(
+      knex,
+      sql`select format('grant %s on %s to %s', privilege_type, ${oidOf(to)},
+          case grantee when 0 then 'public' else grantee::regrole::text end) as name
+        from pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner))) where oid = ${oidOf(from)}`,
+    );
+    for (const grant of grants) await execute(knex, new Sql(grant));
+  },
+
   analyze: (knex, table) => changeSchema(knex, sql`analyze ${table.sql}`),
 
   async resumeIds(knex, table, idColumn) {

@@ -44,8 +44,9 @@ export async function adoptTable(
     const forests = await readSource(context, table, notes, adoption);
     const totals = totalsOf(forests.map(({ outline }) => outline));
     const hadDepth = !config.boundsOnly && !notes.added.includes(config.depthColumn);
-    if (hadDepth && notes.from !== 'adjacency')
+    if (hadDepth && notes.from !== 'adjacency') {
       notes.depthFromOne = await checkOldDepths(context, totals);
+    }
 
     // Nothing has been changed up to here.
     await undoingOnFailure(
@@ -143,8 +144,9 @@ async function placeRows(
     readsAllBack: hasTriggers,
   };
   await atomically(context, async () => {
-    for (const { forest, outline } of forests)
+    for (const { forest, outline } of forests) {
       await writeForest({ ...context, forest }, outline, write);
+    }
     await assertAllPlaced(context, totals);
     await saveNotes(context, context.names.pendingLock, { ...notes, stage: 'added' });
   });

@@ -22,8 +22,9 @@ export async function assertUsableValues(
 ): Promise<void> {
   const { knex, config, dialect } = context;
   const parent = config.boundsOnly ? undefined : findColumn(context, columns, config.parentColumn);
-  if (parent)
+  if (parent) {
     await assertComparable(context, parent, requireColumn(context, columns, config.idColumn));
+  }
 
   for (const name of [config.idColumn, ...(parent ? [config.parentColumn] : []), ...config.scope]) {
     const isLost = dialect.catalog.differsFromItsText?.(quote(knex, name));
@@ -84,12 +85,13 @@ export async function checkOldDepths(
   const limit = integer(Math.min(totals.rows, totals.levels + STALE_LEVELS));
   const isForeign = sql`(${depth} < 0 or ${depth} > ${limit} or ${depth} <> round(${depth}))`;
   const foreign = await loadKeys(context, { where: isForeign }, sql`order by ${id} limit 100`);
-  if (foreign.length > 0)
+  if (foreign.length > 0) {
     throw foreignDepths(
       context,
       'levels of this tree',
       foreign.map((key) => key.id),
     );
+  }
 
   const [{ lowest, total }] = await selectRows<Record<string, unknown>>(
     context.knex,
@@ -154,6 +156,7 @@ function repeatedBounds({ config }: TreeContext, roots: string[]): NestedSetErro
 
 /** The last step of a migration before it commits its rows. */
 export async function assertAllPlaced(context: TreeContext, totals: OutlineTotals): Promise<void> {
-  if (!matchesTally(await tallyRows(context, ALWAYS), totals))
+  if (!matchesTally(await tallyRows(context, ALWAYS), totals)) {
     throw notWritten(context.config, 'place every row');
+  }
 }

@@ -50,14 +50,16 @@ export async function mendTree(
   if (!isStale && isAsStored && missing.length === 0) return createIndexes(context, indexes);
 
   const optional = [config.childrenCountColumn, config.touchColumn];
-  for (const name of treeColumns(config))
+  for (const name of treeColumns(config)) {
     if (!optional.includes(name)) requireColumn(context, columns, name);
+  }
   scopeDefinitions(context, columns);
   const hasNewCounter =
     options.childrenCountColumn !== undefined &&
     options.childrenCountColumn !== stored?.childrenCountColumn;
-  if (hasNewCounter)
+  if (hasNewCounter) {
     assertHoldsNumbers(context, table, 'childrenCountColumn', config.childrenCountColumn);
+  }
   if (options.touchColumn !== stored?.touchColumn) await assertHoldsTimes(context, columns);
   // While there was no lock table, only raw statements could write.
   const needsRepair =
@@ -83,6 +85,7 @@ export async function mendTree(
   await createIndexes(context, indexes);
   if (!isStale) return saveNotes(context, names.lock, notes);
   await createLockTable(context, columns, notes, lock && (await nextVersion(context)));
+  if (lock) await context.dialect.catalog.copyGrants?.(context.knex, names.lock, names.pendingLock);
   await activateLockTable(context);
 }
 
@@ -151,8 +154,9 @@ async function repairForests(
   const onBatch = progressCounter(adoption, 'write', totals.rows);
   const described = await describeTable(context);
   await atomically(context, async () => {
-    for (const { forest, outline } of forests)
+    for (const { forest, outline } of forests) {
       await repairForest({ ...context, forest }, outline, described, onBatch);
+    }
     await assertAllPlaced(context, totals);
   });
 }

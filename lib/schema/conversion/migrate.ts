@@ -65,8 +65,9 @@ async function inspectTable(context: TreeContext): Promise<InspectedTable> {
   const { knex, config, names } = context;
   const { catalog } = context.dialect;
   const columns = await describeTable(context);
-  if (columns.length === 0)
+  if (columns.length === 0) {
     throw refusal(`There is no table "${config.table}". Create it first, with its id column.`);
+  }
   const readSideTable = async (name: TableName): Promise<LockTable | undefined> => {
     const found = await readLockTable(context, name);
     if (!found || isLockTable(found.columns)) return found;

@@ -63,11 +63,13 @@ export async function releaseTable(
   }
   await dropIndexes(context, Object.values(names.indexes), notes.keyIndexes);
   await restoreColumns(context, target);
-  if (removal.to === undefined && (await isUnusedParent(context, table, notes)))
+  if (removal.to === undefined && (await isUnusedParent(context, table, notes))) {
     unwanted.push(config.parentColumn);
+  }
   await dropColumns(context, unwanted);
-  if (to === 'hyrarchy')
+  if (to === 'hyrarchy') {
     await createIndexes(context, notes.from === to ? notes.indexes : [fractionIndex(context)]);
+  }
 }
 
 function assertPositionColumn(context: TreeContext, table: InspectedTable, name?: string): void {
@@ -110,8 +112,9 @@ async function convert(context: TreeContext, release: Release): Promise<void> {
       // Rows are written sooner without them. But where nothing rolls back, they stay until the end.
       if (catalog.transactional) await dropIndexes(context, Object.values(names.indexes));
       await addColumns(context, target.adds);
-      if (target.interimTypes)
+      if (target.interimTypes) {
         await changeColumns(context, boundChanges(context, table.columns, ...target.interimTypes));
+      }
       await writeRows(context, release, forests, progressCounter(removal, 'write', total));
     },
     () => restoreTree(context, release),
@@ -132,8 +135,9 @@ async function writeRows(
     readsAllBack: table.hasTriggers,
   };
   await atomically(context, async () => {
-    for (const [forest, rows] of forests)
+    for (const [forest, rows] of forests) {
       await rewriteRows({ ...context, forest }, { ...rewrite, rows: rows() }, described);
+    }
     if (rootValue !== undefined && findColumn(context, described, context.config.parentColumn)) {
       await markRoots(context, described, rootValue);
     }

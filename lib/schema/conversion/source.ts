@@ -161,8 +161,9 @@ async function chooseReader(
     );
     onRead(outline.ids.length);
     if (hadDepth) await assertDepthIsOurs(forest, outline, order);
-    if (from !== 'adjacency' && options.orphans !== 'root')
+    if (from !== 'adjacency' && options.orphans !== 'root') {
       await assertOneForest(forest, outline, order);
+    }
     if (from === 'hyrarchy' && options.orphans !== 'root') {
       await assertFractionsAgree(forest, outline);
     }

@@ -130,8 +130,9 @@ export function targetKind(
       new Sql(PLAIN_TYPE.test(type) && largestValue(type) >= 2 ** 31 - 1 ? type : 'integer'),
     ]);
   }
-  if (writesParent)
+  if (writesParent) {
     adds.push([parentColumn, copyType(requireColumn(context, columns, config.idColumn))]);
+  }
   if (positionColumn !== undefined) adds.push([positionColumn, sql`integer`]);
 
   const bounds = to === 'adjacency' ? [] : [leftColumn, rightColumn];
