@@ -22,8 +22,8 @@ export interface Rewrite {
   arrivesIn?: ScopeValues;
   /** Writes even the rows that seem to have these values already. */
   everyRow?: boolean;
-  /** Reads each batch back, and not only the first. For a table that is known to have triggers. */
-  readsAllBack?: boolean;
+  /** With triggers every batch is read back, and without them none. If it is not known, the first. */
+  hasTriggers?: boolean;
   onBatch?: (rows: number) => void;
 }
 
@@ -79,7 +79,7 @@ export async function rewriteRows(
     let isFirst = true;
     for (const rows of inBatches(rewrite.rows, BATCH_ROWS)) {
       const batch = dialect.batchTable(columns, rows);
-      const mayTrustCount = !isFirst && !rewrite.readsAllBack;
+      const mayTrustCount = !(rewrite.hasTriggers ?? isFirst);
       isFirst = false;
       yield {
         statement: dialect.updateRows({
@@ -89,7 +89,7 @@ export async function rewriteRows(
           assignments: [...written, ...others],
         }),
         rows: rows.length,
-        confirm: async (count) =>
+        confirm: async (count): Promise<void> =>
           mayTrustCount && count === rows.length ? undefined : readBack(batch, rows.length),
       };
     }

@@ -40,7 +40,7 @@ export function writeOutline(
   });
 }
 
-export interface ForestWrite extends Pick<Rewrite, 'everyRow' | 'readsAllBack'> {
+export interface ForestWrite extends Pick<Rewrite, 'everyRow' | 'hasTriggers'> {
   described: Column[];
   onBatch: ProgressCounter;
   /**

@@ -129,7 +129,7 @@ export const catalog: Catalog = {
   async withAllRows(knex, table, work) {
     const isForced = await selectRow(
       knex,
-      sql`select 1 from pg_class where oid = ${oidOf(table)} and relforcerowsecurity`,
+      sql`select 1 from pg_class where oid = ${oidOf(table)} and relforcerowsecurity and pg_has_role(relowner, 'usage')`,
     );
     if (isForced) await alterTable(knex, table, [sql`no force row level security`]);
     await work();

@@ -141,7 +141,7 @@ async function placeRows(
     onBatch: progressCounter(adoption, 'write', totals.rows),
     indexed: false,
     everyRow: true,
-    readsAllBack: hasTriggers,
+    hasTriggers,
   };
   await atomically(context, async () => {
     for (const { forest, outline } of forests) {

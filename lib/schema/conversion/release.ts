@@ -132,7 +132,7 @@ async function writeRows(
     columns: target.writes,
     onBatch,
     everyRow: target.boundTypes !== undefined,
-    readsAllBack: table.hasTriggers,
+    hasTriggers: table.hasTriggers,
   };
   await atomically(context, async () => {
     for (const [forest, rows] of forests) {
