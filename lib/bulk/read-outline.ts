@@ -3,12 +3,14 @@ import { outlineFromBounds, toSpan, type BoundedOutline, type Span } from '../ou
 import { outlineFromLinks, type Link } from '../outline/from-links';
 import { ROOT, type Outline } from '../outline/outline';
 import type { ForestContext, TreeContext } from '../queries/context';
+import { lockingClause, rowsOf } from '../queries/forest';
 import { orderTerms } from '../queries/ordering';
 import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
 import { ALWAYS, join, selectRows, sql, type Sql } from '../sql';
 import type { RebuildOptions } from '../types';
+import { inBatches } from './batches';
 import type { ProgressCounter } from './progress';
 import { scanById, scanByLeft } from './scan';
 
@@ -27,12 +29,21 @@ export function readLinks(
 }
 
 /** The outline that parent ids describe. Orphans and cycles are refused, or else become roots. */
-export function checkLinks(
-  context: TreeContext,
+export async function checkLinks(
+  context: ForestContext,
   links: Link[],
   { orphans: policy }: RebuildOptions,
-): Outline {
-  const { ids, parents, indexOf, orphans, cycles } = outlineFromLinks(links);
+): Promise<Outline> {
+  let outline = outlineFromLinks(links);
+  if (
+    await respellParents(
+      context,
+      outline.orphans.map((at) => links[at]),
+    )
+  ) {
+    outline = outlineFromLinks(links);
+  }
+  const { ids, parents, indexOf, orphans, cycles } = outline;
   const named = (nodes: number[]): string => listIds(nodes.map((at) => ids[at]));
   if (indexOf.size < ids.length || indexOf.has(null as never)) {
     const shared = ids.filter((id, at) => indexOf.get(id) !== at || (id as string | null) === null);
@@ -47,6 +58,33 @@ export function checkLinks(
   ].filter((fault) => fault !== false);
   if (faults.length > 0 && policy !== 'root') throw cannotRebuild(context, faults.join('; and '));
   return { ids, parents };
+}
+
+/** A seeming orphan may spell its parent 'Tools' for 'tools'. Tells whether any link was mended. */
+async function respellParents(context: ForestContext, orphans: Link[]): Promise<boolean> {
+  const { dialect, names } = context;
+  const { row, node } = names;
+  const parentId = sql`(select ${node.id} from ${rowsOf(context, node, undefined, sql`${node.id} = ${row.parent}`, true)} limit 1${lockingClause(context)})`;
+  const columns = sql`${dialect.asText(row.id)} as id, ${dialect.asText(parentId)} as parent`;
+  let isMended = false;
+  // Numbers whose texts differ have different types, and would go on differing.
+  for (const batch of inBatches(
+    orphans.filter(({ parent }) => Number.isNaN(Number(parent))),
+    5000,
+  )) {
+    const byId = new Map(batch.map((link) => [link.id, link]));
+    const where = dialect.inIds(row.id, [...byId.keys()]);
+    for (const { id, parent } of await selectRows<Link>(
+      context.knex,
+      selectFrom(context, columns, { where, isLookup: true }),
+    )) {
+      const link = byId.get(id);
+      if (!link || parent === null) continue;
+      link.parent = parent;
+      isMended = true;
+    }
+  }
+  return isMended;
 }
 
 function cannotRebuild(context: TreeContext, faults: string): NestedSetError {

@@ -25,7 +25,11 @@ export async function repairForest(
   function* rows(nodes: number[]): Generator<(string | null)[]> {
     for (const at of nodes) yield [outline.ids[at], ...links.of(at)];
   }
-  await rewriteRows(context, { columns: links.columns, rows: rows(wrong), onBatch }, described);
+  await rewriteRows(
+    context,
+    { columns: links.columns, rows: rows(wrong), onBatch, everyRow: true },
+    described,
+  );
 }
 
 /** Undefined as soon as the bounds turn out to describe another tree than the outline, or none. */

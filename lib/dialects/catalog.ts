@@ -13,7 +13,8 @@ export interface Column {
   type: string;
   collation: string | null;
   nullable: boolean;
-  isGenerated: boolean;
+  /** Set for a generated column: its expression, perhaps with more of its definition. */
+  generatedAs?: string | null;
   /** The type as it was written, where the database keeps that. */
   declaredType?: string;
   isEnum?: boolean;
@@ -95,8 +96,8 @@ export interface Catalog {
   filler(column: Column): string | undefined;
   /** Keeps others out of a tree and its lock table until the transaction ends, if that takes a lock. */
   lockTables?(knex: Knex, table: TableName, lock: TableName): Promise<void>;
-  /** Lets the table's owner see every row during some work in a transaction. */
-  withAllRows?(knex: Knex, table: TableName, work: () => Promise<void>): Promise<void>;
+  /** Lets the owner see every row and alter the table, during some work in a transaction. */
+  whileAlterable?(knex: Knex, table: TableName, work: () => Promise<void>): Promise<void>;
   /** Moves a side table of this one here from the schema in which new tables are made. */
   reclaimTable?(knex: Knex, side: TableName, table: TableName): Promise<void>;
   addColumns(knex: Knex, table: TableName, definitions: Sql[]): Promise<void>;

@@ -1,7 +1,9 @@
 import type { Knex } from 'knex';
+import { notMigrated } from '../errors';
 import { scopeKey, type ScopeValues } from '../input/scope';
 import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
 import { selectRows, sql } from '../sql';
+import { checkOptionsForWriting } from '../storage/write-guard';
 import { explainWriteError } from './failures';
 import { inLockingOrder, lockForests, upToDate, type HeldForest } from './forest-locks';
 import {
@@ -51,9 +53,13 @@ export async function withWriteLocks<Result>(
     // A caller's transaction has its connection already, and may hold the lock that the queue waits
     // for.
     const expected = knownForests(context, subjects);
-    return await inSavepoint(context, async (inside) =>
-      runWrite(await lockSubjects(inside, subjects, expected, true), write),
-    );
+    return await inSavepoint(context, async (inside) => {
+      const forests = await lockSubjects(inside, subjects, expected, true);
+      // Only now, since a read before the lock would take the transaction's snapshot.
+      const unkeptCounter = await checkOptionsOnce(inside);
+      for (const locked of forests) locked.unkeptCounter = unkeptCounter;
+      return runWrite(forests, write);
+    });
   } catch (error) {
     throw await explainWriteError(context, error);
   }
@@ -69,15 +75,24 @@ async function queueAndWrite<Result>(
   const expected = await withRetry(context, startedAt, () => locateBeforehand(context, subjects));
   return inWriteQueue(context, inLockingOrder(expected ?? []), startedAt, () =>
     withRetry(context, startedAt, async (isRetry) => {
+      const checked = { ...context, unkeptCounter: await checkOptionsOnce(context) };
       const mayShortcut = shortcut && expected && !isRetry;
-      const result = mayShortcut ? await shortcut({ ...context, forest: expected[0] }) : undefined;
+      const result = mayShortcut ? await shortcut({ ...checked, forest: expected[0] }) : undefined;
       if (result !== undefined) return result;
       const forests = isRetry ? await locateBeforehand(context, subjects) : expected;
-      return inOwnTransaction(context, async (inside) =>
+      return inOwnTransaction(checked, async (inside) =>
         runWrite(await lockSubjects(inside, subjects, forests, false), write),
       );
     }),
   );
+}
+
+function checkOptionsOnce(context: TreeContext): Promise<string | undefined> {
+  return checkOptionsForWriting(context).catch((error: unknown) => {
+    throw context.dialect.classify(error) === 'missing'
+      ? notMigrated(context.config.table, error)
+      : error;
+  });
 }
 
 /** A node may change forests before the lock is granted, so this looks again until all are held. */

@@ -64,7 +64,7 @@ export interface OutlineTotals {
   levels: number;
 }
 
-export function totalsOf(outlines: Outline[]): OutlineTotals {
+export function totalsOf(outlines: { parents: ArrayLike<number> }[]): OutlineTotals {
   const totals = { rows: 0, withParent: 0, depths: 0, levels: 0 };
   for (const { parents } of outlines) {
     for (const depth of numberNodes(parents).depths) {

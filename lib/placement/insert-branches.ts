@@ -2,17 +2,15 @@ import { inBatches } from '../bulk/batches';
 import { insertBatches } from '../bulk/insert-batches';
 import { runBatches } from '../bulk/pipeline';
 import type { ProgressCounter } from '../bulk/progress';
-import { matchesTally, tallyRows } from '../bulk/tally';
-import { missingId, notWritten } from '../errors';
 import type { FlatValues } from '../input/nested-values';
 import { boundAt, type Spread } from '../intervals/placement';
 import { numberNodes, ROOT } from '../outline/outline';
-import { inInterval } from '../queries/conditions';
 import type { LockedContext } from '../queries/context';
 import { selectFrom } from '../queries/selection';
 import { selectRecords } from '../rows/select-records';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
 import { join, sql } from '../sql';
+import { assertBranchesStored } from './check-branches';
 import { placementColumns, placementIn, placementValues } from './new-row';
 import type { Slot } from './slot';
 
@@ -96,15 +94,7 @@ export async function insertNodes(
     await runBatches(locked.knex, insertBatches(locked, columns, rowsFor(group)), onBatch);
     await readGeneratedIds(locked, unknown, ids);
   }
-  const range = { lft: spread.first, rgt: boundAt(spread, 2 * nodes.length - 1) };
-  const stored = await tallyRows(locked, inInterval(locked, locked.names.row, range));
-  if (stored.withId < stored.rows) throw missingId(locked.config);
-  const expected = {
-    rows: nodes.length,
-    withParent: base.parent === null ? parents.filter((at) => at !== ROOT).length : nodes.length,
-    depths: depths.reduce((sum, depth) => sum + base.depth + depth, 0),
-  };
-  if (!matchesTally(stored, expected)) throw notWritten(locked.config, 'store every new node');
+  await assertBranchesStored(locked, parents, base, spread);
   return ids;
 }
 

@@ -6,7 +6,7 @@ import type { LockedContext } from '../queries/context';
 import { narrow, selectNode } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { branchCondition } from '../rows/branch-condition';
-import { loadIds, loadNodes } from '../rows/load-nodes';
+import { hasRows, loadIds, loadNodes } from '../rows/load-nodes';
 import type { StoredNode } from '../rows/stored-node';
 import { deleteWhere, updateNode, updateWhere, type Assignments } from '../rows/write-rows';
 import { integer, sql } from '../sql';
@@ -52,6 +52,9 @@ export async function deleteKeepingChildren(
         [links.depth, integer(size)],
       ]);
       await raise();
+    }
+    if (await hasRows(locked, sql`${row.parent} = ${node.id}`)) {
+      throw notWritten(locked.config, `give the children of node ${node.id} a new parent`);
     }
   }
   await deleteWhere(locked, sql`${bare.id} = ${node.id}`, 1, node.id);

@@ -35,9 +35,10 @@ export async function relocate(
 ): Promise<Sql> {
   const { branch } = plan;
   const { parent, depth, forest } = placementIn(plan, destination.forest);
+  const hasItsLinks = parent === branch.parent && depth === branch.depth;
   const changes: LinkChanges = {
     id: branch.id,
-    parent: keepsTopLinks ? undefined : parent,
+    parent: keepsTopLinks || hasItsLinks ? undefined : parent,
     depthChange: depth - branch.depth,
     forest: scopeKey(forest) === scopeKey(branch.forest) ? undefined : forest,
   };

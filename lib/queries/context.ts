@@ -21,6 +21,8 @@ export interface TreeContext {
   forest?: ScopeValues;
   /** The transaction's snapshot is out of date, so reads must be locking reads. */
   lockingReads: boolean;
+  /** Set in a write if the table has a counter that the options leave out: the message for that. */
+  unkeptCounter?: string;
 }
 
 /** A context that sees one forest. Rows can be written only through one of these. */

@@ -1,12 +1,18 @@
-import type { LockedContext } from '../queries/context';
+import { NestedSetError } from '../errors';
+import type { LockedContext, TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import { integer, quote, sql } from '../sql';
 import { loadIds } from './load-nodes';
 import { updateNode, updateWhere } from './write-rows';
 
 /** Whether a write must also update the node's parent or ancestors. */
-export function hasCounterOrTouch({ config }: Pick<LockedContext, 'config'>): boolean {
-  return config.childrenCountColumn !== undefined || config.touchColumn !== undefined;
+export function hasCounterOrTouch({ config, unkeptCounter }: TreeContext): boolean {
+  return (config.childrenCountColumn ?? config.touchColumn ?? unkeptCounter) !== undefined;
+}
+
+/** For a write that changes some node's number of children. */
+export function assertCounterIsKept({ unkeptCounter }: TreeContext): void {
+  if (unkeptCounter !== undefined) throw new NestedSetError('NOT_MIGRATED', unkeptCounter);
 }
 
 /** Adds `change` to the parent's counter, and touches the parent and its ancestors. */
@@ -16,6 +22,7 @@ export async function updateCounterAndTouch(
   change: number,
 ): Promise<void> {
   if (parent === null) return;
+  if (change !== 0) assertCounterIsKept(locked);
   const { childrenCountColumn: counter, touchColumn } = locked.config;
   if (counter !== undefined && change !== 0) {
     const counted = sql`coalesce(${quote(locked.knex, counter)}, 0) + ${integer(change)}`;

@@ -46,6 +46,15 @@ export function optionDifferences(table: ConfiguredTable, stored: NestedSetOptio
   }));
 }
 
+export function withOptionAdvice({ option, message }: Difference): Difference {
+  const isMendable = option === 'scope' || (option.endsWith('Column') && option !== 'leftColumn');
+  const advice = "Give the repository the migration's options, as NestedSetRepository.open does.";
+  return {
+    option,
+    message: `${message} ${advice}${isMendable ? ' If the column has changed, run addHierarchy again.' : ''}`,
+  };
+}
+
 function matters(option: StoredOption, given: NestedSetOptions, stored: NestedSetOptions): boolean {
   switch (option) {
     case 'parentColumn':
@@ -81,7 +90,8 @@ export function staleScope(
     return column ? [column.type, column.collation].filter(Boolean).join(' ') : 'nothing';
   };
   const name = table.config.scope.find(
-    (each) => typeOf(columns, each) !== typeOf(lock.columns, each),
+    (each) =>
+      findColumn(table, columns, each) && typeOf(columns, each) !== typeOf(lock.columns, each),
   );
   if (name === undefined) return undefined;
   return {

@@ -64,17 +64,26 @@ export function isLockTable(columns: Column[]): boolean {
 
 /** Undefined if there is no such table, or none that the user may read. */
 export async function readLockTable(
-  { knex, dialect: { catalog } }: NamedTable,
+  table: NamedTable,
   name: TableName,
 ): Promise<LockTable | undefined> {
+  const { knex } = table;
+  const { catalog } = table.dialect;
   const columns = await catalog.columns(knex, name);
   if (columns.length === 0 || (await catalog.mayRead?.(knex, name)) === false) return undefined;
   if (!isLockTable(columns)) return { columns };
+  return { columns, ...(await readNotesRow(table, name)) };
+}
+
+export async function readNotesRow(
+  { knex }: NamedTable,
+  name: TableName,
+): Promise<{ layout: string; notes: MigrationNotes } | undefined> {
   const row = await selectRow<{ layout: string; notes: string }>(
     knex,
     sql`select ${LAYOUT} as layout, ${NOTES} as notes from ${name.sql} where ${NULLS} = ${NOTES_ROW}`,
   );
-  return { columns, layout: row?.layout, notes: row && (JSON.parse(row.notes) as MigrationNotes) };
+  return row && { layout: row.layout, notes: JSON.parse(row.notes) as MigrationNotes };
 }
 
 export async function saveNotes(

@@ -1,6 +1,12 @@
 import type { Column } from '../dialects/catalog';
 import { describeTable, tableExists } from './columns';
-import { laterFormat, optionDifferences, staleScope, type Difference } from './differences';
+import {
+  laterFormat,
+  optionDifferences,
+  staleScope,
+  withOptionAdvice,
+  type Difference,
+} from './differences';
 import { hasTreeIndex, namesOf, type NamedTable, type Names } from './names';
 import { readLockTable, type LockTable } from './notes';
 
@@ -53,7 +59,7 @@ export async function setupProblem(
   }
   return trees.length === 0
     ? `"${name}" is not set up as a tree. Run addHierarchy in a migration.`
-    : `The lock table "${names.lock.name}" is missing, or this user may not read it. Run addHierarchy again to restore it.`;
+    : `The lock table "${names.lock.name}" is missing, or this user may not read it. Run addHierarchy again to restore it, or grant SELECT on it.`;
 }
 
 /** Where the options, or the table as it is now, disagree with what the migration stored. */
@@ -62,7 +68,5 @@ export function differencesFrom(table: NamedTable, { columns, trees }: StoredTab
   if (!lock) return [];
   const options = lock.notes?.options ? optionDifferences(table, lock.notes.options) : [];
   if (options.length === 0) return [staleScope(table, columns, lock) ?? []].flat();
-  const advice =
-    'Give the repository the options of the migration, as NestedSetRepository.open does.';
-  return options.map(({ option, message }) => ({ option, message: `${message} ${advice}` }));
+  return options.map(withOptionAdvice);
 }

@@ -13,7 +13,7 @@ import { assertScope, findInsertSlot, subjectOf, targetOf } from '../placement/i
 import { allocate } from '../placement/respace';
 import type { LockedContext, TreeContext } from '../queries/context';
 import { loadRow, parentRow } from '../rows/caller-rows';
-import { updateCounterAndTouch } from '../rows/counters-and-touch';
+import { assertCounterIsKept, updateCounterAndTouch } from '../rows/counters-and-touch';
 import type { ProgressOptions } from '../types';
 
 /** Where a top node is to go. Top nodes with the same parent and scope values share one. */
@@ -113,6 +113,7 @@ function splitBySlot(
 
 async function insertGroup(group: InsertGroup, onBatch: ProgressCounter): Promise<void> {
   const { locked, nodes, parents, target, given } = group;
+  if (nodes.length > given.length) assertCounterIsKept(locked);
   if (locked.forest.length > 0) {
     const byScope = new Map(
       nodes.map((node) => [

@@ -1,3 +1,4 @@
+import { equalsOrIsNull } from '../dialects/common';
 import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import { nodeKey } from '../input/node-key';
@@ -9,13 +10,15 @@ import { withMoveLocks } from '../locking/move-locks';
 import { tryWriting } from '../locking/try-writing';
 import { hasMoveHooks, moveLocked } from '../placement/move-node';
 import { planMove } from '../placement/move-plan';
+import { hasBounds } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
-import { loadRow } from '../rows/caller-rows';
+import { narrow, selectNode } from '../queries/selection';
+import { loadWrittenRow } from '../rows/caller-rows';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { assertSameId, isSameId } from '../rows/id-spellings';
 import { loadNode, parentIdOf } from '../rows/load-nodes';
 import { updateNode, type Assignments } from '../rows/write-rows';
-import { sql } from '../sql';
+import { all, ALWAYS, sql } from '../sql';
 import type { AnyRow } from '../types';
 
 export async function updateValues(
@@ -41,7 +44,16 @@ export async function updateValues(
     if (hasCounterOrTouch(locked)) {
       await updateCounterAndTouch(locked, await parentIdOf(locked, stored), 0);
     }
-    return loadRow(locked, stored.id);
+    const { bare } = locked.names;
+    const hasStayed = all(
+      hasBounds(locked, stored),
+      stored.parent === undefined ? ALWAYS : equalsOrIsNull(bare.parent, stored.parent),
+    );
+    return loadWrittenRow(
+      locked,
+      narrow(selectNode(locked, { id: stored.id }), hasStayed),
+      `update node ${stored.id}`,
+    );
   });
 }
 

@@ -97,6 +97,19 @@ describe('addHierarchy, run again', () => {
     expect(Object.keys((await db.dump(table))[0])).toEqual(['id', 'name', 'parent_id', 'org']);
   });
 
+  testIf(family === 'mysql')(
+    'places the rows anew where a new collation has merged two forests',
+    async () => {
+      const all = await adopt({
+        table: await create('(id serial, name text, org varchar(9) collate utf8mb4_bin)'),
+        scope: 'org',
+      });
+      for (const org of ['x', 'X']) await plant(all.scoped({ org }), 'a(b)');
+      await run(all.config.table, 'alter table @ modify org varchar(9) collate utf8mb4_general_ci');
+      expect(await shapeOf((await adopt(all.config)).scoped({ org: 'x' }))).toBe('a(b) a(b)');
+    },
+  );
+
   test('adds a counter, a touch column and a lost index, and leaves the bounds', async () => {
     const table = await create(`(${LINKED})`, LINKED_ROWS);
     const original = await stateOf(table);
@@ -202,7 +215,7 @@ describe('options that differ from the migration', () => {
     [{ leftColumn: 'l' }, 'reads'],
     [{ parentColumn: 'up' }, 'reads'],
     [{ childrenCountColumn: 'count' }, 'writes'],
-    [{ childrenCountColumn: undefined }, 'nothing'],
+    [{ childrenCountColumn: undefined }, 'writes'],
     [{ touchColumn: undefined }, 'nothing'],
   ])('validate names %j, and so do the %s that fail', async (other, failing) => {
     const all = await db.createTree(MIGRATED, withTenant);
@@ -217,6 +230,38 @@ describe('options that differ from the migration', () => {
     if (failing !== 'nothing') {
       await failsWith(tree.insert({ name: 'b' }, { parent: a }), 'NOT_MIGRATED', option);
     }
+  });
+
+  test("a forgotten option does not write to the user's column of the default name", async () => {
+    const table = await create(`(${LINKED}, depth integer default 45)`, LINKED_ROWS);
+    await adopt({ table, depthColumn: 'level' });
+    const tree = new NestedSetRepository(db.knex, { table });
+    for (const write of [
+      () => tree.rebuild(),
+      () => tree.insert({ id: 9 }, { parent: 1 }),
+      () => db.knex.transaction((trx) => tree.transacting(trx).move(2, { parent: 4 })),
+    ]) {
+      await refuses(table, write, 'NOT_MIGRATED', /depthColumn/);
+    }
+  });
+
+  test('writes that such a difference cannot harm go on', async () => {
+    const table = await create(`(${LINKED})`, LINKED_ROWS);
+    const all = await adopt({ table, childrenCountColumn: 'kids' });
+    const uncounted = via(db.knex, all, { childrenCountColumn: undefined });
+    await uncounted.moveLeft(await uncounted.update(4, { name: 'D' }));
+    await uncounted.rebalance();
+    await uncounted.remove(await uncounted.insert({ id: 9 }));
+    for (const write of [
+      () => uncounted.remove(4),
+      () => uncounted.move(3, { parent: null }),
+      () => uncounted.insertTree([{ id: 8, children: [{ id: 9 }] }]),
+    ]) {
+      await refuses(table, write, 'NOT_MIGRATED', /childrenCountColumn/);
+    }
+    await run(table, 'alter table @ rename column depth to level');
+    await via(db.knex, all, { depthColumn: 'level' }).remove(3);
+    expect(await names(all.fullTree())).toBe('a D b');
   });
 
   test('an order column, and a touch column of its own, are up to the repository', async () => {

@@ -157,6 +157,32 @@ describe("the user's own columns", () => {
     await refuses(table, () => adopt({ table }), 'INVALID_OPTIONS', /"depth".*generated/);
   });
 
+  test.each(['rgt - lft', 'parent_id + 1'])(
+    'a column that is generated as %s would change its meaning',
+    async (value) => {
+      const table = await create(
+        `(${NESTED}, parent_id integer, size integer generated always as (${value}) stored)`,
+        NESTED_ROWS,
+      );
+      await refuses(
+        table,
+        () => adopt({ table }, { ...FROM_NESTED, rootValue: 0 }),
+        'INVALID_OPTIONS',
+        /"size"/,
+      );
+    },
+  );
+
+  test('a touch column that the way down is not told of keeps its times', async () => {
+    const table = await create(`(${LINKED})`, LINKED_ROWS);
+    await (await adopt({ table, touchColumn: 'seen' })).moveLeft(4);
+    const [{ seen }] = await db.dump(table);
+    await removeHierarchy(db.knex, { table }, { to: 'nested-set' });
+    const tree = await adopt({ table, touchColumn: 'seen', precision: 20 }, FROM_NESTED);
+    expect(seen).not.toBeNull();
+    expect(await tree.root()).toMatchObject({ seen });
+  });
+
   test('a check, a default and a comment stay on a column whose type or NOT NULL changes', async () => {
     const comment = family === 'mysql' ? `comment 'it''s, NOT NULL'` : '';
     const table = await create(
@@ -261,6 +287,52 @@ describe('constraints', () => {
     );
     await roundTrip(table, 'a(b(c) d)', { scope: 'tenant' });
   });
+
+  testIf(family === 'sqlite')('a partial index on a bound follows its type', async () => {
+    const table = await create(
+      `(${NESTED})`,
+      NESTED_ROWS,
+      'create index @_i on @ (name) where rgt >= 10',
+    );
+    await roundTrip(table, 'a(b(c) d) e', {}, FROM_NESTED);
+    expect(await db.knex.raw('pragma integrity_check')).toEqual([{ integrity_check: 'ok' }]);
+  });
+
+  testIf(family === 'postgres')('deferred keys are deferred again after a migration', async () => {
+    const columns = `(${LINKED}, foreign key (parent_id) references @ (id) deferrable initially deferred)`;
+    const [table, other] = [await create(columns), await create(columns)];
+    await db.knex.transaction(async (trx) => {
+      await trx.raw(LINKED_ROWS.replace('@', table));
+      await adopt({ table }, {}, trx);
+      for (const each of [table, other]) {
+        await trx(each).insert({ id: 8, parent_id: 9 });
+        await trx(each).insert({ id: 9 });
+      }
+    });
+    expect(await db.dump(other)).toHaveLength(2);
+  });
+
+  testIf(family === 'postgres')('a view that is in the way is named', async () => {
+    const table = await create(`(${NESTED})`, 'create view @_view as select lft from @');
+    await refuses(table, () => adopt({ table }, FROM_NESTED), 'INVALID_OPTIONS', /_view.*"lft"/);
+    await run(table, 'drop view @_view');
+  });
+
+  testIf(family !== 'postgres')(
+    'a parent id that its collation finds equal to an id is no orphan',
+    async () => {
+      const type = `varchar(9) collate ${family === 'sqlite' ? 'nocase' : 'utf8mb4_general_ci'}`;
+      const table = await create(
+        `(id ${type} primary key, name text, parent_id ${type})`,
+        `insert into @ values ('tools', 'a', null), ('saws', 'b', 'Tools')`,
+      );
+      const tree = await adopt({ table });
+      expect(await shapeOf(tree)).toBe('a(b)');
+      await run(table, `update @ set parent_id = 'TOOLS' where id = 'saws'`);
+      await tree.rebuild();
+      expect(await shapeOf(tree)).toBe('a(b)');
+    },
+  );
 
   testIf(family !== 'mysql')('an index on an expression stays', async () => {
     await roundTrip(

@@ -75,6 +75,13 @@ describe('rows that do not change', () => {
     });
   });
 
+  test('a move among siblings does not assign the parent', async () => {
+    const tree = await adopt({ table: await create(`(${LINKED})`, LINKED_ROWS) });
+    const statements = await db.record(() => tree.moveLeft(4));
+    expect(statements.filter(({ sql }) => /^update.*parent_id/s.test(sql))).toEqual([]);
+    expect(await shapeOf(tree)).toBe('a(d b(c))');
+  });
+
   testIf(family === 'postgres')(
     'may be passed over by suppress_redundant_updates_trigger',
     async () => {
@@ -157,6 +164,22 @@ describe('a write that the database carries out only in part is rolled back', ()
     const tree = await adopt({ table });
     await run(table, ...triggerThatSets('update', column, `old.${column}`));
     await refuses(table, () => tree.move(2, { parent: 4 }), 'CORRUPT_TREE', /trigger/);
+  });
+
+  test.each<[string, string, string, Write]>([
+    ['promoting', 'update', 'old.parent_id', (tree) => tree.remove(2, { dependent: 'promote' })],
+    ['update', 'update', '4', (tree) => tree.update(3, { name: 'x' })],
+    [
+      'insertTree',
+      'insert',
+      '1',
+      (tree) => tree.insertTree([{ id: 8, children: [{ id: 9 }] }], { parent: 1 }),
+    ],
+  ])('%s, where a trigger chooses the parent', async (_, event, value, write) => {
+    const table = await create(`(${LINKED})`, LINKED_ROWS);
+    const tree = await adopt({ table });
+    await run(table, ...triggerThatSets(event, 'parent_id', value));
+    await refuses(table, () => write(tree), 'CORRUPT_TREE', /trigger/);
   });
 
   test('a new row that gets no id', async () => {

@@ -32,21 +32,23 @@ interface ColumnRow extends Pick<Column, 'name' | 'type' | 'collation'> {
   nulls: string;
   extra: string | null;
   octets: unknown;
+  formula: string | null;
 }
 
 async function describeTable(knex: Knex, table: TableName): Promise<Column[]> {
   const rows = await selectRows<ColumnRow>(
     knex,
     sql`select column_name as name, cast(column_type as char) as type, is_nullable as nulls,
-        collation_name as collation, extra as extra, character_octet_length as octets
+        collation_name as collation, extra as extra, character_octet_length as octets,
+        cast(generation_expression as char) as formula
       from information_schema.columns where ${isTable(table)} order by ordinal_position`,
   );
-  return rows.map(({ name, type, collation, nulls, extra, octets }) => ({
+  return rows.map(({ name, type, collation, nulls, extra, octets, formula }) => ({
     name,
     type,
     collation,
     nullable: nulls === 'YES',
-    isGenerated: /(virtual|stored) generated/i.test(extra ?? ''),
+    generatedAs: formula,
     updatesItself: /on update/i.test(extra ?? ''),
     keyBytes: keyBytesOf(type, Number(octets)),
   }));

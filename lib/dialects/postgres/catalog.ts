@@ -12,6 +12,7 @@ import {
   namedInSchema,
   selectNames,
 } from '../common-catalog';
+import { whileAlterable } from './alterable';
 import { lockTables } from './lock-tables';
 
 const FILLERS: [RegExp, string][] = [
@@ -57,7 +58,9 @@ export const catalog: Catalog = {
       knex,
       sql`select a.attname as name, not a.attnotnull as nullable, format_type(t.oid, base.typmod) as type,
           nullif(a.attcollation, t.typcollation)::regcollation::text as collation,
-          a.attgenerated <> '' as "isGenerated", t.typtype = 'e' as "isEnum"
+          (select pg_get_expr(adbin, adrelid) from pg_attrdef
+            where a.attgenerated <> '' and adrelid = a.attrelid and adnum = a.attnum) as "generatedAs",
+          t.typtype = 'e' as "isEnum"
         from pg_attribute a cross join lateral (
           with recursive types (oid, typmod) as (
             select a.atttypid, a.atttypmod union all
@@ -125,16 +128,7 @@ export const catalog: Catalog = {
 
   lockTables,
 
-  // The table is locked, and the change is undone before the commit, so no other session sees it.
-  async withAllRows(knex, table, work) {
-    const isForced = await selectRow(
-      knex,
-      sql`select 1 from pg_class where oid = ${oidOf(table)} and relforcerowsecurity and pg_has_role(relowner, 'usage')`,
-    );
-    if (isForced) await alterTable(knex, table, [sql`no force row level security`]);
-    await work();
-    if (isForced) await alterTable(knex, table, [sql`force row level security`]);
-  },
+  whileAlterable,
 
   async reclaimTable(knex, side, table) {
     const inFirstSchema = (name: string): Sql =>

@@ -132,7 +132,15 @@ export const postgres: Dialect = {
   // Foreign keys are checked when the statement ends, by which time the whole branch is gone.
   deleteBranch: (knex, { table, where }) => execute(knex, sql`delete from ${table} where ${where}`),
   classify: (error) => FAILURES[errorField(error, 'code')],
-  refusalIn: (error) =>
-    REFUSAL.test(errorField(error, 'code')) ? driverMessage(error) : undefined,
+  refusalIn(error) {
+    const code = errorField(error, 'code');
+    if (!REFUSAL.test(code)) return undefined;
+    // For a dependency the detail names the object. For a constraint it would print the row.
+    const { detail } = error as { detail?: string };
+    return (
+      driverMessage(error) +
+      (detail && /^(0A|2B)/.test(code) ? `: ${detail.replaceAll('\n', '; ')}` : '')
+    );
+  },
   missingName: /([^ ."]+)"? does not exist$/,
 };

@@ -35,8 +35,6 @@ export async function lockTables(knex: Knex, table: TableName, lock: TableName):
   }
   await setTimeout(timeout);
   await execute(knex, sql`release savepoint ns_locks`);
-  // ALTER TABLE refuses a table on which deferred checks are still pending.
-  await execute(knex, sql`set constraints all immediate`);
 }
 
 async function lockIfThere(knex: Knex, table: TableName): Promise<void> {

@@ -11,7 +11,13 @@ import {
   namedInSchema,
   selectNames,
 } from '../common-catalog';
-import { changeColumn, collationOf, replacesOnConflict, typeOf } from './table-definition';
+import {
+  changeColumn,
+  collationOf,
+  constraintsOf,
+  replacesOnConflict,
+  typeOf,
+} from './table-definition';
 
 const isTable = (table: TableName): Sql =>
   sql`type = 'table' and name = ${table.name} collate nocase`;
@@ -51,6 +57,14 @@ async function changeColumns(knex: Knex, table: TableName, changes: ColumnChange
   } finally {
     await execute(knex, sql`pragma writable_schema = reset`);
     connection.unsafeMode?.(false);
+  }
+
+  // Under another type, a condition or an expression may give other results for the same rows.
+  if (!changes.some(({ type }) => type !== undefined)) return;
+  for (const { name } of (await catalog.indexes(knex, table)).filter(
+    ({ isSpecial }) => isSpecial,
+  )) {
+    await execute(knex, sql`reindex ${besideTable(knex, table, name)}`);
   }
 }
 
@@ -96,7 +110,7 @@ export const catalog: Catalog = {
       declaredType: typeOf(definition, name),
       collation: collationOf(definition, name),
       nullable: !Number(required),
-      isGenerated: Number(hidden) > 1,
+      generatedAs: Number(hidden) > 1 ? constraintsOf(definition, name) : undefined,
     }));
   },
 

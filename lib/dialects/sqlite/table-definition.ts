@@ -66,6 +66,12 @@ export function typeOf(createTable: string, column: string): string | undefined 
   return tokens.length > 0 ? createTable.slice(tokens[0].end, endOfType(tokens)).trim() : undefined;
 }
 
+/** All that follows a column's type. */
+export function constraintsOf(createTable: string, column: string): string {
+  const tokens = definitionOf(createTable, column);
+  return createTable.slice(endOfType(tokens), tokens[tokens.length - 1].end);
+}
+
 /** After NOT NULL the clause only fills in the default. After a key, it deletes the other row. */
 export function replacesOnConflict(createTable: string): boolean {
   return definitions(createTable).some((tokens) =>

@@ -10,7 +10,12 @@ import { assertAllPlaced, assertUsableValues, checkOldDepths } from './contents'
 import { DENOM, NUMER } from './hyrarchy';
 import { activateLockTable, assertSameTree, createLockTable, dropTable } from './lock-table-setup';
 import { atomically, undoingOnFailure, type InspectedTable } from './migrate';
-import { assertDroppable, assertFitsTree, treeIndexes } from './requirements';
+import {
+  assertDroppable,
+  assertFitsTree,
+  assertNothingGeneratedFrom,
+  treeIndexes,
+} from './requirements';
 import { assertColumns, readSource, type SourceForest } from './source';
 import {
   addColumns,
@@ -39,6 +44,11 @@ export async function adoptTable(
   if (notes.stage === 'adding') {
     assertColumns(context, columns, notes, adoption);
     assertFitsTree(context, table);
+    assertNothingGeneratedFrom(context, table, [
+      config.leftColumn,
+      config.rightColumn,
+      ...(notes.rootValue === undefined ? [] : [config.parentColumn]),
+    ]);
     if (notes.from === 'hyrarchy') await assertFractionsCanGo(context, table, notes);
     await assertUsableValues(context, table);
     const forests = await readSource(context, table, notes, adoption);

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { progressCounter } from '../../bulk/progress';
 import { readForest } from '../../bulk/read-outline';
 import { repairForest } from '../../bulk/repair-forest';
-import type { Index } from '../../dialects/catalog';
+import type { Column, Index } from '../../dialects/catalog';
 import { startsWithColumns } from '../../dialects/common-catalog';
 import { treeColumns } from '../../input/config';
 import { totalsOf } from '../../outline/outline';
@@ -13,7 +13,7 @@ import { physicalName, selectRows, sql } from '../../sql';
 import { describeTable, findColumn, requireColumn } from '../../storage/columns';
 import { staleScope, STORED_OPTIONS } from '../../storage/differences';
 import { VERSION } from '../../storage/format';
-import { saveNotes, storedOptions } from '../../storage/notes';
+import { saveNotes, storedOptions, type LockTable } from '../../storage/notes';
 import type { AddHierarchyOptions } from '../../types';
 import { assertAllPlaced, assertHoldsTimes } from './contents';
 import {
@@ -63,7 +63,10 @@ export async function mendTree(
   if (options.touchColumn !== stored?.touchColumn) await assertHoldsTimes(context, columns);
   // While there was no lock table, only raw statements could write.
   const needsRepair =
-    !lock || hasNewCounter || missing.some(([name]) => name === config.childrenCountColumn);
+    !lock ||
+    mayHaveRegrouped(context, columns, lock) ||
+    hasNewCounter ||
+    missing.some(([name]) => name === config.childrenCountColumn);
   const forests = needsRepair ? await readForests(context, adoption) : undefined;
 
   const added = missing.map(([name]) => name);
@@ -87,6 +90,20 @@ export async function mendTree(
   await createLockTable(context, columns, notes, lock && (await nextVersion(context)));
   if (lock) await context.dialect.catalog.copyGrants?.(context.knex, names.lock, names.pendingLock);
   await activateLockTable(context);
+}
+
+/** Another collation or kind of type may make one forest of two, or two of one. A wider type cannot. */
+function mayHaveRegrouped(context: TreeContext, columns: Column[], lock: LockTable): boolean {
+  return context.config.scope.some((name) => {
+    const [now, before] = [columns, lock.columns].map((list) => {
+      const column = findColumn(context, list, name);
+      return (
+        column &&
+        `${column.type.replace(/\(.*/s, '').replace(/^\w*int(eger)?$/, 'int')} ${column.collation}`
+      );
+    });
+    return before !== undefined && now !== before;
+  });
 }
 
 /** With no notes to compare the options with, the table itself must bear them out. */

@@ -58,7 +58,7 @@ async function lockAndInspect(given: TreeContext, work: Migration): Promise<void
   await catalog.lockTables?.(knex, names.table, names.lock);
   const table = await inspectTable(context);
   const run = (): Promise<void> => work(context, table);
-  await (catalog.withAllRows?.(knex, names.table, run) ?? run());
+  await (catalog.whileAlterable?.(knex, names.table, run) ?? run());
 }
 
 async function inspectTable(context: TreeContext): Promise<InspectedTable> {

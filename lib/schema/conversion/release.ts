@@ -52,8 +52,12 @@ export async function releaseTable(
   const to = removal.to ?? notes.from;
   assertPositionColumn(context, table, removal.positionColumn);
   const target = targetKind(context, table, notes, to, removal.positionColumn);
+  // Its times cannot be computed again, so it goes only if the options name it.
+  const touch = config.touchColumn === undefined ? notes.options?.touchColumn : undefined;
+  const isSparedTouch = (name: string): boolean =>
+    touch !== undefined && isColumn(context, name, touch);
   const unwanted = [...new Set([...notes.added, config.leftColumn, config.rightColumn])].filter(
-    (name) => !target.keeps.includes(name),
+    (name) => !target.keeps.includes(name) && !isSparedTouch(name),
   );
   await assertDroppable(context, table, unwanted);
 

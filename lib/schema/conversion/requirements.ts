@@ -35,8 +35,30 @@ export function assertFitsTree(context: TreeContext, table: InspectedTable): voi
   treeIndexes(context, table);
 }
 
+/** Adoption gives these columns other values, and `rgt = lft + 1`, for one, no longer marks a leaf. */
+export function assertNothingGeneratedFrom(
+  context: TreeContext,
+  { columns }: InspectedTable,
+  rewritten: string[],
+): void {
+  const sources = rewritten.flatMap(
+    (name) => findColumn(context, columns, name)?.name.toLowerCase() ?? [],
+  );
+  for (const { name, generatedAs } of columns) {
+    const words = (generatedAs ?? '')
+      .replace(/'[^']*'/g, '')
+      .toLowerCase()
+      .split(/[^\p{L}\p{N}_$]+/u);
+    const source = sources.find((each) => words.includes(each));
+    if (source === undefined) continue;
+    throw refusal(
+      `"${name}" of "${context.config.table}" is generated from "${source}", and would lose its meaning once that holds other values. Drop it first.`,
+    );
+  }
+}
+
 function assertWritable(context: TreeContext, { columns }: InspectedTable, name: string): void {
-  if (!findColumn(context, columns, name)?.isGenerated) return;
+  if (!findColumn(context, columns, name)?.generatedAs) return;
   throw refusal(
     `"${name}" of "${context.config.table}" is a generated column, so the tree cannot write to it. Name another column.`,
   );

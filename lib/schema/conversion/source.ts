@@ -154,8 +154,8 @@ async function chooseReader(
     findColumn(context, columns, depthColumn) &&
     !added.includes(depthColumn);
   return async (forest, onRead) => {
-    const outline = adoptLinks(
-      context,
+    const outline = await adoptLinks(
+      forest,
       await readLinks(forest, order, hasParents ? row.parent : sql`null`),
       options,
     );
@@ -171,13 +171,17 @@ async function chooseReader(
   };
 }
 
-function adoptLinks(context: TreeContext, links: Link[], options: AddHierarchyOptions): Outline {
+async function adoptLinks(
+  context: ForestContext,
+  links: Link[],
+  options: AddHierarchyOptions,
+): Promise<Outline> {
   const marker = options.rootValue ?? undefined;
   for (const link of marker === undefined ? [] : links) {
     if (link.parent === (marker === 'self' ? link.id : String(marker))) link.parent = null;
   }
   try {
-    return checkLinks(context, links, options);
+    return await checkLinks(context, links, options);
   } catch (error) {
     const ids = new Set(links.map(({ id }) => id));
     if (ids.size < links.length) {
