@@ -16,13 +16,17 @@ export interface Rewrite {
   /** The columns that each row has values for, after its id. */
   columns: string[];
   rows: Iterable<(string | null)[]>;
-  /** Set on every row alike, by a move. Without it the rewrite is upkeep, and no edit of the rows. */
+  /**
+   * Set on every row alike, by a move. Without it the rewrite is upkeep, and no edit of the rows.
+   */
   also?: Assignments;
   /** The forest in which `also` leaves the rows. */
   arrivesIn?: ScopeValues;
   /** Writes even the rows that seem to have these values already. */
   everyRow?: boolean;
-  /** With triggers every batch is read back, and without them none. If it is not known, the first. */
+  /**
+   * With triggers every batch is read back, and without them none. If it is not known, the first.
+   */
   hasTriggers?: boolean;
   onBatch?: (rows: number) => void;
 }

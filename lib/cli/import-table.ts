@@ -28,7 +28,10 @@ function reservedNames(config: NestedSetConfig): string[] {
   return [config.idColumn, config.parentColumn, ...computedColumns(config), 'children'].map(squash);
 }
 
-/** Plain column names, each used once. A field that has the name of one of the tree's own gets `source_`. */
+/**
+ * Plain column names, each used once. A field that has the name of one of the tree's own gets
+ * `source_`.
+ */
 export function mapToNewTable({ fields }: FileTree, config: NestedSetConfig): Mapping {
   const reserved = [
     ...reservedNames(config),

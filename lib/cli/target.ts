@@ -35,7 +35,9 @@ export function repositoryFor(
   return flags.scope ? tree.scoped(scopeFrom(flags)) : tree;
 }
 
-/** Opens the tree in --table, or the only one there is, with the options that it was migrated with. */
+/**
+ * Opens the tree in --table, or the only one there is, with the options that it was migrated with.
+ */
 export function withTree(
   flags: TreeFlags,
   work: (tree: NestedSetRepository) => Promise<void>,

@@ -47,7 +47,9 @@ export interface ForeignKey {
 export interface TableTraits {
   /** Triggers or rules, which may change what is written. */
   hasTriggers: boolean;
-  /** Why the table cannot hold a tree. It completes a sentence that starts with the table's name. */
+  /**
+   * Why the table cannot hold a tree. It completes a sentence that starts with the table's name.
+   */
   obstacle?: string;
   /** The most bytes in an index key, and in one of its columns. */
   keyLimit?: { total: number; column: number };
@@ -77,7 +79,9 @@ export interface Catalog {
    */
   generatedId(type: 'integer' | 'bigint', isPrimary: boolean): string;
   tables(knex: Knex, schema: string | undefined): Promise<string[]>;
-  /** The schema in which a search path finds the table. Undefined if there is no path, or no table. */
+  /**
+   * The schema in which a search path finds the table. Undefined if there is no path, or no table.
+   */
   schemaOf(knex: Knex, table: TableName): Promise<string | undefined>;
   /** Empty if there is no such table. */
   columns(knex: Knex, table: TableName): Promise<Column[]>;
@@ -94,7 +98,9 @@ export interface Catalog {
   isUnique(table: TableName, column: string): Sql;
   /** Some value of the column's type, as SQL; undefined if the type cannot be part of a key. */
   filler(column: Column): string | undefined;
-  /** Keeps others out of a tree and its lock table until the transaction ends, if that takes a lock. */
+  /**
+   * Keeps others out of a tree and its lock table until the transaction ends, if that takes a lock.
+   */
   lockTables?(knex: Knex, table: TableName, lock: TableName): Promise<void>;
   /** Lets the owner see every row and alter the table, during some work in a transaction. */
   whileAlterable?(knex: Knex, table: TableName, work: () => Promise<void>): Promise<void>;

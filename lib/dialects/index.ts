@@ -31,8 +31,8 @@ export function dialectOf(knex: Knex): Dialect {
 const checkedClients = new WeakSet<object>();
 
 /**
- * Before 3.1 a savepoint does not know its transaction, so a stale snapshot would go unnoticed. Knex
- * does not tell its version, but 3.1 also mended an alias that had led to the wrong method.
+ * Before 3.1 a savepoint does not know its transaction, so a stale snapshot would go unnoticed.
+ * Knex does not tell its version, but 3.1 also mended an alias that had led to the wrong method.
  */
 function assertSupportedKnex(knex: Knex): void {
   const { config } = knex.client as Knex.Client;

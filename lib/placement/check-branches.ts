@@ -13,7 +13,9 @@ import { selectRecords } from '../rows/select-records';
 import { integer, join, sql } from '../sql';
 import type { Placement } from './new-row';
 
-/** All new rows are counted. This many are also read back, which shows what a trigger does to each. */
+/**
+ * All new rows are counted. This many are also read back, which shows what a trigger does to each.
+ */
 const MAX_ROWS_READ_BACK = 5000;
 
 /** For new branches, in preorder, that should now fill `spread` under the parent in `base`. */

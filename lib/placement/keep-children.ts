@@ -13,7 +13,9 @@ import { integer, sql } from '../sql';
 import { planMove } from './move-plan';
 import { relocate } from './relocate';
 
-/** Deletes one node of a branch of `size`. Its children keep their bounds, and so take its place. */
+/**
+ * Deletes one node of a branch of `size`. Its children keep their bounds, and so take its place.
+ */
 export async function deleteKeepingChildren(
   locked: LockedContext,
   node: StoredNode,

@@ -23,9 +23,9 @@ import { hasPlace, placementIn } from './new-row';
 import { allocate } from './respace';
 
 /**
- * Writes a planned move. Gives the condition, on `names.bare`, that the top node's row meets only if
- * the whole branch has arrived: the caller must check it. With `keepsTopLinks`, the parent and depth
- * of that row are the caller's to write.
+ * Writes a planned move. Gives the condition, on `names.bare`, that the top node's row meets only
+ * if the whole branch has arrived: the caller must check it. With `keepsTopLinks`, the parent and
+ * depth of that row are the caller's to write.
  */
 export async function relocate(
   source: LockedContext,

@@ -25,7 +25,9 @@ export async function loadRow(context: ForestContext, id: string): Promise<AnyRo
   );
 }
 
-/** The row that a write should have left in this selection. `task` completes "The database did not". */
+/**
+ * The row that a write should have left in this selection. `task` completes "The database did not".
+ */
 export async function loadWrittenRow(
   context: ForestContext,
   selection: Selection,

@@ -67,7 +67,10 @@ export function updateNode(context: ForestContext, id: string, values: Assignmen
   );
 }
 
-/** Deletes the `expected` rows of the branch of node `top`, or that node alone if it has no children. */
+/**
+ * Deletes the `expected` rows of the branch of node `top`, or that node alone if it has no
+ * children.
+ */
 export async function deleteWhere(
   context: ForestContext,
   condition: Sql,

@@ -84,7 +84,9 @@ async function assertKeyStays(
   );
 }
 
-/** Hooks see the new values before the move, unless a constraint allows them only together with it. */
+/**
+ * Hooks see the new values before the move, unless a constraint allows them only together with it.
+ */
 async function updateAndMove(
   locked: LockedContext,
   id: string,

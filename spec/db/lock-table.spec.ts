@@ -143,6 +143,23 @@ describe('addHierarchy, run again', () => {
     expect(Object.keys((await db.dump(table))[0])).toEqual(['id', 'name', 'parent_id', 'boss']);
   });
 
+  test("takes none of the user's columns for its own", async () => {
+    const table = await create(
+      `(${LINKED}, depth integer default 45, changed timestamp null)`,
+      LINKED_ROWS,
+    );
+    const before = await stateOf(table);
+    await adopt({ table, depthColumn: 'level', touchColumn: 'seen' });
+    await run(table, 'alter table @ drop column seen');
+    const { config } = await adopt({ table, depthColumn: 'level', touchColumn: 'changed' });
+    await removeHierarchy(db.knex, config);
+    expect(await stateOf(table)).toEqual(before);
+
+    await adopt(config);
+    await run(table, 'drop table @_lft_lock');
+    await refuses(table, () => adopt({ table }), 'INVALID_OPTIONS', /depthColumn/);
+  });
+
   test('changes nothing on a tree that is in order', async () => {
     const { config } = await db.createTree({ scope: 'tenant', touchColumn: 'seen' }, withTenant);
     const statements = await db.record(() => addHierarchy(db.knex, config));

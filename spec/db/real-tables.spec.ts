@@ -265,6 +265,22 @@ describe('constraints', () => {
     );
   });
 
+  testIf(family === 'mysql')(
+    'a check that would outlive its column is refused before the way down',
+    async () => {
+      const table = await create(
+        `(${NESTED}, check (lft < rgt), constraint @_own check (lft <> -id))`,
+        NESTED_ROWS,
+      );
+      const { config } = await adopt({ table }, FROM_NESTED);
+      const down = () => removeHierarchy(db.knex, config, { to: 'adjacency' });
+      await refuses(table, down, 'INVALID_OPTIONS', /depends on them.*CHECK/);
+      await run(table, 'alter table @ drop constraint @_own');
+      // Only MariaDB drops a check together with several columns.
+      await ((await db.isMariadb()) ? down() : refuses(table, down, 'INVALID_OPTIONS', /CHECK/));
+    },
+  );
+
   test('a unique bound cannot serve several forests', async () => {
     const table = await create(`(${NESTED}, tenant integer, unique (lft))`, NESTED_ROWS);
     await refuses(

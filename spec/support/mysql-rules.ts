@@ -1,4 +1,6 @@
-/** Words that MySQL 8 reserves and MariaDB does not, so that only MySQL refuses them as an alias. */
+/**
+ * Words that MySQL 8 reserves and MariaDB does not, so that only MySQL refuses them as an alias.
+ */
 const RESERVED =
   'cube cume_dist dense_rank empty first_value function generated get grouping groups json_table lag last_value lateral lead manual nth_value ntile of parallel percent_rank qualify rank row stored system tablesample virtual window';
 

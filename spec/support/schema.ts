@@ -18,7 +18,8 @@ const CATALOG_QUERIES = {
       col_description(attrelid, attnum) from pg_attribute left join pg_attrdef on adrelid = attrelid and adnum = attnum
       where attrelid = ?::regclass and attnum > 0 and not attisdropped order by attname`,
     `select pg_get_indexdef(indexrelid) from pg_index where indrelid = ?::regclass order by 1`,
-    // PostgreSQL adds casts to a check when a column changes type, and leaves them when it changes back.
+    // PostgreSQL adds casts to a check when a column changes type, and leaves them when it changes
+    // back.
     `select conname, regexp_replace(pg_get_constraintdef(oid), '::numeric|[()]', '', 'g') from pg_constraint
       where conrelid = ?::regclass and contype <> 'n' order by 1`,
     `select tgname, tgenabled from pg_trigger where tgrelid = ?::regclass and not tgisinternal order by 1`,

@@ -3,7 +3,8 @@ import { isolationVariable, isTooOld } from '../../lib/dialects/mysql/server';
 import { changedDefinition, dependentIn } from '../../lib/dialects/mysql/table-definition';
 import { brokenMysqlRules } from '../support/mysql-rules';
 
-// What only MySQL 8, or a later MariaDB, would show. The inputs have the forms that their manuals give.
+// What only MySQL 8, or a later MariaDB, would show. The inputs have the forms that their manuals
+// give.
 
 test('an index on an expression has no column name for it', () => {
   const rows = [null, 'depth'].map((col) => ({ name: 'i', col, uniq: 0, special: 0 }));
@@ -55,8 +56,8 @@ test('a changed column keeps the rest of its definition', () => {
 });
 
 test('only what outlives a column keeps it from being dropped', () => {
-  expect(dependentIn(CREATE_TABLE, ['rgt', 'depth'])).toBeUndefined();
-  expect(dependentIn(CREATE_TABLE, ['lft'])).toContain('`width`');
+  expect(dependentIn(CREATE_TABLE, ['rgt', 'depth'], false)).toBeUndefined();
+  expect(dependentIn(CREATE_TABLE, ['lft'], false)).toContain('`width`');
 });
 
 test.each([

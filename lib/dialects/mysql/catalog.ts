@@ -156,7 +156,7 @@ export const catalog: Catalog = {
   foreignKeys,
   traits,
   dependentOf: async (knex, table, columns) =>
-    dependentIn(await createTableOf(knex, table), columns),
+    dependentIn(await createTableOf(knex, table), columns, (await serverOf(knex)).isMariadb),
   isUnique: (table, column) =>
     sql`exists (select 1 from information_schema.statistics where ${isTable(table)} and non_unique = 0
       group by index_name having count(*) = 1 and min(column_name) = ${column})`,

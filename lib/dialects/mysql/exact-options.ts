@@ -19,7 +19,8 @@ export function exactOptions(knex: Knex, boundColumns: string[]): object {
   const settings = client.connectionSettings;
   // mysql2 rounds ids above 2⁵³ unless told otherwise; the mariadb driver gives bigints.
   const exactIds = client.driverName === 'mariadb' ? {} : { supportBigNumbers: true };
-  // The driver called mysql makes numbers of everything, and takes that option only for a connection.
+  // The driver called mysql makes numbers of everything, and takes that option only for a
+  // connection.
   const roundsAll = client.driverName === 'mysql';
   if (settings && !roundsAll && !LOSSY_SETTINGS.some((name) => settings[name])) return exactIds;
 

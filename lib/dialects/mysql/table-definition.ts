@@ -43,15 +43,25 @@ export function changedDefinition(
   );
 }
 
-/** A constraint or a generated column that names one of these columns, and would outlive them. */
-export function dependentIn(createTable: string, columns: string[]): string | undefined {
+/**
+ * A constraint or a generated column that names one of these columns, and would outlive them. A
+ * check goes with its only column, and on MariaDB also with all of several.
+ */
+export function dependentIn(
+  createTable: string,
+  columns: string[],
+  isMariadb: boolean,
+): string | undefined {
   const quoted = columns.flatMap((name) => spellingsOf(name).slice(0, 2));
   return linesOf(createTable).find((line) => {
     const [, expression = ''] = /(?:CHECK|GENERATED ALWAYS AS|FOREIGN KEY) (\(.*)/.exec(line) ?? [];
-    const named: string[] = expression.match(/`(?:[^`]|``)+`|"(?:[^"]|"")+"/g) ?? [];
+    const named = [...new Set(expression.match(/`(?:[^`]|``)+`|"(?:[^"]|"")+"/g))];
+    const lost = named.filter((name) => quoted.includes(name));
     const goesAlong =
       quoted.some((name) => line.startsWith(`${name} `)) ||
-      (line.startsWith('CONSTRAINT') && new Set(named).size === 1);
-    return !goesAlong && named.some((name) => quoted.includes(name));
+      (line.startsWith('CONSTRAINT') &&
+        lost.length === named.length &&
+        (isMariadb || lost.length === 1));
+    return lost.length > 0 && !goesAlong;
   });
 }

@@ -4,8 +4,8 @@ import type { TableName } from '../catalog';
 import { alterTable } from '../common-catalog';
 
 /**
- * Sets aside, for some work, what would keep a migration from the whole table. Both settings are put
- * back before the commit, and the table is locked, so no other session sees the difference.
+ * Sets aside, for some work, what would keep a migration from the whole table. Both settings are
+ * put back before the commit, and the table is locked, so no other session sees the difference.
  */
 export async function whileAlterable(
   knex: Knex,

@@ -37,7 +37,9 @@ const FAILURES: Partial<Record<string, Failure>> = {
   '21000': 'many-rows', // cardinality_violation
 };
 
-/** The SQLSTATE classes of bad data, constraints, dependencies, definitions, limits and triggers. */
+/**
+ * The SQLSTATE classes of bad data, constraints, dependencies, definitions, limits and triggers.
+ */
 const REFUSAL = /^(?!42501)(0A|2[1237B]|4[24]|54|P0)...$/;
 
 /** IS NOT DISTINCT FROM cannot use an index, but each combination of `=` and IS NULL can. */

@@ -79,7 +79,7 @@ export async function assertAllRead(context: TreeContext, read: number): Promise
  */
 export async function checkOldDepths(
   context: TreeContext,
-  totals: OutlineTotals,
+  totals: Omit<OutlineTotals, 'withParent'>,
 ): Promise<boolean> {
   const { depth, id } = context.names.row;
   const limit = integer(Math.min(totals.rows, totals.levels + STALE_LEVELS));

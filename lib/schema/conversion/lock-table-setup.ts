@@ -58,7 +58,9 @@ export async function activateLockTable(context: TreeContext): Promise<void> {
   await dialect.catalog.renameTable(knex, names.pendingLock, names.lock);
 }
 
-/** For a lock table that has been lost or emptied: only what can be computed again counts as added. */
+/**
+ * For a lock table that has been lost or emptied: only what can be computed again counts as added.
+ */
 export function assumedNotes(
   { config }: TreeContext,
   from: HierarchyKind = 'adjacency',

@@ -9,13 +9,14 @@ import { totalsOf } from '../../outline/outline';
 import type { TreeContext } from '../../queries/context';
 import { EVERY_ROW, selectFrom } from '../../queries/selection';
 import { listForests } from '../../rows/forests';
+import { countRows } from '../../rows/load-nodes';
 import { physicalName, selectRows, sql } from '../../sql';
 import { describeTable, findColumn, requireColumn } from '../../storage/columns';
-import { staleScope, STORED_OPTIONS } from '../../storage/differences';
+import { staleScope } from '../../storage/differences';
 import { VERSION } from '../../storage/format';
 import { saveNotes, storedOptions, type LockTable } from '../../storage/notes';
 import type { AddHierarchyOptions } from '../../types';
-import { assertAllPlaced, assertHoldsTimes } from './contents';
+import { assertAllPlaced, assertHoldsTimes, checkOldDepths } from './contents';
 import {
   activateLockTable,
   assertSameTree,
@@ -29,7 +30,9 @@ import { assertHoldsNumbers, treeIndexes } from './requirements';
 import type { SourceForest } from './source';
 import { addColumns, createIndexes, dropColumns, hasType, neededColumns, refusal } from './steps';
 
-/** Brings the side objects of a table that is a tree already in line with it and with the options. */
+/**
+ * Brings the side objects of a table that is a tree already in line with it and with the options.
+ */
 export async function mendTree(
   context: TreeContext,
   table: InspectedTable,
@@ -69,6 +72,14 @@ export async function mendTree(
     missing.some(([name]) => name === config.childrenCountColumn);
   const forests = needsRepair ? await readForests(context, adoption) : undefined;
 
+  if (!stored && !config.boundsOnly) {
+    const rows = await countRows(context);
+    await checkOldDepths(
+      context,
+      forests ? totalsOf(forests.map(({ outline }) => outline)) : { rows, levels: rows, depths: 0 },
+    );
+  }
+
   const added = missing.map(([name]) => name);
   const earlier = lock?.notes ?? assumedNotes(context, adoption.from);
   const notes = {
@@ -92,7 +103,9 @@ export async function mendTree(
   await activateLockTable(context);
 }
 
-/** Another collation or kind of type may make one forest of two, or two of one. A wider type cannot. */
+/**
+ * Another collation or kind of type may make one forest of two, or two of one. A wider type cannot.
+ */
 function mayHaveRegrouped(context: TreeContext, columns: Column[], lock: LockTable): boolean {
   return context.config.scope.some((name) => {
     const [now, before] = [columns, lock.columns].map((list) => {
@@ -178,14 +191,17 @@ async function repairForests(
   });
 }
 
-/** The columns that the migration added, under the names that they have now. */
+/**
+ * The columns that the migration added, under the names that they have now. Not the touch column:
+ * one that has taken its place may be the user's own, and must not be dropped later.
+ */
 function afterRenames(
   context: TreeContext,
   { columns, lock }: InspectedTable,
   added: string[],
 ): string[] {
   const renamed = new Map(
-    STORED_OPTIONS.filter((option) => option.endsWith('Column')).flatMap((option) => [
+    (['parentColumn', 'depthColumn', 'childrenCountColumn'] as const).flatMap((option) => [
       ...((lock && renamedColumns(context, columns, lock, option)) ?? []),
     ]),
   );

@@ -113,7 +113,8 @@ async function convert(context: TreeContext, release: Release): Promise<void> {
     context,
     'added',
     async () => {
-      // Rows are written sooner without them. But where nothing rolls back, they stay until the end.
+      // Rows are written sooner without them. But where nothing rolls back, they stay until the
+      // end.
       if (catalog.transactional) await dropIndexes(context, Object.values(names.indexes));
       await addColumns(context, target.adds);
       if (target.interimTypes) {

@@ -35,7 +35,9 @@ export function assertFitsTree(context: TreeContext, table: InspectedTable): voi
   treeIndexes(context, table);
 }
 
-/** Adoption gives these columns other values, and `rgt = lft + 1`, for one, no longer marks a leaf. */
+/**
+ * Adoption gives these columns other values, and `rgt = lft + 1`, for one, no longer marks a leaf.
+ */
 export function assertNothingGeneratedFrom(
   context: TreeContext,
   { columns }: InspectedTable,

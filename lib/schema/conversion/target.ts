@@ -16,7 +16,10 @@ export interface TargetKind {
   writes: string[];
   /** Those of them that may have to be added. */
   adds: [string, Sql][];
-  /** The types of the left and the right bound, if they stay, and their types while they are written. */
+  /**
+   * The types of the left and the right bound, if they stay, and their types while they are
+   * written.
+   */
   boundTypes?: [string, string];
   interimTypes?: [string, string];
   /** The columns that get NOT NULL back, if no row has NULL there by then. */
@@ -63,7 +66,10 @@ function interimType({ config }: TreeContext, to: HierarchyKind): string {
   );
 }
 
-/** The notes can be written by any writer of the tree, so only a plain type goes from there into DDL. */
+/**
+ * The notes can be written by any writer of the tree, so only a plain type goes from there into
+ * DDL.
+ */
 const PLAIN_TYPE = /^[a-z]+\d?( precision)? ?(\(\d+(, ?\d+)?\))?( unsigned)?( zerofill)?$/i;
 
 function boundTypes(
@@ -74,7 +80,8 @@ function boundTypes(
   if (to === 'adjacency') return undefined;
   const usual = { 'nested-set': 'integer', hausdorff: types.decimal, hyrarchy: types.float }[to];
   const restored = (former: string = ''): string => {
-    // Whole numbers or long fractions are written, and a decimal type may have had no room for them.
+    // Whole numbers or long fractions are written, and a decimal type may have had no room for
+    // them.
     const isRoomy = to === 'nested-set' || !former.includes(',');
     return to === notes.from && PLAIN_TYPE.test(former) && isRoomy ? former : usual;
   };
