@@ -40,7 +40,6 @@ function inCommandTerms(message: string): string {
       'Leave the scope out of the values, or choose a position in that scope',
       'Remove the scope columns from the file, or leave out --scope',
     )
-
     .replace('validate()', 'check')
     .replace('rebuild()', 'rebuild');
 }

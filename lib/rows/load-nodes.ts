@@ -2,7 +2,7 @@ import { corruptTree, nodeNotFound } from '../errors';
 import type { NodeKey } from '../input/node-key';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { explainScopeError } from '../queries/read-errors';
-import { selectFrom, selectNode, type Selection } from '../queries/selection';
+import { EVERY_ROW, selectFrom, selectNode, type Selection } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { ALWAYS, join, selectRow, selectRows, sql, type Sql } from '../sql';
 import { selectRecords } from './select-records';
@@ -101,7 +101,10 @@ export async function hasRows(context: TreeContext, where: Sql = ALWAYS): Promis
   ));
 }
 
-export async function countRows(context: TreeContext, where: Sql = ALWAYS): Promise<number> {
-  const statement = selectFrom(context, sql`count(*) as total`, { where });
+export async function countRows(
+  context: TreeContext,
+  selection: Selection = EVERY_ROW,
+): Promise<number> {
+  const statement = selectFrom(context, sql`count(*) as total`, selection);
   return Number((await selectRow<{ total: unknown }>(context.knex, statement))?.total);
 }

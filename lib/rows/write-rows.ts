@@ -52,7 +52,7 @@ export async function updateWhere(
       requireColumn(context, columns, name).type,
     ),
   );
-  if ((await countRows(context, all(condition, ...holds))) !== expected) {
+  if ((await countRows(context, { where: all(condition, ...holds) })) !== expected) {
     throw notWritten(context.config, task);
   }
 }
@@ -86,7 +86,10 @@ export async function deleteWhere(
     lft,
   });
   // A foreign key or a trigger may have deleted some of them first.
-  if (deleted === expected || (deleted < expected && (await countRows(context, condition)) === 0)) {
+  if (
+    deleted === expected ||
+    (deleted < expected && (await countRows(context, { where: condition })) === 0)
+  ) {
     return;
   }
   throw notWritten(context.config, `delete node ${top}${expected > 1 ? ' with its branch' : ''}`);

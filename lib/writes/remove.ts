@@ -5,16 +5,13 @@ import { withWriteLock } from '../locking/write-lock';
 import { deleteKeepingChildren, moveBehindRoots } from '../placement/keep-children';
 import { inInterval } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
-import { selectFrom } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { auditBranch } from '../rows/audit-branch';
 import { branchCondition } from '../rows/branch-condition';
 import { loadRow, parentRow } from '../rows/caller-rows';
 import { assertNoStrayCascade } from '../rows/cascades';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
-import { loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
-import { selectRecords } from '../rows/select-records';
-import type { StoredNode } from '../rows/stored-node';
+import { countRows, loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
 import { deleteWhere } from '../rows/write-rows';
 import { sql } from '../sql';
 import type { Dependent, RemoveOptions } from '../types';
@@ -106,20 +103,13 @@ async function removeLocked(
       : await branchCondition(locked, node);
     await deleteWhere(locked, where, size, node.id);
   } else if (dependent === 'promote') {
-    if (parent !== null) children = await countChildren(locked, node);
+    if (parent !== null) {
+      children = await countRows(locked, structureOf(locked).children(locked, node));
+    }
     await deleteKeepingChildren(locked, node, size, node.parent ?? null);
   } else {
     await deleteKeepingChildren(locked, await moveBehindRoots(locked, node.id), size, null);
   }
   await updateCounterAndTouch(locked, parent, children - 1);
   return dependent === 'deleteAll' ? size : 1;
-}
-
-async function countChildren(locked: LockedContext, node: StoredNode): Promise<number> {
-  const children = structureOf(locked).children(locked, node);
-  const [{ total }] = await selectRecords<{ total: unknown }>(
-    locked,
-    selectFrom(locked, sql`count(*) as total`, children),
-  );
-  return Number(total);
 }

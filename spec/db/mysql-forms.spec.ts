@@ -11,7 +11,7 @@ testIf(family === 'mysql').each(STRUCTURES)(
   async (_, structure) => {
     const proxy = await hideMariadb(db.url);
     const knex = db.connect({
-      connection: { host: '127.0.0.1', port: Number(new URL(proxy.url).port) },
+      connection: proxy.connection,
     });
     const options = { ...structure, table: await db.createTable(withTenant), scope: 'tenant' };
     const statements = await db.record(async () => {

@@ -62,13 +62,11 @@ async function store(
   known?: NestedSetOptions,
 ): Promise<void> {
   const { knex, config, names } = context;
-  const mapping = isNew
-    ? mapToNewTable(file, config)
-    : mapToTable(file, config, await describeTable(context));
+  const columns = isNew ? [] : await describeTable(context);
+  const mapping = isNew ? mapToNewTable(file, config) : mapToTable(file, config, columns);
   const unnamed = flags.scope
     ? []
     : config.scope.filter((column) => !mapping.some(([name]) => name === column));
-  const columns = isNew ? [] : await describeTable(context);
   const required = unnamed.filter((name) => findColumn(context, columns, name)?.nullable === false);
   if (required.length > 0) {
     throw badInput(

@@ -139,7 +139,6 @@ export const catalog: Catalog = {
   transactional: false,
   indexesKeys: true,
   floatType: 'double',
-
   keyTextType: 'varchar(255) character set utf8mb4 collate utf8mb4_bin',
   longTextType: 'longtext character set utf8mb4',
   generatedId: (type, isPrimary) =>

@@ -2,6 +2,7 @@ import type { Knex } from 'knex';
 import { execute, selectRow, selectRows, sql, Sql } from '../../sql';
 import type { TableName } from '../catalog';
 import { alterTable } from '../common-catalog';
+import { oidOf } from './oid';
 
 /**
  * Sets aside, for some work, what would keep a migration from the whole table. Both settings are
@@ -12,7 +13,7 @@ export async function whileAlterable(
   table: TableName,
   work: () => Promise<void>,
 ): Promise<void> {
-  const oid = sql`to_regclass(${table.sql.text})`;
+  const oid = oidOf(table);
   const deferrable = await selectRows<{ name: string; later: boolean }>(
     knex,
     sql`select format('%s.%I', connamespace::regnamespace, conname) as name, condeferred as later

@@ -1,5 +1,5 @@
 import { execute, quotePhysical, selectRow, selectRows, sql, Sql } from '../../sql';
-import type { Catalog, Column, TableName } from '../catalog';
+import type { Catalog, Column } from '../catalog';
 import {
   alterTable,
   besideTable,
@@ -14,6 +14,7 @@ import {
 } from '../common-catalog';
 import { whileAlterable } from './alterable';
 import { lockTables } from './lock-tables';
+import { oidOf } from './oid';
 
 const FILLERS: [RegExp, string][] = [
   [/^(smallint|integer|bigint|numeric|real|double)\b/, '0'],
@@ -26,14 +27,11 @@ const FILLERS: [RegExp, string][] = [
   [/^(interval|money|oid|name|ltree)\b/, "'0'"],
 ];
 
-const oidOf = (table: TableName): Sql => sql`to_regclass(${table.sql.text})`;
-
 export const catalog: Catalog = {
   ...columnsInOneStatement,
   ...namedInSchema,
   transactional: true,
   floatType: 'double precision',
-
   keyTextType: 'varchar(255)',
   longTextType: 'text',
   generatedId: (type, isPrimary) =>
@@ -127,7 +125,6 @@ export const catalog: Catalog = {
   },
 
   lockTables,
-
   whileAlterable,
 
   async reclaimTable(knex, side, table) {

@@ -2,6 +2,7 @@ import type { Knex } from 'knex';
 import { execute, selectRow, selectRows, sql } from '../../sql';
 import type { TableName } from '../catalog';
 import { errorField } from '../common';
+import { oidOf } from './oid';
 
 /** Well below the second after which PostgreSQL, by default, ends one side of a deadlock. */
 const SECOND_LOCK_TIMEOUT = '200ms';
@@ -38,7 +39,7 @@ export async function lockTables(knex: Knex, table: TableName, lock: TableName):
 }
 
 async function lockIfThere(knex: Knex, table: TableName): Promise<void> {
-  if (await selectRow(knex, sql`select 1 where to_regclass(${table.sql.text}) is not null`)) {
+  if (await selectRow(knex, sql`select 1 where ${oidOf(table)} is not null`)) {
     await execute(knex, sql`lock table ${table.sql} in access exclusive mode`);
   }
 }

@@ -72,7 +72,6 @@ export const catalog: Catalog = {
   ...namedInSchema,
   transactional: true,
   floatType: 'float',
-
   keyTextType: 'text',
   longTextType: 'text',
   // Only a primary key can count up. Any other column gets a random id that a number holds exactly.

@@ -122,7 +122,6 @@ export async function assertOneForest(
 ): Promise<void> {
   const { knex, dialect, names } = context;
   const { row } = names;
-  const hasChildren = new Set(parents);
   const roots = [...ids.keys()].filter((at) => parents[at] === ROOT);
   if (roots.length < 2) return;
   const lefts = await readLinks(
@@ -136,6 +135,7 @@ export async function assertOneForest(
       where: sql`${row.lft} < ${row.rgt}`,
     }),
   );
+  const hasChildren = new Set(parents);
   const rootAt = new Map<string, number>();
   for (const at of roots) {
     const lft = lefts[at].parent;

@@ -5,7 +5,7 @@ import { repairForest } from '../../bulk/repair-forest';
 import type { Column, Index } from '../../dialects/catalog';
 import { startsWithColumns } from '../../dialects/common-catalog';
 import { treeColumns } from '../../input/config';
-import { totalsOf } from '../../outline/outline';
+import { totalsOf, type OutlineTotals } from '../../outline/outline';
 import type { TreeContext } from '../../queries/context';
 import { EVERY_ROW, selectFrom } from '../../queries/selection';
 import { listForests } from '../../rows/forests';
@@ -70,14 +70,11 @@ export async function mendTree(
     mayHaveRegrouped(context, columns, lock) ||
     hasNewCounter ||
     missing.some(([name]) => name === config.childrenCountColumn);
-  const forests = needsRepair ? await readForests(context, adoption) : undefined;
+  const repair = needsRepair ? await readForests(context, adoption) : undefined;
 
   if (!stored && !config.boundsOnly) {
     const rows = await countRows(context);
-    await checkOldDepths(
-      context,
-      forests ? totalsOf(forests.map(({ outline }) => outline)) : { rows, levels: rows, depths: 0 },
-    );
+    await checkOldDepths(context, repair?.totals ?? { rows, levels: rows, depths: 0 });
   }
 
   const added = missing.map(([name]) => name);
@@ -92,7 +89,7 @@ export async function mendTree(
     'added',
     async () => {
       await addColumns(context, missing);
-      if (forests) await repairForests(context, forests, adoption);
+      if (repair) await repairForests(context, repair, adoption);
     },
     () => dropColumns(context, added),
   );
@@ -160,10 +157,15 @@ async function assertOptionsFitRows(context: TreeContext, table: InspectedTable)
   }
 }
 
+interface Repair {
+  forests: SourceForest[];
+  totals: OutlineTotals;
+}
+
 async function readForests(
   context: TreeContext,
   { orphans, onProgress }: AddHierarchyOptions,
-): Promise<SourceForest[]> {
+): Promise<Repair> {
   const onRead = progressCounter({ onProgress }, 'read');
   const forests: SourceForest[] = [];
   for (const forest of await listForests(context)) {
@@ -172,15 +174,14 @@ async function readForests(
       outline: await readForest({ ...context, forest }, { orphans }, onRead),
     });
   }
-  return forests;
+  return { forests, totals: totalsOf(forests.map(({ outline }) => outline)) };
 }
 
 async function repairForests(
   context: TreeContext,
-  forests: SourceForest[],
+  { forests, totals }: Repair,
   adoption: AddHierarchyOptions,
 ): Promise<void> {
-  const totals = totalsOf(forests.map(({ outline }) => outline));
   const onBatch = progressCounter(adoption, 'write', totals.rows);
   const described = await describeTable(context);
   await atomically(context, async () => {

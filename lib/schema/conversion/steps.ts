@@ -24,7 +24,7 @@ export function listIndexes({ knex, dialect, names }: TreeContext): Promise<Inde
   return dialect.catalog.indexes(knex, names.table);
 }
 
-export async function indexesOn(context: TreeContext, columns: string[]): Promise<Index[]> {
+async function indexesOn(context: TreeContext, columns: string[]): Promise<Index[]> {
   const wanted = columns.map((name) => physicalName(context.knex, name).toLowerCase());
   return (await listIndexes(context)).filter((index) =>
     index.columns.some((name) => wanted.includes(name.toLowerCase())),
