@@ -37,7 +37,7 @@ interface TableOptions {
 }
 
 /** An id may come straight from a request, so it is kept short and on one line. */
-function showId(id: string): string {
+export function showId(id: string): string {
   return /^[^\s\p{C}]{1,80}$/u.test(id)
     ? id
     : JSON.stringify(id.length > 80 ? `${id.slice(0, 80)}…` : id);
@@ -124,5 +124,12 @@ export function abortedByValue(table: string, value: string, cause: unknown): Ne
     `${showId(value)} cannot name a node in "${table}", and the database has aborted the ` +
       'transaction over it. Check the form of ids before using them in a transaction.',
     { cause },
+  );
+}
+
+export function listedTwice(id: string): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    `Node ${showId(id)} is listed twice. List each node once.`,
   );
 }

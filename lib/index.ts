@@ -14,4 +14,5 @@ export { NestedSetRepository } from './repository';
 export { addHierarchy } from './schema/add-hierarchy';
 export { removeHierarchy } from './schema/remove-hierarchy';
 export type * from './types';
+export { flatten } from './views/flatten';
 export { contains, toNested, withLevels } from './views/nesting';

@@ -40,6 +40,13 @@ export function all(...conditions: Sql[]): Sql {
   return needed.length > 0 ? join(needed, ' and ') : ALWAYS;
 }
 
+/** In halves, since SQLite limits how deep an expression may nest. Requires a condition. */
+export function any(conditions: Sql[]): Sql {
+  if (conditions.length === 1) return sql`(${conditions[0]})`;
+  const half = conditions.length >> 1;
+  return sql`(${any(conditions.slice(0, half))} or ${any(conditions.slice(half))})`;
+}
+
 /** For counts that the library has computed or checked, where a binding would have no type. */
 export function integer(value: number): Sql {
   return new Sql(value.toFixed());

@@ -4,17 +4,59 @@ export type AnyRow = Record<string, unknown>;
 export type ColumnOf<Row> = keyof Row & string;
 
 export type NodeId = number | string | bigint;
+
+/** Rules out a promise and a Knex builder, which have the first key, and an array. */
+interface SingleValue {
+  readonly [Symbol.toStringTag]?: never;
+  readonly [Symbol.unscopables]?: never;
+}
+
 /** An id, or any object that carries one. Only the id is used, so a stale row is harmless. */
-export type NodeRef = NodeId | object;
+export type NodeRef = NodeId | (object & SingleValue) | (AnyRow & SingleValue);
+
+/** One node, a list of them, or a Knex builder that selects one column of ids. */
+export type Nodes = NodeRef | readonly NodeRef[] | Knex.QueryBuilder;
+
+/** The names of the tree's own columns, for types. `typeof options` will do, if those are `as const`. */
+export type ColumnNames = Pick<
+  NestedSetOptions,
+  'idColumn' | 'leftColumn' | 'rightColumn' | 'depthColumn' | 'childrenCountColumn'
+>;
+
+/** The name that an option gives, or `Usual` without it. `never` if it may be any text. */
+type NameIn<Names, Option extends keyof ColumnNames, Usual> =
+  Names extends Record<Option, infer Name> ? (string extends Name ? never : Name) : Usual;
+
+/** The type of a row's id, or `NodeId` if the row type does not tell. */
+export type IdOf<Row, Names = ColumnNames> = [
+  Extract<Row[NameIn<Names, 'idColumn', 'id'> & keyof Row], NodeId>,
+] extends [never]
+  ? NodeId
+  : Extract<Row[NameIn<Names, 'idColumn', 'id'> & keyof Row], NodeId>;
 
 export type ScopeValue = string | number | bigint | boolean | Date | null;
 export type Scope<Row = AnyRow> = { [Column in ColumnOf<Row>]?: ScopeValue };
 
-/** What a caller may write: any column but the bounds and the depth. */
-export type Values<Row = AnyRow> = {
-  [Column in keyof Row as Exclude<Column, 'lft' | 'rgt' | 'depth'>]?: Row[Column] | Knex.Raw;
+type ComputedColumn<Names> =
+  | NameIn<Names, 'leftColumn', 'lft'>
+  | NameIn<Names, 'rightColumn', 'rgt'>
+  | NameIn<Names, 'depthColumn', 'depth'>
+  | NameIn<Names, 'childrenCountColumn', never>;
+
+/** What a caller may write: any column but the bounds, the depth and the counter. */
+export type Values<Row = AnyRow, Names = ColumnNames> = {
+  [Column in keyof Row as Exclude<Column, ComputedColumn<Names>>]?: Row[Column] | Knex.Raw;
 };
-export type NestedValues<Row = AnyRow> = Values<Row> & { children?: readonly NestedValues<Row>[] };
+export type NestedValues<Row = AnyRow, Names = ColumnNames> = Values<Row, Names> & {
+  children?: readonly NestedValues<Row, Names>[];
+};
+
+/** An entry of the list for `sync`. It may have any column, since those of the tree are ignored. */
+export type SyncEntry<Row = AnyRow> = {
+  [Column in keyof Row]?: Row[Column] | Knex.Raw | (Date extends Row[Column] ? string : never);
+} & {
+  children?: readonly SyncEntry<Row>[];
+};
 export type Nested<Row = AnyRow> = Row & { children: Nested<Row>[] };
 
 /** An unexecuted Knex builder over whole rows. */
@@ -85,6 +127,7 @@ export interface NestedSetOptions<Row = AnyRow> {
   scope?: string | readonly string[];
   childrenCountColumn?: string;
   touchColumn?: string;
+  deletedColumn?: string;
   orderColumn?: string;
   dependent?: Dependent;
   precision?: number;
@@ -95,7 +138,8 @@ export interface NestedSetOptions<Row = AnyRow> {
   retry?: boolean | RetryOptions;
 }
 
-type Undefaulted = 'schema' | 'childrenCountColumn' | 'touchColumn' | 'orderColumn' | 'bias';
+type Undefaulted =
+  'schema' | 'childrenCountColumn' | 'touchColumn' | 'deletedColumn' | 'orderColumn' | 'bias';
 
 /** Options after `defineNestedSet`: checked, completed and frozen. */
 export interface NestedSetConfig<Row = AnyRow>
@@ -109,8 +153,8 @@ export interface NestedSetConfig<Row = AnyRow>
 
 export type Label<Row = AnyRow> = ColumnOf<Row> | ((row: Row) => string);
 
-export interface SelectOption {
-  value: NodeId;
+export interface SelectOption<Id = NodeId> {
+  value: Id;
   label: string;
   depth: number;
 }
@@ -190,4 +234,97 @@ export interface MoveOptions {
 
 export interface RemoveOptions {
   dependent?: Dependent;
+}
+
+export interface ChildCount {
+  childCount: number;
+}
+
+export interface CountOptions {
+  /** Adds `childCount` to each row. */
+  withChildCount?: boolean;
+}
+
+export interface PruneOptions {
+  /** Adds where clauses to the builder. Each node that they match is left out with its branch. */
+  prune?: (query: Knex.QueryBuilder) => unknown;
+}
+
+export interface BranchReadOptions extends PruneOptions, CountOptions {
+  /** Counts from the node, so 1 ends at its children; without a node, from each root. */
+  maxDepth?: number;
+}
+
+export interface DescendantsOptions extends BranchReadOptions {
+  includeSelf?: boolean;
+}
+
+export interface SortOptions<Row = AnyRow> {
+  /** Sorts siblings, for this read only. */
+  orderBy?: OrderTerm<Row> | readonly OrderTerm<Row>[];
+}
+
+export interface NestedOptions<Row = AnyRow> extends BranchReadOptions, SortOptions<Row> {
+  /** The only keys to give, besides `children`. */
+  select?: readonly ColumnOf<Row>[];
+}
+
+export interface TextOptions<Row = AnyRow> extends PruneOptions, SortOptions<Row> {
+  label?: Label<Row>;
+  maxDepth?: number;
+}
+
+export interface ChoiceOptions<Row = AnyRow> extends PruneOptions, SortOptions<Row> {
+  label?: Label<Row>;
+  moving?: NodeRef;
+}
+
+export interface TotalsOptions {
+  /** The source's column of node ids. */
+  by: string;
+  /** The source's column to add up. Without it, rows are counted. */
+  sum?: string;
+  /** Only this node's branch. */
+  node?: NodeRef;
+}
+
+export interface Total<Amount = number> {
+  own: Amount;
+  /** With the node's descendants. */
+  total: Amount;
+}
+
+type MaybeValues<Row, Names> =
+  Values<Row, Names> | undefined | Promise<Values<Row, Names> | undefined>;
+
+export interface PathOptions<Row = AnyRow, Value = unknown, Names = ColumnNames> {
+  /** The other columns of each node that is created. `parent` is null among the roots. */
+  values?: (value: Value, parent: Row | null) => MaybeValues<Row, Names>;
+}
+
+export interface CopyOptions<Row = AnyRow, Names = ColumnNames> extends MoveOptions {
+  /** The columns in which the copy of this row is to differ. */
+  values?: (row: Row) => MaybeValues<Row, Names>;
+}
+
+export interface Copy<Row = AnyRow, Id = NodeId> {
+  /** The new top row. */
+  node: Row;
+  /** From each old id to its new one. */
+  ids: Map<Id, Id>;
+}
+
+export interface SyncOptions {
+  /** The node under which the list lies. Without one, the list is the whole forest. */
+  parent?: NodeRef | null;
+  /** What becomes of stored nodes that the list leaves out. */
+  missing?: 'refuse' | 'keep' | 'remove';
+}
+
+/** Numbers of nodes. A moved branch counts once, and a removed one with all its rows. */
+export interface SyncResult {
+  inserted: number;
+  updated: number;
+  moved: number;
+  removed: number;
 }

@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import type { ForestContext } from '../queries/context';
+import type { ForestContext, TreeContext } from '../queries/context';
 import { insertRows } from '../rows/write-rows';
 import { isKnexSql, sql, toRaw } from '../sql';
 import type { Batch } from './pipeline';
@@ -10,6 +10,9 @@ const MAX_BATCH_ROWS = 1000;
  * escaped.
  */
 const MAX_BATCH_CHARACTERS = 2_000_000;
+
+/** For what a statement binds besides its rows. */
+const SPARE_BINDINGS = 100;
 
 interface Size {
   characters: number;
@@ -42,31 +45,38 @@ function sizeOf(knex: Knex, row: unknown[]): Size {
   return size;
 }
 
-/** INSERT statements that stay within the database's limits, unless one row alone exceeds them. */
-export function* insertBatches(
-  context: ForestContext,
-  columns: string[],
-  rows: Iterable<unknown[]>,
-): Generator<Batch> {
-  let batch: unknown[][] = [];
+/** Cuts rows into batches within the database's limits, unless one row alone exceeds them. */
+export function* withinLimits<Row>(
+  context: TreeContext,
+  rows: Iterable<Row>,
+  valuesOf: (row: Row) => unknown[],
+  maxRows: number = MAX_BATCH_ROWS,
+): Generator<Row[]> {
+  let batch: Row[] = [];
   let [characters, bindings] = [0, 0];
-  const finished = (): Batch => ({
-    statement: insertRows(context, columns, batch),
-    rows: batch.length,
-  });
   for (const row of rows) {
-    const size = sizeOf(context.knex, row);
+    const size = sizeOf(context.knex, valuesOf(row));
     const isFull =
-      batch.length === MAX_BATCH_ROWS ||
+      batch.length === maxRows ||
       characters + size.characters > MAX_BATCH_CHARACTERS ||
-      bindings + size.bindings > context.dialect.maxBindings;
+      bindings + size.bindings > context.dialect.maxBindings - SPARE_BINDINGS;
     if (isFull && batch.length > 0) {
-      yield finished();
+      yield batch;
       [batch, characters, bindings] = [[], 0, 0];
     }
     batch.push(row);
     characters += size.characters;
     bindings += size.bindings;
   }
-  if (batch.length > 0) yield finished();
+  if (batch.length > 0) yield batch;
+}
+
+export function* insertBatches(
+  context: ForestContext,
+  columns: string[],
+  rows: Iterable<unknown[]>,
+): Generator<Batch> {
+  for (const batch of withinLimits(context, rows, (row) => row)) {
+    yield { statement: insertRows(context, columns, batch), rows: batch.length };
+  }
 }

@@ -7,15 +7,17 @@ import { ALWAYS, join, quote, sql } from '../sql';
 import { rewriteRows } from './batches';
 import type { ProgressCounter } from './progress';
 import { scanByLeft } from './scan';
+import { spreadMarks } from './spread-marks';
 import { linkValues, writeForest } from './write-outline';
 
 /** Makes a forest match its outline. Bounds that do so already are left alone. */
 export async function repairForest(
   context: ForestContext,
-  outline: Outline,
+  shape: Outline,
   described: Column[],
   onBatch: ProgressCounter,
 ): Promise<void> {
+  const outline = await spreadMarks(context, shape, described);
   const numbering = numberNodes(outline.parents);
   const links = linkValues(context, outline, numbering);
   const wrong = await nodesWithWrongLinks(context, outline, numbering, links);

@@ -1,9 +1,12 @@
 import type { ForestContext } from '../queries/context';
 import { boundOrder } from '../queries/ordering';
 import { selectFrom } from '../queries/selection';
+import { loadRows } from '../rows/caller-rows';
 import { selectRecords } from '../rows/select-records';
 import type { NodeRecord } from '../rows/stored-node';
 import { all, ALWAYS, integer, join, sql, type Sql } from '../sql';
+import type { AnyRow } from '../types';
+import { inBatches } from './batches';
 
 const PAGE_ROWS = 10_000;
 
@@ -13,15 +16,16 @@ async function* pages<Row>(
   where: Sql,
   order: Sql[],
   after: (last: Row) => Sql,
+  pageRows: number = PAGE_ROWS,
 ): AsyncGenerator<Row[]> {
-  const tail = sql`order by ${join(order)} limit ${integer(PAGE_ROWS)}`;
+  const tail = sql`order by ${join(order)} limit ${integer(pageRows)}`;
   for (let from = ALWAYS; ;) {
     const page = await selectRecords<Row>(
       context,
       selectFrom(context, columns, { where: all(from, where) }, tail),
     );
     yield page;
-    if (page.length < PAGE_ROWS) return;
+    if (page.length < pageRows) return;
     from = after(page[page.length - 1]);
   }
 }
@@ -41,11 +45,33 @@ export function scanByLeft<Row extends NodeRecord = NodeRecord>(
   context: ForestContext,
   columns: Sql,
   where: Sql,
+  pageRows?: number,
 ): AsyncGenerator<Row[]> {
   const { row } = context.names;
   const order = [...boundOrder(context, row, row.lft, false), row.id];
-  return pages<Row>(context, columns, all(where, sql`${row.lft} is not null`), order, (last) => {
+  const after = (last: Row): Sql => {
     const lft = context.dialect.bound(last.lft ?? '', context.space);
     return sql`${row.lft} >= ${lft} and (${row.lft} > ${lft} or ${row.id} > ${last.id})`;
-  });
+  };
+  return pages<Row>(
+    context,
+    columns,
+    all(where, sql`${row.lft} is not null`),
+    order,
+    after,
+    pageRows,
+  );
+}
+
+/** Rows as the caller sees them, which may be wide. */
+const CALLER_PAGE_ROWS = 2000;
+
+/** `loadRows` for any number of ids. */
+export async function* rowsInPages(
+  context: ForestContext,
+  ids: string[],
+  columns?: Sql,
+): AsyncGenerator<AnyRow> {
+  for (const page of inBatches(ids, CALLER_PAGE_ROWS))
+    yield* await loadRows(context, page, columns);
 }

@@ -2,7 +2,13 @@ import type { Column } from '../dialects/catalog';
 import { forestFull } from '../errors';
 import { boundAt, spreadBetween, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
-import { numberNodes, ROOT, type Numbering, type Outline } from '../outline/outline';
+import {
+  liveChildCounts,
+  numberNodes,
+  ROOT,
+  type Numbering,
+  type Outline,
+} from '../outline/outline';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
 import { rewriteRows, type Rewrite } from './batches';
@@ -72,11 +78,12 @@ export function writeForest(
 /** The parent, depth and counter columns, as far as the table has them, and each node's values. */
 export function linkValues(
   context: TreeContext,
-  { ids, parents }: Outline,
-  { depths, childCounts }: Numbering,
+  { ids, parents, trashed }: Outline,
+  { depths }: Numbering,
 ): { columns: string[]; of(at: number): Row } {
   const { childrenCountColumn: counter } = context.config;
   const links = structureOf(context).links(context);
+  const childCounts = liveChildCounts(parents, trashed);
   return {
     columns: [...(links ? [links.parent, links.depth] : []), ...(counter ? [counter] : [])],
     of(at): Row {

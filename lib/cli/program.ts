@@ -80,6 +80,7 @@ function addMigration(program: Command): void {
     .option('--depth-column <name>', '(default: depth)')
     .option('--children-count-column <name>', 'keep the number of children here')
     .option('--touch-column <name>', 'set this to the current time when a descendant changes')
+    .option('--deleted-column <name>', 'mark trashed nodes in this timestamp column')
     .option('--order-column <name>', 'read siblings in the order of this column')
     .option('--root-value <value>', 'with --from: the parent id that marks a root, or "self"')
     .addOption(

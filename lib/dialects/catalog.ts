@@ -15,6 +15,8 @@ export interface Column {
   nullable: boolean;
   /** Set for a generated column: its expression, perhaps with more of its definition. */
   generatedAs?: string | null;
+  /** The database numbers new rows in it. */
+  countsUp?: boolean;
   /** The type as it was written, where the database keeps that. */
   declaredType?: string;
   isEnum?: boolean;

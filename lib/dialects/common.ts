@@ -16,7 +16,7 @@ export function assign(assignments: [Sql, unknown][]): Sql {
 
 export function errorField(
   error: unknown,
-  name: 'code' | 'errno' | 'message' | 'sqlMessage' | 'sqlState',
+  name: 'code' | 'column' | 'constraint' | 'errno' | 'message' | 'sqlMessage' | 'sqlState',
 ): string {
   return String((error as Record<string, string | number> | null | undefined)?.[name]);
 }
@@ -52,4 +52,9 @@ export function updateFromBatch({ table, batch, where, assignments }: BatchUpdat
 
 export function isBatchId(id: Sql): Sql {
   return sql`${id} = v.${batchColumn(0)}`;
+}
+
+/** How many digits a timestamp type keeps of a second's fraction. */
+export function fractionDigits(type: string, byDefault: number): number {
+  return Number(/\((\d)\)/.exec(type)?.[1] ?? byDefault);
 }

@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import type { DecimalType, Space } from '../intervals/space';
 import type { Transform } from '../intervals/transform';
 import type { Sql } from '../sql';
-import type { Catalog, Column, TableName } from './catalog';
+import type { Catalog, Column, Index, TableName } from './catalog';
 
 export type Failure =
   /** Nothing was written, and the same write may well succeed if tried again. */
@@ -83,6 +83,8 @@ export interface Dialect {
   selectsFromTarget: boolean;
   /** A subquery passes its rows on in the order of its ORDER BY, even without a LIMIT. */
   keepsSubqueryOrder: boolean;
+  /** The driver makes a Date of a date or a timestamp. */
+  readsDates: boolean;
   /** Whether INSERT takes a RETURNING clause. */
   returning: boolean;
   /** What gives a transaction one snapshot for all its reads. */
@@ -91,13 +93,24 @@ export interface Dialect {
   recursionLimit?: number;
   maxBindings: number;
   now: Sql;
+  /** The types of column that can mark trashed rows. */
+  markType: RegExp;
+  /**
+   * An aggregate over a column of this type: the current time as the column would hold it, or if
+   * need be the first moment after all that it holds.
+   */
+  nextMark(column: Sql, type: string): Sql;
 
   boundType(type: DecimalType): string;
   bound(text: string, type: DecimalType): Sql;
   transformBound(column: Sql, transform: Transform, space: Space): Sql;
   asText(value: Sql): Sql;
+  /** A bound value for this column, where the statement around it does not give it a type. */
+  asColumnValue(value: Sql, column: Column): Sql;
   /** The same for a number of any type, with every digit of a float. */
   numberAsText(value: Sql): Sql;
+  /** The same with the fewest digits that tell a float from its neighbours: 0.1 for 0.1. */
+  shortestText(value: Sql): Sql;
   asInteger(value: Sql): Sql;
   /** Driver options under which bounds and ids reach the caller exactly. */
   exactOptions(knex: Knex, boundColumns: string[], type: DecimalType): object | undefined;
@@ -107,6 +120,10 @@ export interface Dialect {
   isId(column: Sql, id: string): Sql;
   inIds(column: Sql, ids: readonly string[]): Sql;
   inQuery(column: Sql, subquery: Sql): Sql;
+  /** The same where many values are tested, each at a cost that does not grow with the subquery. */
+  inSet(value: Sql, subquery: Sql): Sql;
+  /** One value for a row's key, which no other row shares whatever the collation. Never NULL. */
+  rowIdentity(key: Sql[]): Sql;
   /** Equality of each pair in which NULL equals NULL, in a form that can use an index. */
   sameValues(pairs: [Sql, Sql][]): Sql;
   /** The opposite for one pair, which needs no index. It is never NULL. */
@@ -148,6 +165,10 @@ export interface Dialect {
    */
   deleteBranch(knex: Knex, branch: BranchDelete): Promise<number>;
   classify(error: unknown): Failure | undefined;
+  /** Whether an INSERT has failed because it gave no value for this column. */
+  lacksValueFor(error: unknown, column: string): boolean;
+  /** For a 'duplicate': whether the key at fault is one of these, which are on this column alone. */
+  isDuplicateIn(error: unknown, column: string, keys: Index[]): boolean;
   /**
    * The database's own words, without the statement, if it has refused one over the table's
    * definition or contents.

@@ -28,6 +28,7 @@ const OPTION_RULES: Record<keyof NestedSetOptions, Rule> = {
   ),
   childrenCountColumn: identifierProblem,
   touchColumn: identifierProblem,
+  deletedColumn: identifierProblem,
   orderColumn: identifierProblem,
   dependent: dependentMode,
   precision: wholeNumber(1, 65),
@@ -113,6 +114,7 @@ export function treeColumns<Row>(config: NestedSetConfig<Row>): string[] {
     ...config.scope,
     config.childrenCountColumn,
     config.touchColumn,
+    config.deletedColumn,
   ].filter((name) => name !== undefined);
 }
 
@@ -133,4 +135,16 @@ function assertOneRoleEach<Row>(config: NestedSetConfig<Row>): void {
       `Column "${repeated}" is named by two options. Give each role a column of its own.`,
     );
   }
+}
+
+/** @internal */
+export function requireDeletedColumn(
+  { table, deletedColumn }: NestedSetConfig,
+  method: string,
+): string {
+  if (deletedColumn !== undefined) return deletedColumn;
+  throw new NestedSetError(
+    'INVALID_OPTIONS',
+    `${method} needs the option "deletedColumn". Give it to addHierarchy and to the repository of "${table}".`,
+  );
 }

@@ -1,3 +1,4 @@
+import { NestedSetError } from '../errors';
 import type { NestedSetConfig } from '../types';
 import { field, nodeId } from './node';
 import { isRecord } from './options';
@@ -27,4 +28,14 @@ export function optionalNodeKey(node: unknown, config: NestedSetConfig): NodeKey
 export function withCarriedScope(key: NodeKey, scope: PartialScope): NodeKey {
   const isEmpty = scope.every((value) => value === undefined);
   return key.carriedScope || isEmpty ? key : { id: key.id, carriedScope: scope };
+}
+
+const MAX_LISTED_NODES = 10_000;
+
+export function nodeKeys(nodes: readonly unknown[], config: NestedSetConfig): NodeKey[] {
+  if (nodes.length <= MAX_LISTED_NODES) return Array.from(nodes, (node) => nodeKey(node, config));
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `A list takes at most ${MAX_LISTED_NODES} nodes, not ${nodes.length}. Split it, or give a read a subquery.`,
+  );
 }

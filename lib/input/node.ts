@@ -18,6 +18,10 @@ export function field(row: object, column: string): unknown {
   return (row as AnyRow)[keyOf(row, column)];
 }
 
+export function withoutKeys(row: AnyRow, isUnwanted: (key: string) => boolean): AnyRow {
+  return Object.fromEntries(Object.entries(row).filter(([key]) => !isUnwanted(key)));
+}
+
 /**
  * The id of a node argument, as text. Ids travel as text because every database compares text with
  * any id type exactly, whereas MySQL finds the number 7 equal to the id '007'.

@@ -63,3 +63,8 @@ export function checkOptions(where: string, options: unknown, rules: Record<stri
     }
   }
 }
+
+/** For a method that may be given to an array's `map`, which passes an index after the element. */
+export function unlessIndex<Options>(options: Options): Options | undefined {
+  return typeof options === 'number' ? undefined : options;
+}

@@ -2,7 +2,7 @@ import { NestedSetError } from '../errors';
 import type { MoveOptions, NestedSetConfig } from '../types';
 import { field } from './node';
 import { nodeKey, type NodeKey } from './node-key';
-import { checkOptions, flag, identifierProblem, isRecord, wholeNumber } from './options';
+import { checkOptions, flag, identifierProblem, isRecord, wholeNumber, type Rule } from './options';
 import { show } from './show';
 
 /** Where a node is to go. `anchor` is the parent or sibling; null is the virtual root. */
@@ -81,19 +81,16 @@ function showPosition(position: unknown, { idColumn }: NestedSetConfig): string 
   return `{ ${parts.join(', ')} }`;
 }
 
-/**
- * The arguments of `move`, which `canMove` must read alike. `method` names the caller in errors.
- */
+/** Where `move`, `canMove` or `copy` is to put nodes. `method` names the caller in errors. */
 export function parseMove(
   method: string,
   config: NestedSetConfig,
-  node: unknown,
   position: unknown,
   options?: MoveOptions,
-): { key: NodeKey; target: Target; allowScopeChange: boolean } {
-  checkOptions(method, options, { allowScopeChange: flag });
+  moreRules?: Record<string, Rule>,
+): { target: Target; allowScopeChange: boolean } {
+  checkOptions(method, options, { allowScopeChange: flag, ...moreRules });
   return {
-    key: nodeKey(node, config),
     target: parsePosition(position, config),
     allowScopeChange: options?.allowScopeChange ?? false,
   };

@@ -15,9 +15,11 @@ export interface ParsedValues {
   id?: unknown;
   parent?: string | null;
   scope: PartialScope[number][];
+  /** The values say that the node is not in the trash, as a row that was read from there does. */
+  isLive?: boolean;
 }
 
-type Role = 'id' | 'parent' | 'managed' | 'plain' | number;
+type Role = 'id' | 'parent' | 'deleted' | 'managed' | 'plain' | number;
 
 /** Compares as the database would, so that neither `parentId` nor `LFT` slips through. */
 export function isColumn(table: ConfiguredTable, key: string, column: string): boolean {
@@ -33,6 +35,7 @@ function findRole(table: ConfiguredTable, key: string): Role {
   const is = (column: string): boolean => isColumn(table, key, column);
   if (is(config.idColumn)) return 'id';
   if (!config.boundsOnly && is(config.parentColumn)) return 'parent';
+  if (config.deletedColumn !== undefined && is(config.deletedColumn)) return 'deleted';
   if (computedColumns(config).some(is)) return 'managed';
   const at = config.scope.findIndex(is);
   return at < 0 ? 'plain' : at;
@@ -41,7 +44,7 @@ function findRole(table: ConfiguredTable, key: string): Role {
 const knownRoles = cachePerTable(() => new Map<string, Role>());
 const MAX_CACHED_KEYS = 2000;
 
-function roleOf(table: ConfiguredTable, key: string): Role {
+export function roleOf(table: ConfiguredTable, key: string): Role {
   const roles = knownRoles(table);
   if (roles.size > MAX_CACHED_KEYS) roles.clear();
   let role = roles.get(key);
@@ -49,11 +52,15 @@ function roleOf(table: ConfiguredTable, key: string): Role {
   return role;
 }
 
-/** `skip` names a key that is no column, as `children` is in nested values. */
-export function parseValues(table: ConfiguredTable, values: unknown, skip?: string): ParsedValues {
+export function assertValues(values: unknown): asserts values is AnyRow {
   if (!isRecord(values) || typeof values.then === 'function') {
     throw new NestedSetError('INVALID_INPUT', `Values must be an object, not ${show(values)}.`);
   }
+}
+
+/** `skip` names a key that is no column, as `children` is in nested values. */
+export function parseValues(table: ConfiguredTable, values: unknown, skip?: string): ParsedValues {
+  assertValues(values);
   const parsed: ParsedValues = { columns: {}, scope: table.config.scope.map(() => undefined) };
   for (const key of Object.keys(values)) {
     const value = values[key];
@@ -65,13 +72,23 @@ export function parseValues(table: ConfiguredTable, values: unknown, skip?: stri
         `"${key}" is kept by the tree and cannot be set. Leave it out, and use a position to place the node.`,
       );
     }
-    if (role === 'parent') {
+    if (role === 'deleted') {
+      if (value !== null) throw markIsKept(key);
+      parsed.isLive = true;
+    } else if (role === 'parent') {
       parsed.parent = value === null ? null : nodeId(value, table.config.idColumn);
     } else if (typeof role === 'number') parsed.scope[role] = scopeValue(key, value);
     else parsed.columns[key] = role === 'id' ? numberAsText(value) : value;
     if (role === 'id') parsed.id = value;
   }
   return parsed;
+}
+
+export function markIsKept(column: string): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    `"${column}" is kept by the tree and cannot be set. Leave it out, and call trash or restore.`,
+  );
 }
 
 /** A value as Knex's own insert and update would bind it. The sqlite3 driver knows no bigint. */
@@ -89,4 +106,11 @@ export function bindable(value: unknown): unknown {
  */
 export function numberAsText(value: unknown): unknown {
   return typeof value === 'number' ? String(value) : value;
+}
+
+/** JSON, with each bigint as text. */
+export function toJson(value: unknown): string {
+  return JSON.stringify(value, (_, part: unknown) =>
+    typeof part === 'bigint' ? String(part) : part,
+  );
 }

@@ -1,7 +1,12 @@
 import type { Knex } from 'knex';
 import { notMigrated } from '../errors';
 import { scopeKey, type ScopeValues } from '../input/scope';
-import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
+import {
+  includingTrashed,
+  type ForestContext,
+  type LockedContext,
+  type TreeContext,
+} from '../queries/context';
 import { selectRows, sql } from '../sql';
 import { checkOptionsForWriting } from '../storage/write-guard';
 import { explainWriteError } from './failures';
@@ -77,7 +82,9 @@ async function queueAndWrite<Result>(
     withRetry(context, startedAt, async (isRetry) => {
       const checked = { ...context, unkeptCounter: await checkOptionsOnce(context) };
       const mayShortcut = shortcut && expected && !isRetry;
-      const result = mayShortcut ? await shortcut({ ...checked, forest: expected[0] }) : undefined;
+      const result = mayShortcut
+        ? await shortcut(includingTrashed({ ...checked, forest: expected[0] }))
+        : undefined;
       if (result !== undefined) return result;
       const forests = isRetry ? await locateBeforehand(context, subjects) : expected;
       return inOwnTransaction(checked, async (inside) =>
@@ -111,7 +118,7 @@ async function lockSubjects(
   }
 
   const shared = {
-    ...upToDate(context),
+    ...includingTrashed(upToDate(context)),
     knex: context.knex as Knex.Transaction,
     respaced: { rows: 0 },
   };

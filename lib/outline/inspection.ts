@@ -2,7 +2,7 @@ import type Big from 'big.js';
 import type { Interval } from '../intervals/space';
 import type { ProblemKind } from '../types';
 import { outlineFromLinks, type Link } from './from-links';
-import { numberNodes, ROOT } from './outline';
+import { liveChildCounts, numberNodes, ROOT } from './outline';
 
 export interface Finding {
   kind: ProblemKind;
@@ -18,6 +18,7 @@ export interface InspectedRow {
   parent?: string | null;
   depth?: number;
   counter?: number;
+  isTrashed?: boolean;
 }
 
 /** Stands for the enclosing node of a row whose bounds are of no use. */
@@ -33,6 +34,7 @@ export class Inspection {
   private readonly enclosing: number[] = [];
   private readonly depths: (number | undefined)[] = [];
   private readonly counters: (number | undefined)[] = [];
+  private readonly trashed = new Set<number>();
   private readonly open: (Interval & { at: number })[] = [];
   /** A row that nests wrongly is reported once, however many rows it collides with. */
   private readonly collided = new Set<string>();
@@ -44,6 +46,7 @@ export class Inspection {
     this.links.push({ id: row.id, parent: row.parent ?? null });
     this.depths.push(row.depth);
     this.counters.push(row.counter);
+    if (row.isTrashed) this.trashed.add(at);
     this.enclosing.push(this.place(at, row));
   }
 
@@ -58,12 +61,12 @@ export class Inspection {
       return { findings: this.findings, orphans: [] };
     }
     const placed = this.enclosing.map((at) => (at === UNPLACED ? ROOT : at));
-    const byBounds = numberNodes(placed);
     if (!this.linked) {
-      this.checkCounters(byBounds.childCounts);
+      this.checkChildren(placed);
       return { findings: this.findings, orphans: [] };
     }
 
+    const byBounds = numberNodes(placed);
     const byLinks = numberNodes(parents);
     const detached = new Set([...orphans, ...cycles.flat()]);
     for (const at of cycles.flat()) {
@@ -89,7 +92,7 @@ export class Inspection {
         );
       }
     });
-    this.checkCounters(byLinks.childCounts);
+    this.checkChildren(parents);
     return { findings: this.findings, orphans: orphans.map((at) => this.links[at]) };
   }
 
@@ -129,7 +132,16 @@ export class Inspection {
     }
   }
 
-  private checkCounters(childCounts: Int32Array): void {
+  private checkChildren(parents: Int32Array | number[]): void {
+    parents.forEach((parent, at) => {
+      if (!this.trashed.has(parent) || this.trashed.has(at)) return;
+      this.report(
+        'wrong-parent',
+        at,
+        `is not in the trash, but its parent, ${this.name(parent)}, is`,
+      );
+    });
+    const childCounts = liveChildCounts(parents, this.trashed);
     this.counters.forEach((counter, at) => {
       if (counter === undefined || counter === childCounts[at]) return;
       this.report('wrong-counter', at, `counts ${counter} children, but has ${childCounts[at]}`);

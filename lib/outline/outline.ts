@@ -8,6 +8,8 @@ export interface Outline {
   ids: string[];
   /** The index of each node's parent, or ROOT. */
   parents: Int32Array;
+  /** The indexes of the nodes that are in the trash. */
+  trashed?: ReadonlySet<number>;
 }
 
 /** For each node: the ranks of its bounds among all bounds, from 0, and what follows from them. */
@@ -54,6 +56,18 @@ export function numberNodes(parents: ArrayLike<number>): Numbering {
     node = next;
   }
   return { opens, closes, depths, childCounts, places, preorder };
+}
+
+/** What each node's counter should be: trashed children do not count. */
+export function liveChildCounts(
+  parents: ArrayLike<number>,
+  trashed?: ReadonlySet<number>,
+): Int32Array {
+  const counts = new Int32Array(parents.length);
+  for (let at = 0; at < parents.length; at += 1) {
+    if (parents[at] !== ROOT && !trashed?.has(at)) counts[parents[at]] += 1;
+  }
+  return counts;
 }
 
 export interface OutlineTotals {

@@ -18,7 +18,7 @@ import { VERSION } from '../storage/format';
 import type { AnyRow } from '../types';
 import { assertParent } from './insert-target';
 import { newRow } from './new-row';
-import { findAdjacentSlot, isAdjacent, type AdjacentTarget } from './slot';
+import { assertTakesChildren, findAdjacentSlot, isAdjacent, type AdjacentTarget } from './slot';
 
 /** A table whose triggers or rules have defeated one attempt is spared the next for a while. */
 const PAUSE_MS = 60_000;
@@ -73,6 +73,7 @@ async function readAndInsert(
   const [version, ...spelt] = lockColumns.map(
     (_, at) => (record as Record<string, string | null>)[`lock${at}`],
   );
+  assertTakesChildren(slot);
   await assertParent(context, values, slot.parent?.id ?? null);
   const spread = place(slot.gap, 2, context.config.bias);
   if (!spread || !version) return undefined;

@@ -1,6 +1,6 @@
 import { inBatches } from '../bulk/batches';
 import { insertBatches } from '../bulk/insert-batches';
-import { runBatches } from '../bulk/pipeline';
+import { runBatches, type Batch } from '../bulk/pipeline';
 import type { ProgressCounter } from '../bulk/progress';
 import type { FlatValues } from '../input/nested-values';
 import { boundAt, type Spread } from '../intervals/placement';
@@ -11,7 +11,7 @@ import { selectRecords } from '../rows/select-records';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
 import { join, sql } from '../sql';
 import { assertBranchesStored } from './check-branches';
-import { placementColumns, placementIn, placementValues } from './new-row';
+import { placementColumns, placementIn, placementValues, type Placement } from './new-row';
 import type { Slot } from './slot';
 
 const MAX_LISTED_BOUNDS = 500;
@@ -50,48 +50,60 @@ function groupNodes({ nodes, parents }: FlatValues): number[][] {
   return rounds.flatMap((round) => [...round.values()]);
 }
 
-/**
- * Stores new branches in a slot. Gives the ids, by index, of the parents and if asked of the tops.
- */
+/** Makes the statements that store some nodes, which are given by index and have the same columns. */
+export type BatchMaker = (
+  group: number[],
+  placementOf: (at: number) => Placement,
+) => Iterable<Batch>;
+
+export interface InsertDetails {
+  /** Asks for a node's id. Those of parents are always given. */
+  wantsId: (at: number) => boolean;
+  onBatch?: ProgressCounter;
+  /** For rows that are more than their values. */
+  makeBatches?: BatchMaker;
+}
+
+function fromValues(locked: LockedContext, { nodes }: FlatValues): BatchMaker {
+  return (group, placementOf) => {
+    function* rows(): Generator<unknown[]> {
+      for (const at of group)
+        yield [...Object.values(nodes[at].columns), ...placementValues(locked, placementOf(at))];
+    }
+    const columns = [...Object.keys(nodes[group[0]].columns), ...placementColumns(locked)];
+    return insertBatches(locked, columns, rows());
+  };
+}
+
+/** Stores new branches in a slot. Gives ids by index. */
 export async function insertNodes(
   locked: LockedContext,
   flat: FlatValues,
   slot: Slot,
   spread: Spread,
-  wantsTops: boolean,
-  onBatch: ProgressCounter,
+  { wantsId, onBatch, makeBatches = fromValues(locked, flat) }: InsertDetails,
 ): Promise<Map<number, string>> {
   const { nodes, parents } = flat;
   const { opens, closes, depths, childCounts } = numberNodes(parents);
   const base = placementIn(slot, locked.forest);
   const ids = new Map<number, string>();
-  function* rowsFor(group: number[]): Generator<unknown[]> {
-    for (const at of group) {
-      yield [
-        ...Object.values(nodes[at].columns),
-        ...placementValues(locked, {
-          lft: boundAt(spread, opens[at]),
-          rgt: boundAt(spread, closes[at]),
-          parent: ids.get(parents[at]) ?? base.parent,
-          depth: base.depth + depths[at],
-          children: childCounts[at],
-          forest: base.forest,
-        }),
-      ];
-    }
-  }
+  const placementOf = (at: number): Placement => ({
+    lft: boundAt(spread, opens[at]),
+    rgt: boundAt(spread, closes[at]),
+    parent: ids.get(parents[at]) ?? base.parent,
+    depth: base.depth + depths[at],
+    children: childCounts[at],
+    forest: base.forest,
+  });
 
   for (const group of groupNodes(flat)) {
     const unknown = new Map<string, number>();
-    for (const at of group.filter(
-      (node) => childCounts[node] > 0 || (wantsTops && parents[node] === ROOT),
-    )) {
+    for (const at of group.filter((node) => childCounts[node] > 0 || wantsId(node))) {
       const id = givenId(nodes[at].id);
       if (id === undefined) unknown.set(locked.space.encode(boundAt(spread, opens[at])), at);
       else ids.set(at, id);
     }
-    const columns = [...Object.keys(nodes[group[0]].columns), ...placementColumns(locked)];
-    await runBatches(locked.knex, insertBatches(locked, columns, rowsFor(group)), onBatch);
+    await runBatches(locked.knex, makeBatches(group, placementOf), onBatch);
     await readGeneratedIds(locked, unknown, ids);
   }
   await assertBranchesStored(locked, parents, base, spread);

@@ -1,7 +1,7 @@
 import { NestedSetError } from '../errors';
 import { withCarriedScope } from '../input/node-key';
 import { lastChildOf, parsePosition, type Target } from '../input/position';
-import { showScope } from '../input/scope';
+import { showScope, type PartialScope } from '../input/scope';
 import { bindable, isColumn, type ParsedValues } from '../input/values';
 import type { Subject } from '../locking/locate';
 import { isLockedScope } from '../locking/lock-table';
@@ -10,7 +10,7 @@ import { parentRow } from '../rows/caller-rows';
 import { assertSameId } from '../rows/id-spellings';
 import { sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
-import { findSlot, type NodeToPlace, type Slot } from './slot';
+import { assertTakesChildren, findSlot, type NodeToPlace, type Slot } from './slot';
 
 /**
  * Without a position, a node goes last under the parent in its values. For an unscoped context, the
@@ -37,11 +37,17 @@ export function subjectOf(context: TreeContext, target: Target, values: ParsedVa
   return target.anchor ?? context.forest ?? values.scope.map((value) => value ?? null);
 }
 
-function newNodeToPlace(context: TreeContext, values: ParsedValues): NodeToPlace {
+/** `original` is the node that it is a copy of, and has the values that it leaves out. */
+export function newNodeToPlace(
+  context: TreeContext,
+  values: ParsedValues,
+  original?: NodeToPlace,
+): NodeToPlace {
   return {
     sortValue(column): Sql {
       const key = Object.keys(values.columns).find((name) => isColumn(context, name, column));
       if (key !== undefined) return sql`${bindable(values.columns[key])}`;
+      if (original) return original.sortValue(column);
       throw new NestedSetError(
         'INVALID_INPUT',
         `To be sorted by "${column}", a new node needs a value for it.`,
@@ -50,7 +56,10 @@ function newNodeToPlace(context: TreeContext, values: ParsedValues): NodeToPlace
   };
 }
 
-export async function assertScope(locked: LockedContext, values: ParsedValues): Promise<void> {
+export async function assertScope(
+  locked: LockedContext,
+  values: { scope: PartialScope },
+): Promise<void> {
   if (await isLockedScope(locked, values.scope)) return;
   throw new NestedSetError(
     'SCOPE_MISMATCH',
@@ -83,9 +92,11 @@ export async function findInsertSlot(
   target: Target,
   values: ParsedValues[],
   given: readonly unknown[],
+  placed: NodeToPlace = newNodeToPlace(locked, values[0]),
 ): Promise<Slot> {
   const find = async (): Promise<Slot> => {
-    const slot = await findSlot(locked, target, newNodeToPlace(locked, values[0]));
+    const slot = await findSlot(locked, target, placed);
+    assertTakesChildren(slot);
     const byParent = new Map(values.map((each) => [each.parent, each]));
     for (const each of byParent.values()) await assertParent(locked, each, slot.parent?.id ?? null);
     return slot;

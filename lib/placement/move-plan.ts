@@ -3,14 +3,14 @@ import type { Target } from '../input/position';
 import { showScope } from '../input/scope';
 import { inInterval } from '../queries/conditions';
 import type { ForestContext } from '../queries/context';
-import { columnOfNode, hasRow } from '../queries/forest';
+import { hasRow } from '../queries/forest';
 import { narrow, selectFrom } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { auditBranch } from '../rows/audit-branch';
-import { loadIds, loadNode } from '../rows/load-nodes';
+import { loadIds, loadVisibleNode, parentIdOf } from '../rows/load-nodes';
 import type { StoredNode } from '../rows/stored-node';
-import { all, quote, sql, type Sql } from '../sql';
-import { findSlot, type NodeToPlace, type Slot } from './slot';
+import { all, sql, type Sql } from '../sql';
+import { assertTakesChildren, findSlot, storedNodeToPlace, type Slot } from './slot';
 
 export interface MovePlan extends Slot {
   branch: StoredNode;
@@ -27,14 +27,12 @@ export async function planMove(
   id: string,
   target: Target,
 ): Promise<MovePlan> {
-  const branch = await loadNode(source, id);
-  const placed: NodeToPlace = {
-    id: branch.id,
-    sortValue: (column) => columnOfNode(source, branch, sql`ns_node.${quote(source.knex, column)}`),
-  };
+  const branch = await loadVisibleNode(source, id);
+  const placed = storedNodeToPlace(source, branch.id);
   const probes = destination === source ? cycleProbes(source, branch, target) : [];
   const { record, ...slot } = await findSlot(destination, target, placed, probes);
   if (destination !== source) {
+    assertTakesChildren(slot);
     await assertIdsAreFree(source, destination, branch);
     return { ...slot, branch, stays: false };
   }
@@ -43,14 +41,20 @@ export async function planMove(
   const besideItself =
     (target.kind === 'before' || target.kind === 'after') && record.id === branch.id;
   if (besideItself || (low.gte(branch.lft) && high.lte(branch.rgt))) {
-    throw new NestedSetError(
-      'INVALID_MOVE',
-      `Node ${id} cannot be placed relative to node ${target.anchor?.id}, which is in its own branch. Choose a position outside it.`,
-    );
+    throw intoOwnBranch(id, target);
   }
+  if (slot.parent?.isTrashed && slot.parent.id !== (await parentIdOf(source, branch)))
+    assertTakesChildren(slot);
   const plan = { ...slot, branch, stays: low.eq(branch.rgt) || high.eq(branch.lft) };
   await assertLinksAgree(source, plan, Number((record as { ns_cycle?: unknown }).ns_cycle) > 0);
   return plan;
+}
+
+export function intoOwnBranch(id: string, { anchor }: Target): NestedSetError {
+  return new NestedSetError(
+    'INVALID_MOVE',
+    `Node ${id} cannot be placed relative to node ${anchor?.id}, which is in its own branch. Choose a position outside it.`,
+  );
 }
 
 /** Selects whether the anchor lies below the branch by parent ids, whatever its bounds say. */
@@ -94,9 +98,12 @@ async function assertIdsAreFree(
   const hasNamesake = hasRow(destination, other, row, sql`${other.id} = ${row.id}`);
   const where = all(inInterval(source, row, branch), hasNamesake);
   const taken = await loadIds(source, { where }, sql`order by ${row.lft}`);
-  if (taken.length === 0) return;
-  throw new NestedSetError(
+  if (taken.length > 0) throw idsTaken(destination, branch.id, taken);
+}
+
+export function idsTaken(destination: ForestContext, top: string, taken: string[]): NestedSetError {
+  return new NestedSetError(
     'INVALID_MOVE',
-    `The branch of node ${branch.id} cannot move to the scope (${showScope(source.config, destination.forest)}), which has nodes with the same ids: ${listIds(taken)}.`,
+    `The branch of node ${top} cannot move to the scope (${showScope(destination.config, destination.forest)}), which has nodes with the same ids: ${listIds(taken)}.`,
   );
 }

@@ -20,13 +20,14 @@ export interface Placement extends Interval {
  * The columns that the tree fills in for a new node, but for the scope, which `insertInto` adds.
  */
 export function placementColumns(context: TreeContext): string[] {
-  const { leftColumn, rightColumn, childrenCountColumn: counter } = context.config;
+  const { leftColumn, rightColumn, childrenCountColumn: counter, deletedColumn } = context.config;
   const links = structureOf(context).links(context);
   return [
     leftColumn,
     rightColumn,
     ...(links ? [links.parent, links.depth] : []),
     ...(counter ? [counter] : []),
+    ...(deletedColumn ? [deletedColumn] : []),
   ];
 }
 
@@ -38,6 +39,7 @@ export function placementValues(
   const values: unknown[] = [context.space.encode(lft), context.space.encode(rgt)];
   if (structureOf(context).links(context)) values.push(parent, depth);
   if (context.config.childrenCountColumn) values.push(children);
+  if (context.config.deletedColumn) values.push(null);
   return values.concat(forest);
 }
 
@@ -51,6 +53,10 @@ export function placementIn(
     depth: parent ? parent.depth + 1 : 0,
     forest: parent?.forest ?? forest,
   };
+}
+
+export function leafPlacement({ forest }: ForestContext, slot: Slot, spread: Spread): Placement {
+  return { ...placementIn(slot, forest), lft: spread.first, rgt: boundAt(spread, 1), children: 0 };
 }
 
 /** Whether a row, by `names.bare`, has these bounds, this parent and this depth. */
@@ -72,12 +78,7 @@ export function newRow(
   slot: Slot,
   spread: Spread,
 ): { columns: string[]; row: unknown[]; isPlaced: Sql } {
-  const placement = {
-    ...placementIn(slot, context.forest),
-    lft: spread.first,
-    rgt: boundAt(spread, 1),
-    children: 0,
-  };
+  const placement = leafPlacement(context, slot, spread);
   return {
     columns: [...Object.keys(columns), ...placementColumns(context)],
     row: [...Object.values(columns), ...placementValues(context, placement)],

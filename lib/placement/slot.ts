@@ -1,17 +1,23 @@
 import type Big from 'big.js';
-import { corruptTree } from '../errors';
+import { corruptTree, NestedSetError } from '../errors';
 import type { NodeKey } from '../input/node-key';
 import type { Target } from '../input/position';
 import { gapIn, type Gap } from '../intervals/placement';
 import { larger, smaller, type Interval } from '../intervals/space';
-import type { ForestContext } from '../queries/context';
+import { asCallerSees, type ForestContext } from '../queries/context';
 import { columnOfNode, lockingClause, rowsOf } from '../queries/forest';
 import { boundOrder } from '../queries/ordering';
 import { narrow } from '../queries/selection';
 import { childrenOrRoots } from '../queries/structure-of';
 import { loadIds, loadParent, readNode } from '../rows/load-nodes';
 import { selectRecords } from '../rows/select-records';
-import { nodeColumns, toStoredNode, type NodeRecord, type StoredNode } from '../rows/stored-node';
+import {
+  assertVisible,
+  nodeColumns,
+  toStoredNode,
+  type NodeRecord,
+  type StoredNode,
+} from '../rows/stored-node';
 import { all, ALWAYS, integer, join, quote, sql, Sql } from '../sql';
 
 /** A place in the tree: a gap, and the node whose child one becomes there. */
@@ -26,6 +32,23 @@ export interface NodeToPlace {
   /** Given if it is in the tree already, so that it does not count as its own sibling. */
   id?: string;
   sortValue(column: string): Sql;
+}
+
+export function storedNodeToPlace(context: ForestContext, id: string): NodeToPlace {
+  return {
+    id,
+    sortValue: (column) =>
+      columnOfNode(context, { id }, sql`ns_node.${quote(context.knex, column)}`),
+  };
+}
+
+/** Nothing joins a trashed parent: it would be neither visible nor part of what was trashed. */
+export function assertTakesChildren({ parent }: Slot): void {
+  if (!parent?.isTrashed) return;
+  throw new NestedSetError(
+    'INVALID_MOVE',
+    `Node ${parent.id} is in the trash, so nothing can be placed under it. Restore it first, or choose another position.`,
+  );
 }
 
 type Side = 'lft' | 'rgt';
@@ -50,11 +73,7 @@ export async function findSlot(
   placed: NodeToPlace,
   alsoSelect?: Sql[],
 ): ReturnType<typeof findAdjacentSlot> {
-  return findAdjacentSlot(
-    context,
-    isAdjacent(target) ? target : await toAdjacent(context, target, placed),
-    alsoSelect,
-  );
+  return findAdjacentSlot(context, await toAdjacent(context, target, placed), alsoSelect);
 }
 
 /**
@@ -73,6 +92,7 @@ export async function findAdjacentSlot(
   const record = await readAnchor(context, target.anchor, [...probes, ...alsoSelect]);
 
   const anchor = target.anchor === null ? undefined : toStoredNode(context, record);
+  if (anchor) assertVisible(context, anchor);
   const isSibling = target.kind === 'before' || target.kind === 'after';
   const parent = anchor && isSibling ? await loadParent(context, anchor) : anchor;
   const inside: Interval = parent ?? context.space.root;
@@ -125,11 +145,13 @@ function nearest(context: ForestContext, target: AdjacentTarget, side: Side): Sq
 }
 
 /** Finds the sibling that an index or a sort order puts the node before. */
-async function toAdjacent(
-  context: ForestContext,
-  target: Exclude<Target, AdjacentTarget>,
+export async function toAdjacent(
+  given: ForestContext,
+  target: Target,
   placed: NodeToPlace,
 ): Promise<AdjacentTarget> {
+  if (isAdjacent(target)) return target;
+  const context = asCallerSees(given);
   const { row } = context.names;
   // This names a missing parent as such, before an odd id can upset the search.
   if (target.anchor !== null) await readNode(context, target.anchor, sql`1`);

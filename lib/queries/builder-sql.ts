@@ -1,16 +1,21 @@
 import type { Knex } from 'knex';
-import { all, ALWAYS, join, quotePhysical, sql, Sql, toRaw } from '../sql';
+import { all, ALWAYS, join, quote, quotePhysical, sql, Sql, toRaw } from '../sql';
 import type { TreeContext } from './context';
 import { exactKeyColumns } from './exact-values';
 import { inForest, type FencedTable } from './forest';
 import { clausesOf, type Clause, type ClauseSummary } from './knex-internals';
 import { EVERY_ROW, fenceOf, passScope, selectFrom, type Selection } from './selection';
+import { CHILD_COUNT } from './structure';
 
 /** A selection, and the order in which it is listed. */
 export interface NodeList extends Selection {
   order?: Sql[];
   /** Selected in place of whole rows. */
   columns?: Sql;
+  /** Selected beside the rows, or beside the caller's columns. */
+  childCount?: Sql;
+  /** Set for a list over many nodes, with the query for an id of theirs that makes it fail. */
+  ofMany?: { ambiguousId?: Sql };
 }
 
 /** A node builder's list, and what its caller has made of it. */
@@ -151,6 +156,11 @@ export function builderClauses(state: BuilderState, added: ClauseSummary): Claus
     const mayRepeat = state.use === 'statement' && !added.hasUnion;
     const exact = mayRepeat ? exactKeyColumns(context, sql`${names.self}.`) : [];
     void after.select(raw(state.list.columns ?? join([sql`${names.self}.*`, ...exact])));
+  }
+  const { childCount, computed } = state.list;
+  // A computed table has the column among its own.
+  if (childCount && (added.choosesColumns ? !added.mergesRows && !added.plucks : !computed)) {
+    void after.select(raw(sql`${childCount} as ${quote(knex, CHILD_COUNT)}`));
   }
   return [...clausesOf(before), ...added.others, ...clausesOf(after)];
 }

@@ -1,6 +1,6 @@
 import type { NodeKey } from '../input/node-key';
 import { ONE, ZERO } from '../intervals/space';
-import { all, ALWAYS, integer, join, NOTHING, sql, type Sql } from '../sql';
+import { all, ALWAYS, integer, join, NOTHING, quote, sql, type Sql } from '../sql';
 import { belowNode, boundValue, enclosesNode, inInterval } from './conditions';
 import type { TreeContext } from './context';
 import {
@@ -11,9 +11,10 @@ import {
   lockingClause,
   rowsOf,
 } from './forest';
-import { boundOrder } from './ordering';
+import { isInSet, type NodeSet } from './node-set';
+import { BOTH_BOUNDS, boundOrder, partitionBy } from './ordering';
 import { passScope, type Selection } from './selection';
-import type { Structure } from './structure';
+import { CHILD_COUNT, type Structure } from './structure';
 
 /** What follows FROM for a node's ancestors, as `names.other`. */
 function enclosingRows(context: TreeContext, key: NodeKey): Sql {
@@ -46,9 +47,10 @@ function withComputedDepth(
   top: Sql,
   filter: Sql = ALWAYS,
 ): Selection {
+  const { dialect } = context;
   const { self, bare, node, other } = context.names;
   const { scope, selected } = passScope(context, other);
-  const partition = scope.length > 0 ? sql`partition by ${join(scope)} ` : NOTHING;
+  const partition = partitionBy(scope);
   const eventColumns = [
     sql`${other.id} as ns_id`,
     sql`ns_step`,
@@ -57,19 +59,55 @@ function withComputedDepth(
   ];
   const { table, where } = fencedTable(context, other, within, range);
   const events = sql`select ${join(eventColumns)} from ${table}
-    cross join (select 1 as ns_step union all select -1) as ns_steps
+    ${BOTH_BOUNDS}
     where ${where} and ${other.lft} < ${other.rgt}${lockingClause(context)}`;
-  const levels = sql`select ${join([sql`ns_id`, ...scope])}, ns_step,
+  const levels = sql`select ${join([sql`ns_id`, ...scope])}, ns_step, ns_bound,
       sum(ns_step) over (${partition}order by ns_bound rows unbounded preceding) - 1 as ns_level,
       lead(ns_step) over (${partition}order by ns_bound) = -1 as ns_leaf
     from (${events}) as ns_events`;
   const nodes = joinRows(context, node, { scope }, sql`${node.id} = ns_id`);
+  const computed = (from: Sql, more: Sql = NOTHING): Sql =>
+    sql`(select ns_node.*, ${dialect.asInteger(sql`ns_level + ${top}`)} as ${bare.depth}${more}
+      from (${from}) as ns_levels ${nodes}
+      where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${self}`;
   return {
-    computed: sql`(select ns_node.*, ${context.dialect.asInteger(sql`ns_level + ${top}`)} as ${bare.depth}
-      from (${levels}) as ns_levels ${nodes}
-      where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${self}`,
+    computed: computed(levels),
+    withChildCount: () =>
+      computed(
+        withFamilySizes(levels, scope),
+        sql`, ${dialect.asInteger(sql`ns_size - 1`)} as ${quote(context.knex, CHILD_COUNT)}`,
+      ),
     where: ALWAYS,
   };
+}
+
+/**
+ * The running sum has one value at a node's left bound and at the right bounds of its children.
+ * Among the events with that value, each left bound so starts a family: a node and its children.
+ */
+function withFamilySizes(levels: Sql, scope: Sql[]): Sql {
+  const ofLevel = [...scope, sql`ns_level`];
+  return sql`select ns_families.*, count(*) over (${partitionBy([...ofLevel, sql`ns_family`])}) as ns_size
+    from (select ns_summed.*, sum(ns_step + 1) over (${partitionBy(ofLevel)}order by ns_bound rows unbounded preceding) as ns_family
+      from (${levels}) as ns_summed) as ns_families`;
+}
+
+/** What follows FROM to pair each node of a set, as `names.node`, with some rows of its forest. */
+function pairsOf(
+  context: TreeContext,
+  nodes: NodeSet,
+  isRelated: Sql,
+  alsoJoin: Sql = NOTHING,
+): Sql {
+  const { node, other } = context.names;
+  const { table, where } = fencedTable(
+    context,
+    node,
+    undefined,
+    isInSet(context, node, nodes),
+    true,
+  );
+  return sql`${table} ${joinRows(context, other, node, isRelated, true)} ${alsoJoin} where ${where}`;
 }
 
 const TOP_LEVEL = sql`ns_level = 0`;
@@ -134,6 +172,32 @@ export const byBounds: Structure = {
     const range = belowNode(context, context.names.other, key, true);
     return withComputedDepth(context, key, range, depthOf(context, key), filter);
   },
+
+  keysBelow(context, nodes, { includeSelf, maxDepth }) {
+    const { node, other } = context.names;
+    const isBelow = sql`${other.lft} ${includeSelf ? sql`>=` : sql`>`} ${node.lft} and ${other.lft} < ${node.rgt}`;
+    if (maxDepth === undefined)
+      return (select) => sql`select ${select(other)} from ${pairsOf(context, nodes, isBelow)}`;
+    const { scope, selected } = passScope(context, other);
+    const level = sql`sum(ns_step) over (${partitionBy([node.id, ...node.scope])}order by
+      case ns_step when 1 then ${other.lft} else ${other.rgt} end rows unbounded preceding) - ${integer(includeSelf ? 1 : 0)}`;
+    const levels = sql`select ${join([sql`${other.id} as ns_id`, ...selected])}, ns_step, ${level} as ns_level
+      from ${pairsOf(context, nodes, isBelow, BOTH_BOUNDS)}`;
+    return (select) => sql`select ${select({ id: sql`ns_id`, scope })} from (${levels}) as ns_below
+      where ns_step = 1 and ns_level <= ${integer(maxDepth)}`;
+  },
+
+  keysAbove(context, nodes, includeSelf) {
+    const { node, other } = context.names;
+    const isAbove = sql`${other.lft} ${includeSelf ? sql`<=` : sql`<`} ${node.lft} and ${other.rgt} > ${node.lft}`;
+    return (select) => sql`select ${select(other)} from ${pairsOf(context, nodes, isAbove)}`;
+  },
+
+  childCount: ({ knex, names }, selection) => ({
+    ...selection,
+    computed: selection.withChildCount?.(),
+    childCount: sql`${names.self}.${quote(knex, CHILD_COUNT)}`,
+  }),
 
   depth: depthOf,
 

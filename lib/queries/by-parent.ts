@@ -1,6 +1,5 @@
-import { all, ALWAYS, integer, join, sql, type Sql } from '../sql';
+import { all, ALWAYS, integer, sql } from '../sql';
 import { belowNode, enclosesNode, inInterval } from './conditions';
-import type { TreeContext } from './context';
 import {
   columnOfNode,
   fencedTable,
@@ -10,39 +9,8 @@ import {
   lockingClause,
   rowsOf,
 } from './forest';
-import { passScope } from './selection';
 import type { Structure } from './structure';
-
-/**
- * Whether a row is reached by walking up the parent ids. The walk starts at the id in `start`, a
- * column of `firstRows`, and UNION ends it on a cycle. Where the database limits recursion, the
- * walk stops short and a last step finds the rest by bounds. Outside the recursion, that step
- * would make the planner expect the whole table.
- */
-function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
-  const { row, node, other } = context.names;
-  const { recursionLimit } = context.dialect;
-  const { scope, selected } = passScope(context, node);
-  const step = sql`from ns_up ${joinRows(context, node, { scope }, sql`${node.id} = ns_up.id`)}`;
-  const keyOf = (id: Sql): Sql => join([id, ...selected]);
-  const key = join([sql`id`, ...scope]);
-  const enclosing = sql`${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}`;
-  // PostgreSQL takes the type from the first term, and the parent's may not be the id's.
-  const first = start === node.id ? sql`coalesce(${node.id}, ${node.parent})` : start;
-  const walk =
-    recursionLimit === undefined
-      ? sql`with recursive ns_up (${key}) as (
-          select ${keyOf(first)} from ${firstRows} union select ${keyOf(node.parent)} ${step}
-        ) select id from ns_up`
-      : sql`with recursive ns_up (${key}, steps) as (
-          select ${keyOf(start)}, 0 from ${firstRows}
-          union select ${keyOf(node.parent)}, steps + 1 ${step} where steps < ${integer(recursionLimit)}
-          union select ${keyOf(other.id)}, steps + 1 ${step}
-            ${joinRows(context, other, node, enclosing)}
-            where steps = ${integer(recursionLimit)}
-        ) select id from ns_up`;
-  return context.dialect.inQuery(row.id, walk);
-}
+import { isOnWalkUp, keysByWalkDown, keysByWalkUp } from './walks';
 
 export const byParent: Structure = {
   roots: (context, within) => ({ within, where: sql`${context.names.row.parent} is null` }),
@@ -110,6 +78,19 @@ export const byParent: Structure = {
     const { row, other } = context.names;
     const childless = sql`not ${hasRow(context, other, row, sql`${other.parent} = ${row.id}`)}`;
     return { within: key, where: all(belowNode(context, row, key), childless), isRange: true };
+  },
+
+  keysBelow: keysByWalkDown,
+
+  keysAbove: keysByWalkUp,
+
+  childCount(context, selection) {
+    const { row, other } = context.names;
+    const children = rowsOf(context, other, row, sql`${other.parent} = ${row.id}`, true);
+    return {
+      ...selection,
+      childCount: context.dialect.asInteger(sql`(select count(*) from ${children})`),
+    };
   },
 
   depth: (context) => context.names.row.depth,

@@ -21,6 +21,10 @@ export interface TreeContext {
   forest?: ScopeValues;
   /** The transaction's snapshot is out of date, so reads must be locking reads. */
   lockingReads: boolean;
+  /** To the caller, trashed nodes exist. */
+  withDeleted: boolean;
+  /** Statements leave trashed rows out. Not so in a write, since those rows keep their bounds. */
+  hidesTrashed: boolean;
   /** Set in a write if the table has a counter that the options leave out: the message for that. */
   unkeptCounter?: string;
 }
@@ -53,10 +57,35 @@ export function createContext<Row>(
   const config = defineNestedSet(options as NestedSetOptions);
   const unscoped = config.scope.length === 0 ? [] : undefined;
   const forest = scope === undefined ? unscoped : parseScope(scope, config.scope);
-  return { knex, config, dialect, ...namesAndSpace({ knex, config }), forest, lockingReads: false };
+  return {
+    knex,
+    config,
+    dialect,
+    ...namesAndSpace({ knex, config }),
+    forest,
+    lockingReads: false,
+    withDeleted: false,
+    hidesTrashed: true,
+  };
 }
 
 /** The same context for the table of this name in another schema. */
 export function inSchema(context: TreeContext, schema: string): TreeContext {
-  return { ...createContext(context.knex, { ...context.config, schema }), forest: context.forest };
+  const { config, names } = createContext(context.knex, { ...context.config, schema });
+  return { ...context, config, names };
+}
+
+/** For the library's own upkeep of the rows. The caller's arguments still name no trashed node. */
+export function includingTrashed<Context extends TreeContext>(context: Context): Context {
+  return { ...context, hidesTrashed: false };
+}
+
+/** For a caller who sees trashed nodes, and may name them. */
+export function withDeleted<Context extends TreeContext>(context: Context): Context {
+  return { ...context, withDeleted: true, hidesTrashed: false };
+}
+
+/** Within a write, for what follows from the caller's view: siblings, indexes and paths. */
+export function asCallerSees<Context extends TreeContext>(context: Context): Context {
+  return { ...context, hidesTrashed: !context.withDeleted };
 }

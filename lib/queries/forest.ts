@@ -29,8 +29,17 @@ export function fencedTable(
 ): FencedTable {
   return {
     table: sql`${context.names.table.sql}${alias.asClause}`,
-    where: all(inForest(context, alias, within, isLookup), where),
+    where: all(
+      inForest(context, alias, within, isLookup),
+      context.hidesTrashed ? isLive(alias) : ALWAYS,
+      where,
+    ),
   };
+}
+
+/** Whether a row is not in the trash. */
+export function isLive({ deleted }: Columns): Sql {
+  return deleted ? sql`${deleted} is null` : ALWAYS;
 }
 
 /** What follows FROM. */
@@ -45,15 +54,19 @@ export function rowsOf(
   return sql`${table} where ${where}`;
 }
 
-/** A whole JOIN clause that looks up rows of `peer`'s forest for each row on its left. */
+/**
+ * A whole JOIN clause that looks up rows of `peer`'s forest for each row on its left. `isForced`
+ * leaves the planner no other way, where it cannot know how few of those rows there are.
+ */
 export function joinRows(
   context: TreeContext,
   alias: Alias,
-  peer: Pick<Columns, 'scope'>,
+  peer: Pick<Columns, 'scope'> | undefined,
   on: Sql,
+  isForced: boolean = false,
 ): Sql {
   const { table, where } = fencedTable(context, alias, peer, on, true);
-  const perRow = perRowClause(context);
+  const perRow = perRowClause(context, isForced);
   return perRow === NOTHING
     ? sql`${context.dialect.orderedJoin} ${table} on ${where}`
     : sql`cross join lateral (select * from ${table} where ${where}${perRow})${alias.asClause}`;
@@ -69,13 +82,15 @@ export function hasRow(
   return sql`exists (select 1 from ${rowsOf(context, alias, peer, condition, true)}${perRowClause(context)}${lockingClause(context)})`;
 }
 
-function perRowClause({ config, dialect }: TreeContext): Sql {
-  return (config.scope.length > 0 && dialect.perRow) || NOTHING;
+function perRowClause({ config, dialect }: TreeContext, isForced: boolean = false): Sql {
+  return ((isForced || config.scope.length > 0) && dialect.perRow) || NOTHING;
 }
 
 /** The start of an INSERT. Each row must give these columns and then its scope values. */
-export function insertInto({ knex, config, names }: TreeContext, columns: string[]): Sql {
-  const quoted = [...columns, ...config.scope].map((name) => quote(knex, name));
+export function insertInto({ knex, config, names }: TreeContext, columns: (string | Sql)[]): Sql {
+  const quoted = [...columns, ...config.scope].map((name) =>
+    typeof name === 'string' ? quote(knex, name) : name,
+  );
   return sql`insert into ${names.table.sql} (${join(quoted)})`;
 }
 

@@ -1,5 +1,7 @@
 import type { Knex } from 'knex';
 import { NestedSetError } from '../errors';
+import { isRecord } from '../input/options';
+import { isKnexSql } from '../sql';
 
 // All that the library knows of a Knex builder's insides: the private list `_statements`, and what
 // kind of clause each of its entries is. Knex compiles a builder inside another query straight from
@@ -95,6 +97,7 @@ export interface ClauseSummary {
   others: Clause[];
   /** `first()` and `distinct()` add a column clause even when they name no column. */
   choosesColumns: boolean;
+  plucks: boolean;
   hasUnion: boolean;
   /** A result row may stand for several nodes, so it has no place in tree order. */
   mergesRows: boolean;
@@ -116,8 +119,28 @@ export function summarize(clauses: Clause[]): ClauseSummary {
     filters: clauses.filter(({ grouping }) => grouping === 'where'),
     others: clauses.filter(({ grouping }) => grouping !== 'where'),
     choosesColumns,
+    plucks: columns.some(({ type }) => type === 'pluck'),
     hasUnion: has('union'),
     mergesRows: aggregates || isDistinct || has('group') || has('union'),
     onlyColumns: !aggregates && columns.length === clauses.length,
   };
+}
+
+export function isBuilder(value: unknown): value is Knex.QueryBuilder {
+  return isRecord(value) && typeof value.toSQL === 'function' && '_statements' in value;
+}
+
+/** How many columns a builder selects: Infinity for `*`, and one for each piece of raw SQL. */
+export function countColumns(builder: Knex.QueryBuilder): number {
+  const own = (builder as Partial<InterceptedBuilder>).added ?? clausesOf(builder);
+  const widthOf = (column: unknown): number => {
+    if (typeof column === 'string') return column.endsWith('*') ? Infinity : 1;
+    return isRecord(column) && !isKnexSql(column) ? Object.keys(column).length : 1;
+  };
+  const count = own
+    .filter(({ grouping, distinctOn }) => grouping === 'columns' && !distinctOn)
+    .flatMap(({ value }) => value)
+    .reduce((sum: number, column) => sum + widthOf(column), 0);
+  // Knex compiles a builder that has only a union as the union of its arguments.
+  return count || (summarize(own).hasUnion ? 1 : Infinity);
 }

@@ -8,12 +8,12 @@ import { transformTo } from '../intervals/transform';
 import { toRaw } from '../sql';
 import type { AnyRow, NestedSetOptions, NodeRef, Scope } from '../types';
 import { inInterval } from './conditions';
-import { createContext } from './context';
+import { createContext, includingTrashed } from './context';
 import { fencedTable } from './forest';
 import { moveAssignments } from './move-branch';
 import type { QueryOptions } from './query-function';
 
-export interface MoveBranchOptions<Row = AnyRow> extends QueryOptions<Row> {
+export interface MoveBranchOptions<Row = AnyRow> extends Pick<QueryOptions<Row>, 'scope'> {
   /** The node's bounds before the move. */
   lft: string;
   rgt: string;
@@ -70,7 +70,7 @@ export function moveBranchQuery<Row extends object = AnyRow>(
   const values = update.map(([column, value]) => [column, toRaw(knex, value)]);
   const { bare } = context.names;
   const { table, where } = fencedTable(
-    context,
+    includingTrashed(context),
     bare,
     undefined,
     inInterval(context, bare, { lft, rgt }),

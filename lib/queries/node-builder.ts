@@ -16,8 +16,8 @@ import {
   interceptClauses,
   summarize,
   type Clause,
-  type InterceptedClass,
   type InterceptedBuilder,
+  type InterceptedClass,
 } from './knex-internals';
 import { unfitValueOrThrow } from './read-errors';
 
@@ -201,9 +201,8 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
 
     private runAndExplain(): Promise<unknown> {
       return super.then(undefined, async (error: unknown) => {
-        const { context, unfit } = this.state;
-        const value = await unfitValueOrThrow(error, context, this.client, this.origin.keys, unfit);
-        this.state.unfit = [...unfit, value];
+        const value = await unfitValueOrThrow(error, this.state, this.client, this.origin.keys);
+        this.state.unfit = [...this.state.unfit, value];
         return this.runAndExplain();
       });
     }

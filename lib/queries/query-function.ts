@@ -1,11 +1,13 @@
 import type { Knex } from 'knex';
-import { anything, checkOptions } from '../input/options';
+import { anything, checkOptions, flag } from '../input/options';
 import type { AnyRow, NestedSetOptions, NodeQuery, Scope } from '../types';
-import { createContext, type TreeContext } from './context';
+import { createContext, withDeleted, type TreeContext } from './context';
 
 export interface QueryOptions<Row = AnyRow> {
   /** Sees one forest only. */
   scope?: Scope<Row>;
+  /** Sees trashed nodes too. */
+  withDeleted?: boolean;
 }
 
 export interface LineageOptions<Row = AnyRow> extends QueryOptions<Row> {
@@ -28,8 +30,10 @@ export function callWithScope<Row extends object>(
   node: unknown,
   options: QueryOptions<Row> = {},
 ): NodeQuery<Row> {
-  const { scope, ...rest } = options;
-  return read(createContext(knex, config, scope), node, rest) as NodeQuery<Row>;
+  const { scope, withDeleted: seesTrashed, ...rest } = options;
+  checkOptions('this query', { withDeleted: seesTrashed }, { withDeleted: flag });
+  const context = createContext(knex, config, scope);
+  return read(seesTrashed ? withDeleted(context) : context, node, rest) as NodeQuery<Row>;
 }
 
 /** @internal */

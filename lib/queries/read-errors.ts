@@ -1,11 +1,12 @@
 import type { Knex } from 'knex';
 import { errorField, rejectsValue } from '../dialects/common';
-import { abortedByValue, ambiguousId, notMigrated } from '../errors';
+import { abortedByValue, ambiguousId, NestedSetError, notMigrated, showId } from '../errors';
 import { treeColumns } from '../input/config';
 import type { NodeKey } from '../input/node-key';
 import { isComplete, scopeDoesNotFit } from '../input/scope';
-import { join, physicalName, quote, sql, type Sql } from '../sql';
+import { join, physicalName, quote, selectRow, sql, type Sql } from '../sql';
 import { diagnose } from '../storage/diagnosis';
+import type { BuilderState } from './builder-sql';
 import type { TreeContext } from './context';
 import { nodeExists } from './forest';
 import { selectFrom } from './selection';
@@ -31,25 +32,55 @@ export function explainScopeError(error: unknown, context: TreeContext, key?: No
   return scope ? scopeDoesNotFit(context.config, scope, error) : error;
 }
 
+/** Each costs another try of the statement. */
+const MAX_UNFIT_IN_LIST = 20;
+
 /**
- * For a builder that has failed on `client`: a value without which it can run again, besides those
- * that it has `tried` to do without. Otherwise throws the error, explained if it can be.
+ * For a builder that has failed on `client`: one more value without which it can run again.
+ * Otherwise throws the error, explained if it can be.
  */
 export async function unfitValueOrThrow(
   error: unknown,
-  context: TreeContext,
+  { context, list, unfit }: BuilderState,
   client: Knex.Client,
   keys: readonly NodeKey[],
-  tried: readonly unknown[],
 ): Promise<unknown> {
+  const { table } = context.config;
   const value = unfitValue(error, context, keys);
-  if (value === undefined || tried.includes(value)) {
-    throw await explainReadError(error, context, client, keys);
+  if (value === undefined || unfit.includes(value)) {
+    throw await (list.ofMany && context.dialect.classify(error) === 'many-rows'
+      ? explainAmbiguity(error, table, client, list.ofMany.ambiguousId)
+      : explainReadError(error, context, client, keys));
   }
-  if ((client as { transacting?: boolean }).transacting) {
-    throw abortedByValue(context.config.table, String(value), error);
+  if ((client as { transacting?: boolean }).transacting)
+    throw abortedByValue(table, String(value), error);
+  if (list.ofMany && unfit.length === MAX_UNFIT_IN_LIST) {
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `The list has more than ${MAX_UNFIT_IN_LIST} values that cannot name a node in "${table}", such as ${showId(String(value))}.`,
+      { cause: error },
+    );
   }
   return value;
+}
+
+/** A builder may have been given a transaction since it was made. */
+function knexOn(client: Knex.Client): Knex {
+  return { client, raw: client.raw.bind(client) } as Knex;
+}
+
+async function explainAmbiguity(
+  error: unknown,
+  table: string,
+  client: Knex.Client,
+  query?: Sql,
+): Promise<unknown> {
+  if (!query) return error;
+  // In a transaction that is aborted, the id cannot be looked up.
+  const found = await selectRow<{ id: string }>(knexOn(client), query).catch(() => ({
+    id: 'of this list',
+  }));
+  return found ? ambiguousId(table, found.id, error) : error;
 }
 
 /**
@@ -78,10 +109,8 @@ async function explainReadError(
     const isOurs =
       ours.includes(missing ?? '') &&
       (await fails(selectFrom(context, columns, { where: sql`1 = 0` })));
-    // The builder may have been given a transaction since it was made.
-    const onClient = { client, raw: client.raw.bind(client) } as Knex;
     return isOurs
-      ? diagnose({ ...context, knex: onClient }, notMigrated(config.table, error))
+      ? diagnose({ ...context, knex: knexOn(client) }, notMigrated(config.table, error))
       : error;
   }
   if (failure === 'many-rows' && !context.forest) {

@@ -13,6 +13,8 @@ export interface Selection {
   where: Sql;
   /** A derived table, fenced already, that stands in for the tree's where columns are computed. */
   computed?: Sql;
+  /** The same table with a column that counts each row's children, which costs another sort. */
+  withChildCount?: () => Sql;
   /** The rows are a stretch of the left bound's index. */
   isRange?: boolean;
   /** The rows are found by their ids. */

@@ -3,6 +3,8 @@ import type { PartialScope } from '../input/scope';
 import type { Interval } from '../intervals/space';
 import type { Sql } from '../sql';
 import type { ForestContext, TreeContext } from './context';
+import type { KeyQuery } from './key-query';
+import type { NodeSet } from './node-set';
 import type { Selection } from './selection';
 
 export interface BranchOptions {
@@ -26,6 +28,11 @@ export interface Structure {
   lineages(context: TreeContext, ids: readonly string[], carriedScope?: PartialScope): Selection;
   branch(context: TreeContext, key: NodeKey | undefined, options: BranchOptions): Selection;
   leaves(context: TreeContext, key: NodeKey | undefined): Selection;
+  /** The rows in the branches of a set's nodes. Some may come more than once, here and below. */
+  keysBelow(context: TreeContext, nodes: NodeSet, options: BranchOptions): KeyQuery;
+  keysAbove(context: TreeContext, nodes: NodeSet, includeSelf: boolean): KeyQuery;
+  /** The number of each row's children, and the selection that it can be read from. */
+  childCount(context: TreeContext, selection: Selection): Selection & { childCount: Sql };
   /** The depth of this node, where it is the row being selected. */
   depth(context: TreeContext, key: NodeKey): Sql;
   /** The parent and depth columns, if stored: what to read, and what each write must keep right. */
@@ -33,3 +40,5 @@ export interface Structure {
   /** Selects the branch's `size`, and `faults`: how many rows disagree about belonging to it. */
   audit(context: ForestContext, branch: Interval): Sql;
 }
+
+export const CHILD_COUNT = 'childCount';

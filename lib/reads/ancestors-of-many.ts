@@ -1,14 +1,18 @@
 import { NestedSetError } from '../errors';
 import { field } from '../input/node';
-import { isRecord } from '../input/options';
+import { checkOptions, isRecord } from '../input/options';
+import { SELF_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
+import type { BranchOptions } from '../queries/structure';
 import { loadLineages } from '../rows/lineages';
 import type { AnyRow, NodeId } from '../types';
 
 export async function ancestorsOfMany(
   context: TreeContext,
   nodes: readonly unknown[],
+  options?: BranchOptions,
 ): Promise<Map<NodeId, AnyRow[]>> {
+  checkOptions('ancestorsOfMany', options, SELF_RULES);
   const { idColumn, table } = context.config;
   const lineages = await loadLineages(context, nodes);
   const found = new Map<NodeId, AnyRow[]>();
@@ -23,5 +27,6 @@ export async function ancestorsOfMany(
     }
     found.set(id, lineages[at]);
   });
+  if (options?.includeSelf) return found;
   return new Map(Array.from(found, ([id, lineage]) => [id, lineage.slice(0, -1)]));
 }

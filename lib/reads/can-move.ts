@@ -1,9 +1,10 @@
 import { abortedByValue, hasCode } from '../errors';
-import type { NodeKey } from '../input/node-key';
+import { nodeKey, type NodeKey } from '../input/node-key';
 import { parseMove } from '../input/position';
 import { inSnapshot } from '../locking/transaction';
 import { planMove } from '../placement/move-plan';
-import type { ForestContext, TreeContext } from '../queries/context';
+import { findSlotForRow, orIfUnplaced } from '../placement/place-row';
+import { includingTrashed, type ForestContext, type TreeContext } from '../queries/context';
 import { unfitValue } from '../queries/read-errors';
 import { forestOf, isInForest } from '../rows/forests';
 import type { MoveOptions } from '../types';
@@ -16,15 +17,21 @@ export async function canMove(
   options?: MoveOptions,
 ): Promise<boolean> {
   const { config } = context;
-  const { key, target, allowScopeChange } = parseMove('canMove', config, node, position, options);
+  const key = nodeKey(node, config);
+  const { target, allowScopeChange } = parseMove('canMove', config, position, options);
   try {
     await inSnapshot(context, async (snapshot) => {
-      const source = { ...snapshot, forest: await forestOf(snapshot, key) };
+      const source = includingTrashed({ ...snapshot, forest: await forestOf(snapshot, key) });
       const destination =
         allowScopeChange && target.anchor
           ? await destinationOf(snapshot, source, target.anchor)
           : source;
-      await planMove(source, destination, key.id, target);
+      await orIfUnplaced<unknown>(
+        source,
+        key.id,
+        () => planMove(source, destination, key.id, target),
+        (row) => findSlotForRow(source, destination, row, target),
+      );
     });
     return true;
   } catch (error) {
@@ -44,5 +51,5 @@ async function destinationOf(
   const forest = await forestOf(context, anchor);
   return (await isInForest(source, { id: anchor.id, carriedScope: forest }))
     ? source
-    : { ...context, forest };
+    : { ...source, forest };
 }

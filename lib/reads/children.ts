@@ -1,27 +1,56 @@
 import type { Knex } from 'knex';
-import { nodeKey } from '../input/node-key';
+import { checkOptions } from '../input/options';
+import { COUNT_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
-import { nodeBuilder } from '../queries/node-builder';
+import { listBuilder, type ListRead } from '../queries/list-builder';
 import { siblingOrder } from '../queries/ordering';
-import { callWithScope, scopeOnly, type QueryOptions } from '../queries/query-function';
+import { callWithScope, type QueryOptions } from '../queries/query-function';
 import { structureOf } from '../queries/structure-of';
-import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
+import type {
+  AnyRow,
+  ChildCount,
+  CountOptions,
+  NestedSetOptions,
+  NodeQuery,
+  Nodes,
+} from '../types';
 
 /** @internal */
-export function children(context: TreeContext, node: unknown): Knex.QueryBuilder {
-  const key = nodeKey(node, context.config);
-  return nodeBuilder(context, [key], (current) => ({
-    ...structureOf(current).children(current, key),
-    order: siblingOrder(current),
-  }));
+export function children(
+  context: TreeContext,
+  nodes: unknown,
+  options?: CountOptions,
+): Knex.QueryBuilder {
+  checkOptions('children', options, COUNT_RULES);
+  const structure = structureOf(context);
+  const read: ListRead = {
+    ofOne: (current, key) => ({
+      ...structure.children(current, key),
+      order: siblingOrder(current),
+    }),
+    ofMany: (current, set) => structure.keysBelow(current, set, { maxDepth: 1 }),
+  };
+  return listBuilder(context, nodes, read, options);
 }
 
-/** In sibling order. */
+/** In sibling order; those of many nodes, in preorder. */
 export function childrenQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node: NodeRef,
-  options?: QueryOptions<Row>,
+  node: Nodes,
+  options: QueryOptions<Row> & CountOptions & { withChildCount: true },
+): NodeQuery<Row & ChildCount>;
+export function childrenQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node: Nodes,
+  options?: QueryOptions<Row> & CountOptions,
+): NodeQuery<Row>;
+export function childrenQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node: Nodes,
+  options?: QueryOptions<Row> & CountOptions,
 ): NodeQuery<Row> {
-  return callWithScope(scopeOnly(children), knex, config, node, options);
+  return callWithScope(children, knex, config, node, options);
 }

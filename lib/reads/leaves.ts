@@ -1,26 +1,49 @@
 import type { Knex } from 'knex';
-import { optionalNodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
-import { nodeBuilder } from '../queries/node-builder';
+import { listBuilder, type ListRead } from '../queries/list-builder';
 import { preorder } from '../queries/ordering';
 import { callWithScope, scopeOnly, type QueryOptions } from '../queries/query-function';
+import type { Selection } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
-import type { AnyRow, NestedSetOptions, NodeQuery, NodeRef } from '../types';
+import type { AnyRow, NestedSetOptions, NodeQuery, Nodes } from '../types';
 
 /** @internal */
-export function leaves(context: TreeContext, node?: unknown): Knex.QueryBuilder {
-  const key = optionalNodeKey(node, context.config);
-  return nodeBuilder(context, [key], (current) => ({
-    ...structureOf(current).leaves(current, key),
-    order: preorder(current),
-  }));
+export function leaves(context: TreeContext, nodes?: unknown): Knex.QueryBuilder {
+  const structure = structureOf(context);
+  const ofForest = (current: TreeContext): Selection => structure.leaves(current, undefined);
+  const read: ListRead = {
+    ofNone: ofForest,
+    ofOne: (current, key) => structure.leaves(current, key),
+    ofMany: (current, set) => structure.keysBelow(current, set, {}),
+    among: ofForest,
+  };
+  return listBuilder(context, nodes, read, { order: preorder });
 }
 
-/** The childless descendants of a node, or the childless nodes of the forest. */
+/** The childless descendants of some nodes, or the childless nodes of the forest. */
 export function leavesQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node?: NodeRef,
+  node: Nodes,
+  options?: QueryOptions<Row>,
+): NodeQuery<Row>;
+export function leavesQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node?: undefined,
+  options?: QueryOptions<Row>,
+): NodeQuery<Row>;
+/** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
+export function leavesQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node?: Nodes,
+  options?: QueryOptions<Row>,
+): NodeQuery<Row>;
+export function leavesQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node?: Nodes,
   options?: QueryOptions<Row>,
 ): NodeQuery<Row> {
   return callWithScope(scopeOnly(leaves), knex, config, node, options);

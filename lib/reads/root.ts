@@ -1,3 +1,4 @@
+import { optionalNodeKey } from '../input/node-key';
 import type { TreeContext } from '../queries/context';
 import { firstRow } from '../rows/read-values';
 import type { AnyRow } from '../types';
@@ -5,7 +6,7 @@ import { ancestors } from './ancestors';
 import { roots } from './roots';
 
 export async function root(context: TreeContext, node?: unknown): Promise<AnyRow | undefined> {
-  return firstRow(
-    node === undefined ? roots(context) : ancestors(context, node, { includeSelf: true }),
-  );
+  // Unlike `ancestors`, this takes no list.
+  const key = optionalNodeKey(node, context.config);
+  return firstRow(key ? ancestors(context, node, { includeSelf: true }) : roots(context));
 }

@@ -1,8 +1,8 @@
 import { field } from '../input/node';
 import { anything, checkOptions } from '../input/options';
-import { labelRule } from '../input/read-options';
+import { labelRule, NESTING_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
-import type { Label, NodeId, SelectOption } from '../types';
+import type { ChoiceOptions, NodeId, SelectOption } from '../types';
 import { isSameNode } from '../views/row-scope';
 import { labelOf, visit } from '../views/text';
 import { find } from './find';
@@ -10,14 +10,15 @@ import { nested } from './nested';
 
 export async function selectOptions(
   context: TreeContext,
-  options: { label?: Label; moving?: unknown } = {},
+  options: ChoiceOptions = {},
 ): Promise<SelectOption[]> {
-  checkOptions('selectOptions', options, { label: labelRule, moving: anything });
+  checkOptions('selectOptions', options, { label: labelRule, moving: anything, ...NESTING_RULES });
+  const { prune, orderBy } = options;
   const { idColumn } = context.config;
   const moving = options.moving === undefined ? undefined : await find(context, options.moving);
   const choices: SelectOption[] = [];
   let skipBelow = Infinity;
-  for (const { node, level } of visit(await nested(context))) {
+  for (const { node, level } of visit(await nested(context, undefined, { prune, orderBy }))) {
     if (level > skipBelow) continue;
     const value = field(node, idColumn) as NodeId;
     skipBelow = moving && isSameNode(node, moving, context.config) ? level : Infinity;

@@ -8,11 +8,11 @@ import { showScope } from '../input/scope';
 import { inSnapshot } from '../locking/transaction';
 import type { Link } from '../outline/from-links';
 import { Inspection, type Finding } from '../outline/inspection';
-import type { ForestContext, TreeContext } from '../queries/context';
+import { includingTrashed, type ForestContext, type TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
 import { structureOf } from '../queries/structure-of';
 import { assertForestIsGone, listForests } from '../rows/forests';
-import { nodeColumns, type NodeRecord } from '../rows/stored-node';
+import { isTrashed, nodeColumns, type NodeRecord } from '../rows/stored-node';
 import { ALWAYS, quote, sql } from '../sql';
 import type { StoredOption } from '../storage/differences';
 import { differencesFrom, readStoredTable } from '../storage/stored-tree';
@@ -32,6 +32,7 @@ const KINDS: Record<StoredOption, ProblemKind> = {
   scope: 'wrong-scope',
   childrenCountColumn: 'wrong-counter',
   touchColumn: 'wrong-counter',
+  deletedColumn: 'wrong-parent',
 };
 
 export async function validate(
@@ -39,7 +40,7 @@ export async function validate(
   options?: ProgressOptions,
 ): Promise<Validation> {
   checkOptions('validate', options, { onProgress: callback });
-  return inSnapshot(context, async (snapshot) => {
+  return inSnapshot(includingTrashed(context), async (snapshot) => {
     const differences = differencesFrom(
       snapshot,
       await readStoredTable(snapshot, context.config.leftColumn),
@@ -96,11 +97,18 @@ async function inspect(
     scanById(context, columns, sql`${row.lft} is null`),
   ]) {
     for await (const page of pages) {
-      for (const { id, parent, lft, rgt, depth, counter } of page as (NodeRecord & {
+      for (const { id, parent, lft, rgt, depth, counter, mark } of page as (NodeRecord & {
         counter?: unknown;
       })[]) {
         const bounds = { lft: context.space.decode(lft), rgt: context.space.decode(rgt) };
-        inspection.add({ id, parent, ...bounds, depth: count(depth), counter: count(counter) });
+        inspection.add({
+          id,
+          parent,
+          ...bounds,
+          depth: count(depth),
+          counter: count(counter),
+          isTrashed: isTrashed({ mark }),
+        });
       }
       if (page.length > 0) onPage(page.length);
     }

@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import { notWritten } from '../errors';
+import { nodeNotFound, notWritten } from '../errors';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { exactKeyColumns, exactOptions } from '../queries/exact-values';
 import { selectFrom, type Selection } from '../queries/selection';
@@ -37,6 +37,28 @@ export async function loadWrittenRow(
   const row = (await selectRows<AnyRow>(context.knex, statement, exactOptions(context))).at(0);
   if (!row) throw notWritten(context.config, task);
   return postProcessRow(context, row);
+}
+
+/** The rows with these ids, as stored, in the same order. All must exist. */
+export async function loadRows(
+  context: ForestContext,
+  ids: string[],
+  columns: Sql = wholeRow(context),
+): Promise<AnyRow[]> {
+  const { dialect, names } = context;
+  const selection = { where: dialect.inIds(names.row.id, ids), isLookup: true };
+  const statement = selectFrom(
+    context,
+    sql`${columns}, ${dialect.asText(names.row.id)} as ns_key`,
+    selection,
+  );
+  const rows = await selectRows<AnyRow>(context.knex, statement, exactOptions(context));
+  const byId = new Map(rows.map(({ ns_key: id, ...row }) => [id, row]));
+  return ids.map((id) => {
+    const row = byId.get(id);
+    if (!row) throw nodeNotFound(context.config, id);
+    return postProcessRow(context, row);
+  });
 }
 
 /** A parent as hooks get it: null for the virtual root. */

@@ -1,8 +1,10 @@
 import { NestedSetError } from '../errors';
-import type { LockedContext, TreeContext } from '../queries/context';
+import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
+import { isLive } from '../queries/forest';
+import { narrow } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
-import { integer, quote, sql } from '../sql';
-import { loadIds } from './load-nodes';
+import { all, integer, quote, sql } from '../sql';
+import { countRows, loadIds } from './load-nodes';
 import { updateNode, updateWhere } from './write-rows';
 
 /** Whether a write must also update the node's parent or ancestors. */
@@ -42,4 +44,11 @@ export async function updateCounterAndTouch(
     ids.length,
     `touch node ${parent} and its ancestors`,
   );
+}
+
+/** What a node's counter should be. A row that has no place yet does not count. */
+export function countLiveChildren(context: ForestContext, id: string): Promise<number> {
+  const { row } = context.names;
+  const children = structureOf(context).children(context, { id });
+  return countRows(context, narrow(children, all(isLive(row), sql`${row.lft} is not null`)));
 }

@@ -1,7 +1,7 @@
 import { ambiguousId, NestedSetError, nodeNotFound } from '../errors';
 import type { NodeKey } from '../input/node-key';
 import { agreesWith, scopeKey, showScope, type ScopeValues } from '../input/scope';
-import type { ForestContext, TreeContext } from '../queries/context';
+import { includingTrashed, type ForestContext, type TreeContext } from '../queries/context';
 import { idsAreUnique, lockingClause, rowsWithId } from '../queries/forest';
 import { EVERY_ROW, selectFrom, selectNode } from '../queries/selection';
 import { join, sql, type Sql } from '../sql';
@@ -47,7 +47,7 @@ export async function listForests(context: TreeContext): Promise<ScopeValues[]> 
   const records = await selectRecords<NodeRecord>(
     context,
     sql`select ${join(scopeColumns(context))}
-      from (${selectFrom(context, sql`distinct ${join(row.scope)}`, EVERY_ROW)}) as ${self}
+      from (${selectFrom(includingTrashed(context), sql`distinct ${join(row.scope)}`, EVERY_ROW)}) as ${self}
       order by ${join(row.scope)}`,
   );
   return records.map((record) => forestIn(context, record));

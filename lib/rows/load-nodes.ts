@@ -7,6 +7,7 @@ import { structureOf } from '../queries/structure-of';
 import { ALWAYS, join, selectRow, selectRows, sql, type Sql } from '../sql';
 import { selectRecords } from './select-records';
 import {
+  assertVisible,
   forestIn,
   nodeColumns,
   scopeColumns,
@@ -72,6 +73,13 @@ export async function readNode<Row>(
 
 export async function loadNode(context: ForestContext, id: string): Promise<StoredNode> {
   return toStoredNode(context, await readNode<NodeRecord>(context, { id }, nodeColumns(context)));
+}
+
+/** For a node that the caller has named. */
+export async function loadVisibleNode(context: ForestContext, id: string): Promise<StoredNode> {
+  const node = await loadNode(context, id);
+  assertVisible(context, node);
+  return node;
 }
 
 /** Undefined for a root. */

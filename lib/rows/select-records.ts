@@ -7,12 +7,12 @@ import { selectRows, type Sql } from '../sql';
 import { diagnose } from '../storage/diagnosis';
 
 /**
- * Runs a SELECT of the tree's own columns and explains its errors. `key` is the node it asks about.
+ * Runs a SELECT of the tree's own columns and explains its errors. `about` are the nodes it asks about.
  */
 export async function selectRecords<Row>(
   context: TreeContext,
   statement: Sql,
-  key?: NodeKey,
+  about: NodeKey | NodeKey[] = [],
   options?: object,
 ): Promise<Row[]> {
   try {
@@ -22,9 +22,9 @@ export async function selectRecords<Row>(
     if (dialect.classify(error) === 'missing') {
       throw await diagnose(context, notMigrated(config.table, error));
     }
-    if (key && rejectsValue(dialect, error, key.id)) {
-      throw nodeNotFound(config, key.id, error);
-    }
-    throw explainScopeError(error, context, key);
+    const keys = [about].flat();
+    const unfit = keys.find(({ id }) => rejectsValue(dialect, error, id));
+    if (unfit) throw nodeNotFound(config, unfit.id, error);
+    throw explainScopeError(error, context, keys.at(0));
   }
 }

@@ -1,4 +1,4 @@
-import { corruptTree } from '../errors';
+import { corruptTree, nodeNotFound } from '../errors';
 import type { ScopeValues } from '../input/scope';
 import type { Interval } from '../intervals/space';
 import type { TreeContext } from '../queries/context';
@@ -13,6 +13,7 @@ export interface StoredNode extends Interval {
   /** 0 where the table does not store it. */
   depth: number;
   forest: ScopeValues;
+  isTrashed: boolean;
 }
 
 export interface NodeRecord {
@@ -21,6 +22,8 @@ export interface NodeRecord {
   rgt: string | null;
   parent?: string | null;
   depth?: unknown;
+  /** When it was trashed. */
+  mark?: string | null;
   [scope: `scope${number}`]: string | null;
 }
 
@@ -50,6 +53,7 @@ export function nodeColumns(context: TreeContext): Sql {
   return join([
     boundsColumns(context),
     ...(links ? [sql`${dialect.asText(row.parent)} as parent, ${row.depth} as depth`] : []),
+    ...(row.deleted ? [sql`${dialect.asText(row.deleted)} as mark`] : []),
     ...scopeColumns(context),
   ]);
 }
@@ -71,5 +75,23 @@ export function toStoredNode(context: TreeContext, record: NodeRecord): StoredNo
     rgt,
     depth: Number(record.depth ?? 0),
     forest: forestIn(context, record),
+    isTrashed: isTrashed(record),
   };
+}
+
+export function isTrashed({ mark }: Pick<NodeRecord, 'mark'>): boolean {
+  return typeof mark === 'string';
+}
+
+/** For a node that the caller has named, and that a write has read. */
+export function assertVisible(
+  context: TreeContext,
+  node: Pick<StoredNode, 'id' | 'isTrashed'>,
+): void {
+  if (node.isTrashed && !context.withDeleted) throw nodeNotFound(context.config, node.id);
+}
+
+/** What the node adds to its parent's counter. */
+export function countsAsChild(node: Pick<StoredNode, 'isTrashed'>): number {
+  return node.isTrashed ? 0 : 1;
 }

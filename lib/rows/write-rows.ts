@@ -18,6 +18,10 @@ export function insertRows(context: ForestContext, columns: string[], rows: unkn
 
 export type Assignments = [column: string, value: Sql][];
 
+export function toAssignments(values: [column: string, value: unknown][]): Assignments {
+  return values.map(([column, value]) => [column, sql`${bindable(value)}`]);
+}
+
 /**
  * Gives the number of rows that the database has counted, and leaves the check to the caller.
  * `condition` is on `names.bare`, here and below.

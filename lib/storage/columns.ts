@@ -1,5 +1,6 @@
 import type { Column, TableName } from '../dialects/catalog';
 import { NestedSetError } from '../errors';
+import { show } from '../input/show';
 import { physicalName } from '../sql';
 import type { NamedTable } from './names';
 
@@ -33,4 +34,14 @@ export async function tableExists(
   name: TableName,
 ): Promise<boolean> {
   return (await dialect.catalog.columns(knex, name)).length > 0;
+}
+
+/** The column for a key of a caller's values. */
+export function columnOfValue(context: NamedTable, columns: Column[], key: string): Column {
+  const column = findColumn(context, columns, key);
+  if (column) return column;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `The values have ${show(key)}, which is no column of "${context.config.table}". Leave it out.`,
+  );
 }

@@ -29,9 +29,17 @@ export const STORED_OPTIONS = [
   'maxBound',
   'childrenCountColumn',
   'touchColumn',
+  'deletedColumn',
 ] as const;
 
 export type StoredOption = (typeof STORED_OPTIONS)[number];
+
+/** The columns that a table can gain or give up while it stays a tree. */
+export const OPTIONAL_COLUMNS: StoredOption[] = [
+  'childrenCountColumn',
+  'touchColumn',
+  'deletedColumn',
+];
 
 export function optionDifferences(table: ConfiguredTable, stored: NestedSetOptions): Difference[] {
   const given = storedOptions(table);

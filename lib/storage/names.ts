@@ -13,6 +13,8 @@ export interface Columns {
   rgt: Sql;
   depth: Sql;
   scope: Sql[];
+  /** Undefined without soft delete. */
+  deleted?: Sql;
 }
 
 /** The columns of one reference to the table. */
@@ -89,6 +91,7 @@ export function namesOf(knex: Knex, config: NestedSetConfig, foundIn?: string): 
       rgt: column(config.rightColumn),
       depth: column(config.depthColumn),
       scope: config.scope.map(column),
+      deleted: config.deletedColumn === undefined ? undefined : column(config.deletedColumn),
     };
   };
 

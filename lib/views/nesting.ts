@@ -123,7 +123,14 @@ export function toNested<Row extends object>(
   rows: readonly Row[],
   config: NestedSetOptions<NoInfer<Row>>,
 ): Nested<Row>[] {
-  const parents = parentsIn(rows, defineNestedSet(config as NestedSetOptions));
+  return nestByParents(rows, parentsIn(rows, defineNestedSet(config as NestedSetOptions)));
+}
+
+/** @internal */
+export function nestByParents<Row extends object>(
+  rows: readonly Row[],
+  parents: Int32Array,
+): Nested<Row>[] {
   const nodes = rows.map((row): Nested<Row> => ({ ...row, children: [] }));
   const tops: Nested<Row>[] = [];
   nodes.forEach((node, at) =>

@@ -1,23 +1,26 @@
 import { NestedSetError } from '../errors';
-import { nodeId } from '../input/node';
+import { nodeId, withoutKeys } from '../input/node';
+import { callback, checkOptions } from '../input/options';
 import { checkPath } from '../input/path';
 import { lastChildOf } from '../input/position';
-import { numberAsText, parseValues } from '../input/values';
+import { assertValues, isColumn, numberAsText, parseValues } from '../input/values';
 import { withWriteLock } from '../locking/write-lock';
 import { insertLocked } from '../placement/insert-node';
-import type { TreeContext } from '../queries/context';
-import { loadRow } from '../rows/caller-rows';
+import { asCallerSees, type TreeContext } from '../queries/context';
+import { loadRow, parentRow } from '../rows/caller-rows';
 import { followPath } from '../rows/follow-path';
-import type { AnyRow } from '../types';
+import type { AnyRow, PathOptions } from '../types';
 
 /** Looks under the lock, so that two callers who race for one path create it once. */
 export async function findOrCreateByPath(
   context: TreeContext,
   column: string,
   path: readonly unknown[],
+  options?: PathOptions,
 ): Promise<AnyRow> {
   checkPath(column, path);
-  const { forest } = context;
+  checkOptions('findOrCreateByPath', options, { values: callback });
+  const { forest, config } = context;
   if (!forest) {
     throw new NestedSetError(
       'INVALID_INPUT',
@@ -25,21 +28,43 @@ export async function findOrCreateByPath(
     );
   }
   return withWriteLock(context, forest, async (locked) => {
-    const end = await followPath(locked, column, path);
+    const end = await followPath(asCallerSees(locked), column, path);
     let id = end.key?.id ?? null;
     for (const value of path.slice(end.steps)) {
-      const given = { [column]: value };
-      const row = await insertLocked(
-        locked,
-        lastChildOf(id),
-        parseValues(locked, { [column]: numberAsText(value) }),
-        given,
-      );
-      id = nodeId(row, context.config.idColumn);
+      const others = options?.values
+        ? otherValues(
+            locked,
+            column,
+            value,
+            await options.values(value, await parentRow(locked, id)),
+          )
+        : {};
+      const values = parseValues(locked, { ...others, [column]: numberAsText(value) });
+      const row = await insertLocked(locked, lastChildOf(id), values, {
+        ...others,
+        [column]: value,
+      });
+      id = nodeId(row, config.idColumn);
     }
-    if (id === null) {
-      throw new NestedSetError('INVALID_INPUT', 'A path needs at least one value.');
-    }
+    if (id === null) throw new NestedSetError('INVALID_INPUT', 'A path needs at least one value.');
     return loadRow(locked, id);
+  });
+}
+
+/** The values may repeat the path's own, but another one would not be found again. */
+function otherValues(
+  context: TreeContext,
+  column: string,
+  value: unknown,
+  given: unknown = {},
+): AnyRow {
+  assertValues(given);
+  return withoutKeys(given, (key) => {
+    if (!isColumn(context, key, column)) return false;
+    if (given[key] === value || given[key] === undefined) return true;
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `The path gives "${column}", so "values" cannot set it to something else.`,
+    );
   });
 }

@@ -1,5 +1,4 @@
-import { progressCounter, type ProgressCounter } from '../bulk/progress';
-import { assertIdsDoNotRepeat } from '../bulk/repeated-ids';
+import { progressCounter } from '../bulk/progress';
 import { NestedSetError } from '../errors';
 import { flattenValues, type FlatValues } from '../input/nested-values';
 import { callback, checkOptions } from '../input/options';
@@ -8,26 +7,15 @@ import { scopeKey } from '../input/scope';
 import type { Subject } from '../locking/locate';
 import { withWriteLocks } from '../locking/write-lock';
 import { ROOT } from '../outline/outline';
-import { insertNodes } from '../placement/insert-branches';
-import { assertScope, findInsertSlot, subjectOf, targetOf } from '../placement/insert-target';
-import { allocate } from '../placement/respace';
+import { insertGroup, type InsertGroup } from '../placement/insert-group';
+import { subjectOf, targetOf } from '../placement/insert-target';
 import type { LockedContext, TreeContext } from '../queries/context';
-import { loadRow, parentRow } from '../rows/caller-rows';
-import { assertCounterIsKept, updateCounterAndTouch } from '../rows/counters-and-touch';
 import type { ProgressOptions } from '../types';
 
 /** Where a top node is to go. Top nodes with the same parent and scope values share one. */
 interface Destination {
   target: Target;
   subject: Subject;
-}
-
-/** Whole branches that are inserted into one slot. */
-interface InsertGroup extends FlatValues {
-  locked: LockedContext;
-  target: Target;
-  /** The top nodes as the caller gave them. */
-  given: unknown[];
 }
 
 export async function insertTree(
@@ -59,7 +47,7 @@ export async function insertTree(
     const lockedFor = new Map(subjects.map((subject, at) => [subject, forests[at]]));
     const onBatch = progressCounter(options, 'write', flat.nodes.length);
     for (const group of splitBySlot(flat, nested as unknown[], destinations, lockedFor)) {
-      await insertGroup(group, onBatch);
+      await insertGroup(group, { onBatch });
     }
     return flat.nodes.length;
   });
@@ -109,38 +97,4 @@ function splitBySlot(
     current.parents.push(parents[at] === ROOT ? ROOT : parents[at] + shift);
   });
   return [...groups.values()];
-}
-
-async function insertGroup(group: InsertGroup, onBatch: ProgressCounter): Promise<void> {
-  const { locked, nodes, parents, target, given } = group;
-  if (nodes.length > given.length) assertCounterIsKept(locked);
-  if (locked.forest.length > 0) {
-    const byScope = new Map(
-      nodes.map((node) => [
-        node.scope.map((value) => `${typeof value} ${String(value)}`).join(),
-        node,
-      ]),
-    );
-    for (const node of byScope.values()) await assertScope(locked, node);
-  }
-  const slot = await findInsertSlot(
-    locked,
-    target,
-    nodes.filter((_, at) => parents[at] === ROOT),
-    given,
-  );
-  const spread = await allocate(locked, slot.gap, 2 * nodes.length);
-  const { hooks } = locked.config;
-  const ids = await insertNodes(locked, group, slot, spread, hooks.afterAdd !== undefined, onBatch);
-  await assertIdsDoNotRepeat(locked, nodes);
-  await updateCounterAndTouch(locked, slot.parent?.id ?? null, given.length);
-
-  for (const [at, id] of hooks.afterAdd ? ids : []) {
-    if (parents[at] !== ROOT) continue;
-    const event = {
-      node: await loadRow(locked, id),
-      parent: await parentRow(locked, slot.parent?.id),
-    };
-    await hooks.afterAdd?.({ ...event, trx: locked.knex });
-  }
 }

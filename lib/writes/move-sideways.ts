@@ -1,7 +1,7 @@
 import { nodeKey } from '../input/node-key';
 import { withWriteLock } from '../locking/write-lock';
 import { moveLocked } from '../placement/move-node';
-import type { TreeContext } from '../queries/context';
+import { asCallerSees, type TreeContext } from '../queries/context';
 import { siblingsOnSide } from '../queries/sibling-side';
 import { loadRow } from '../rows/caller-rows';
 import { loadNodes } from '../rows/load-nodes';
@@ -17,11 +17,13 @@ export async function moveSideways(
   const key = nodeKey(node, context.config);
   const { id } = key;
   return withWriteLock(context, key, async (locked) => {
-    const row = await loadRow(locked, id);
-    const { order, ...selection } = siblingsOnSide(locked, { id }, side);
-    const sibling = (await loadNodes(locked, selection, sql`order by ${join(order)} limit 1`)).at(
+    const visible = asCallerSees(locked);
+    const row = await loadRow(visible, id);
+    const { order, ...selection } = siblingsOnSide(visible, { id }, side);
+    const sibling = (await loadNodes(visible, selection, sql`order by ${join(order)} limit 1`)).at(
       0,
     );
-    return sibling ? moveLocked(locked, locked, id, { kind: side, anchor: sibling }) : row;
+    if (!sibling) return row;
+    return (await moveLocked(locked, locked, id, { kind: side, anchor: sibling })).row;
   });
 }

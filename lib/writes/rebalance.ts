@@ -4,7 +4,7 @@ import { optionalNodeKey } from '../input/node-key';
 import { withWriteLock, withWriteLocks } from '../locking/write-lock';
 import { inInterval } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
-import { loadNode } from '../rows/load-nodes';
+import { loadVisibleNode } from '../rows/load-nodes';
 import { ALWAYS, sql } from '../sql';
 
 /**
@@ -24,7 +24,7 @@ export async function rebalance(context: TreeContext, node?: unknown): Promise<n
 
 async function spreadEvenly(locked: LockedContext, id?: string): Promise<number> {
   const { row } = locked.names;
-  const top = id === undefined ? undefined : await loadNode(locked, id);
+  const top = id === undefined ? undefined : await loadVisibleNode(locked, id);
   const where = top ? sql`${inInterval(locked, row, top)} and ${row.id} <> ${top.id}` : ALWAYS;
   const outline = await readSoundOutline(locked, where);
   await writeOutline(locked, outline, spreadOver(locked, outline, top));

@@ -1,115 +1,37 @@
-import { hasCode, NestedSetError } from '../errors';
-import { nodeKey } from '../input/node-key';
+import { nodeKey, nodeKeys } from '../input/node-key';
 import { checkOptions, dependentMode } from '../input/options';
-import { withWriteLock } from '../locking/write-lock';
-import { deleteKeepingChildren, moveBehindRoots } from '../placement/keep-children';
-import { inInterval } from '../queries/conditions';
-import type { LockedContext, TreeContext } from '../queries/context';
-import { structureOf } from '../queries/structure-of';
-import { auditBranch } from '../rows/audit-branch';
-import { branchCondition } from '../rows/branch-condition';
-import { loadRow, parentRow } from '../rows/caller-rows';
-import { assertNoStrayCascade } from '../rows/cascades';
-import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
-import { countRows, loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
-import { deleteWhere } from '../rows/write-rows';
-import { sql } from '../sql';
-import type { Dependent, RemoveOptions } from '../types';
+import { withWriteLock, withWriteLocks } from '../locking/write-lock';
+import { removeLocked } from '../placement/remove-node';
+import { includingTrashed, type TreeContext } from '../queries/context';
+import { isInForest } from '../rows/forests';
+import { loadListed } from '../rows/load-listed';
+import type { RemoveOptions } from '../types';
 
-export async function removeNode(
+/** Removes one node or a list of them, trashed ones too. Gives the number of rows deleted. */
+export async function removeNodes(
   context: TreeContext,
-  node: unknown,
+  nodes: unknown,
   options?: RemoveOptions,
 ): Promise<number> {
   checkOptions('remove', options, { dependent: dependentMode });
-  const key = nodeKey(node, context.config);
-  const { id } = key;
   const dependent = options?.dependent ?? context.config.dependent;
-  return withWriteLock(context, key, (locked) =>
-    dependent === 'destroy' ? destroyBranch(locked, id) : removeWithHooks(locked, id, dependent),
-  );
-}
+  const everyNode = includingTrashed(context);
+  if (!Array.isArray(nodes)) {
+    const key = nodeKey(nodes, context.config);
+    return withWriteLock(everyNode, key, (locked) => removeLocked(locked, key.id, dependent));
+  }
 
-/** Removes the nodes one by one: the order of right bounds puts children before their parent. */
-async function destroyBranch(locked: LockedContext, id: string): Promise<number> {
-  const { row } = locked.names;
-  const branch = await loadNode(locked, id);
-  await auditBranch(locked, branch);
-  const nodes = await loadNodes(
-    locked,
-    { where: inInterval(locked, row, branch) },
-    sql`order by ${row.rgt}`,
-  );
-  let deleted = 0;
-  for (const node of nodes) {
-    if (await isStillUnder(locked, node.id, id)) {
-      deleted += await removeWithHooks(locked, node.id, 'deleteAll');
+  const keys = nodeKeys(nodes, context.config);
+  if (keys.length === 0) return 0;
+  return withWriteLocks(everyNode, keys, async (forests) => {
+    const listed = await loadListed(forests, keys);
+    let deleted = 0;
+    // In the order of right bounds, a node comes before any listed one that it lies below.
+    for (const { locked, node } of listed.sort((a, b) => a.node.rgt.cmp(b.node.rgt))) {
+      const mayBeGone = Object.keys(locked.config.hooks).length > 0;
+      if (mayBeGone && !(await isInForest(locked, { id: node.id }))) continue;
+      deleted += await removeLocked(locked, node.id, dependent);
     }
-  }
-  return deleted;
-}
-
-/** A hook may have removed a node, or moved it to safety, before its turn came. */
-async function isStillUnder(locked: LockedContext, id: string, top: string): Promise<boolean> {
-  try {
-    const [node, branch] = [await loadNode(locked, id), await loadNode(locked, top)];
-    return branch.lft.lte(node.lft) && node.lft.lt(branch.rgt);
-  } catch (error) {
-    if (hasCode(error, 'NODE_NOT_FOUND')) return false;
-    throw error;
-  }
-}
-
-async function removeWithHooks(
-  locked: LockedContext,
-  id: string,
-  dependent: Dependent,
-): Promise<number> {
-  const { hooks } = locked.config;
-  if (!hooks.beforeRemove && !hooks.afterRemove) return removeLocked(locked, id, dependent);
-  const trx = locked.knex;
-  const parent = await parentIdOf(locked, await loadNode(locked, id));
-  const node = await loadRow(locked, id);
-  await hooks.beforeRemove?.({ node, parent: await parentRow(locked, parent), trx });
-  const deleted = await removeLocked(locked, id, dependent);
-  await hooks.afterRemove?.({ node, parent: await parentRow(locked, parent), trx });
-  return deleted;
-}
-
-async function removeLocked(
-  locked: LockedContext,
-  id: string,
-  dependent: Dependent,
-): Promise<number> {
-  const node = await loadNode(locked, id);
-  const size = await auditBranch(locked, node);
-  const parent = hasCounterOrTouch(locked) ? await parentIdOf(locked, node) : null;
-  if (size > 1 && dependent === 'restrict') {
-    throw new NestedSetError(
-      'HAS_CHILDREN',
-      `Node ${id} has children. Move or remove them first, or choose another "dependent" mode.`,
-    );
-  }
-
-  const isAlone = size === 1 || dependent !== 'deleteAll';
-  await assertNoStrayCascade(locked, (columns) =>
-    isAlone ? sql`${columns.id} = ${node.id}` : inInterval(locked, columns, node),
-  );
-
-  let children = 0;
-  if (size === 1 || dependent === 'deleteAll') {
-    const where = isAlone
-      ? sql`${locked.names.bare.id} = ${node.id}`
-      : await branchCondition(locked, node);
-    await deleteWhere(locked, where, size, node.id);
-  } else if (dependent === 'promote') {
-    if (parent !== null) {
-      children = await countRows(locked, structureOf(locked).children(locked, node));
-    }
-    await deleteKeepingChildren(locked, node, size, node.parent ?? null);
-  } else {
-    await deleteKeepingChildren(locked, await moveBehindRoots(locked, node.id), size, null);
-  }
-  await updateCounterAndTouch(locked, parent, children - 1);
-  return dependent === 'deleteAll' ? size : 1;
+    return deleted;
+  });
 }

@@ -4,11 +4,12 @@ import { nodeId } from '../input/node';
 import { nodeKey } from '../input/node-key';
 import { lastChildOf, type Target } from '../input/position';
 import { showScope } from '../input/scope';
-import { bindable, isColumn, parseValues, type ParsedValues } from '../input/values';
+import { isColumn, markIsKept, parseValues, type ParsedValues } from '../input/values';
 import { isLockedScope } from '../locking/lock-table';
 import { withMoveLocks } from '../locking/move-locks';
 import { tryWriting } from '../locking/try-writing';
-import { hasMoveHooks, moveLocked } from '../placement/move-node';
+import { hasMoveHooks } from '../placement/move-hooks';
+import { moveLocked } from '../placement/move-node';
 import { planMove } from '../placement/move-plan';
 import { hasBounds } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
@@ -16,9 +17,9 @@ import { narrow, selectNode } from '../queries/selection';
 import { loadWrittenRow } from '../rows/caller-rows';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { assertSameId, isSameId } from '../rows/id-spellings';
-import { loadNode, parentIdOf } from '../rows/load-nodes';
-import { updateNode, type Assignments } from '../rows/write-rows';
-import { all, ALWAYS, sql } from '../sql';
+import { loadVisibleNode, parentIdOf } from '../rows/load-nodes';
+import { toAssignments, updateNode, type Assignments } from '../rows/write-rows';
+import { all, ALWAYS } from '../sql';
 import type { AnyRow } from '../types';
 
 export async function updateValues(
@@ -28,14 +29,17 @@ export async function updateValues(
 ): Promise<AnyRow> {
   const key = nodeKey(node, context.config);
   const values = parseValues(context, given);
-  const changes: Assignments = Object.entries(values.columns)
-    .filter(([column]) => !isColumn(context, column, context.config.idColumn))
-    .map(([column, value]) => [column, sql`${bindable(value)}`]);
+  const changes = toAssignments(
+    Object.entries(values.columns).filter(
+      ([column]) => !isColumn(context, column, context.config.idColumn),
+    ),
+  );
   const { parent } = values;
   const anchor = lastChildOf(parent ?? null).anchor;
 
-  return withMoveLocks(context, key, anchor, false, async (locked) => {
-    const stored = await loadNode(locked, key.id);
+  return withMoveLocks(context, [key], anchor, false, async ([locked]) => {
+    const stored = await loadVisibleNode(locked, key.id);
+    if (stored.isTrashed && values.isLive) throw markIsKept(locked.config.deletedColumn ?? '');
     await assertKeyStays(locked, stored.id, values);
     if (parent !== undefined && !(await isSameId(locked, parent, stored.parent ?? null))) {
       return updateAndMove(locked, stored.id, lastChildOf(parent), changes);
@@ -101,5 +105,5 @@ async function updateAndMove(
       updateNode(locked, id, changes),
     );
   }
-  return moveLocked(locked, locked, id, target, isWritten ? [] : changes);
+  return (await moveLocked(locked, locked, id, target, { changes: isWritten ? [] : changes })).row;
 }

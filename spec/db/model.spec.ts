@@ -10,6 +10,7 @@ import { step, World } from '../support/world';
 
 const db = useDatabase();
 const THREE_DIGITS = { precision: 3, scale: 1, maxBound: 40 };
+const SOFT_DELETE = { deletedColumn: 'deleted_at' };
 const MAX_STEPS = 60;
 
 /** Runs random steps in each world that `begin` gives. `afterStep` may check something more. */
@@ -48,8 +49,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
 
   test.each([
     ['default precision', false, {}],
-    ['default precision in scopes', true, {}],
-    ['three digits', false, THREE_DIGITS],
+    ['default precision in scopes, with soft delete', true, SOFT_DELETE],
+    ['three digits, with soft delete', false, { ...THREE_DIGITS, ...SOFT_DELETE }],
     ['three digits in scopes', true, THREE_DIGITS],
   ])('random writes match a plain tree at %s', async (title, scoped, type) => {
     const tree = await db.createTree(
@@ -58,16 +59,20 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     );
     await check(async () => {
       await db.knex(tree.config.table).delete();
-      return new World(tree, scoped);
+      return new World(db.knex, tree, scoped);
     }, 4);
     if (title.startsWith('three')) expect(respaced).toBeGreaterThan(10);
   });
 
-  test.each(['scoped', 'unscoped'])(
-    'a second forest with the same ids never changes, beside a repository that is %s',
-    async (kind) => {
+  test.each(
+    ['scoped', 'unscoped'].flatMap((kind) =>
+      [{}, SOFT_DELETE].map((options) => [kind, options] as const),
+    ),
+  )(
+    'a second forest with the same ids never changes, beside a repository that is %s, with %j',
+    async (kind, options) => {
       const all = await db.createTree(
-        counting({ ...THREE_DIGITS, scope: 'tenant', touchColumn: 'seen' }),
+        counting({ ...THREE_DIGITS, ...options, scope: 'tenant', touchColumn: 'seen' }),
         keyedByTenant,
       );
       // Every id that a run can use, with parents whose ids are higher, where the run's are mostly lower.
@@ -86,8 +91,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         async () => {
           await db.knex(all.config.table).where(mine).delete();
           return kind === 'scoped'
-            ? new World(all.scoped(mine), false)
-            : new World(all, false, mine);
+            ? new World(db.knex, all.scoped(mine), false)
+            : new World(db.knex, all, false, mine);
         },
         3,
         async () => expect(await twin()).toBe(before),

@@ -3,6 +3,8 @@ import type { Dependent } from 'knex-nested-set';
 /** A plain in-memory forest. Its virtual root is the one node without a parent. */
 export class ModelNode {
   children: ModelNode[] = [];
+  /** The children that were trashed by themselves, in no order. Each keeps its own children. */
+  trash: ModelNode[] = [];
   parent?: ModelNode;
 
   constructor(readonly id = 0) {}
@@ -19,6 +21,15 @@ export class ModelNode {
     return this.children.flatMap((child) => [child, ...child.descendants]);
   }
 
+  /** The descendants with the trashed ones. */
+  get stored(): ModelNode[] {
+    return [...this.children, ...this.trash].flatMap((child) => [child, ...child.stored]);
+  }
+
+  get isTrashed(): boolean {
+    return !this.isVirtual && (this.parent!.trash.includes(this) || this.parent!.isTrashed);
+  }
+
   get forest(): ModelNode {
     return this.parent?.forest ?? this;
   }
@@ -28,7 +39,9 @@ export class ModelNode {
   }
 
   detach() {
-    this.parent?.children.splice(this.index, 1);
+    for (const list of this.parent ? [this.parent.children, this.parent.trash] : []) {
+      if (list.includes(this)) list.splice(list.indexOf(this), 1);
+    }
   }
 
   adopt(index: number, ...nodes: ModelNode[]) {
@@ -40,9 +53,11 @@ export class ModelNode {
   remove(dependent: Dependent) {
     const { index, forest } = this;
     this.detach();
-    if (dependent === 'promote') this.parent!.adopt(index, ...this.children);
-    else if (dependent === 'nullify') forest.adopt(Infinity, ...this.children);
-    else return 1 + this.descendants.length;
+    if (dependent !== 'promote' && dependent !== 'nullify') return 1 + this.stored.length;
+    const heir = dependent === 'promote' ? this.parent! : forest;
+    heir.adopt(dependent === 'promote' ? index : Infinity, ...this.children);
+    for (const node of this.trash) node.parent = heir;
+    heir.trash.push(...this.trash);
     return 1;
   }
 }

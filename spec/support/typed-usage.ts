@@ -4,7 +4,16 @@ import {
   childrenQuery,
   defineNestedSet,
   NestedSetRepository,
+  flatten,
   toNested,
+  type AnyRow,
+  type Nested,
+  type NodeId,
+  type NodeQuery,
+  type NodeRef,
+  type Position,
+  type SelectOption,
+  type Total,
 } from 'knex-nested-set';
 
 interface Category {
@@ -85,4 +94,134 @@ export async function usage(knex: Knex) {
   await tree.move(root, { index: 0 });
   // @ts-expect-error an unknown option
   defineNestedSet({ table: 'x', leftColum: 'l' });
+}
+
+export async function shapedResults(knex: Knex, tree: NestedSetRepository<Category>) {
+  const node = await tree.findOrFail(1);
+  exactly<number>()((await tree.children([node, 2], { withChildCount: true }))[0].childCount);
+  exactly<number>()((await tree.fullTree(undefined, { withChildCount: true }))[0].childCount);
+  exactly<Category[]>()(
+    await tree.descendants(knex('grants').select('id'), {
+      prune: (query) => query.where('name', 'x'),
+    }),
+  );
+  exactly<Category[]>()(await tree.ancestors(tree.leaves().select('id')));
+  const menu = await tree.nested(undefined, { select: ['id', 'name'], orderBy: 'name' });
+  exactly<Nested<Pick<Category, 'id' | 'name'>>[]>()(menu);
+  exactly<{ id: number; name: string }[]>()(flatten(menu));
+  exactly<number>()(
+    (await tree.nested(node, { select: ['id'], withChildCount: true }))[0].children[0].childCount,
+  );
+  exactly<Category[]>()(await tree.move([node, 3], { parent: null }));
+  exactly<Category>()(await tree.move(JSON.parse('1'), { parent: null }));
+  exactly<Map<number, Total>>()(await tree.totals(knex('products'), { by: 'category_id' }));
+  exactly<Map<number, Total<string>>>()(
+    await tree.totals(knex('products'), { by: 'category_id', sum: 'price' }),
+  );
+  exactly<Map<number, number>>()(
+    (await tree.copy(node, { after: node }, { values: ({ name }) => ({ name }) })).ids,
+  );
+  const [choice] = await tree.selectOptions();
+  const ids: number[] = [choice.value, ...(await tree.ancestorsOfMany([node, 2])).keys()];
+  await tree.remove(ids);
+  await tree.sync(await tree.nested());
+  await tree.sync(menu, { parent: node, missing: 'keep' });
+  await tree.findOrCreateByPath('name', ['a'], {
+    values: (name, parent) => ({ name: name.trim(), tenant_id: parent?.id }),
+  });
+
+  // @ts-expect-error a forgotten await
+  await tree.children(tree.find(1));
+  // @ts-expect-error a forgotten await in a list
+  await tree.remove([tree.findOrFail(1)]);
+  // @ts-expect-error a forgotten await in a position
+  await tree.move(node, { parent: tree.insert({}) });
+  // @ts-expect-error a builder for one node
+  await tree.depth(tree.roots().first());
+  // @ts-expect-error a column that was not selected
+  void menu[0].lft;
+  // @ts-expect-error a misspelt column to select
+  await tree.nested(undefined, { select: ['nmae'] });
+  // @ts-expect-error a count that was not asked for
+  void (await tree.roots())[0].childCount;
+}
+
+export async function renamedColumns(knex: Knex) {
+  interface Shelf {
+    code: string;
+    depth: number;
+    level: number;
+    l: string;
+    r: string;
+  }
+  const options = {
+    table: 'shelves',
+    idColumn: 'code',
+    leftColumn: 'l',
+    rightColumn: 'r',
+    depthColumn: 'level',
+  } as const;
+  const tree = new NestedSetRepository<Shelf, typeof options>(knex, options);
+  const shelf = await tree.insert({ code: 'a', depth: 40 });
+  exactly<Map<string, string>>()((await tree.copy(shelf, { after: shelf })).ids);
+  exactly<Map<NodeId, Total>>()(
+    await new NestedSetRepository<Shelf>(knex, options).totals(knex('books'), { by: 'code' }),
+  );
+  // @ts-expect-error the renamed depth
+  await tree.update(shelf, { level: 1 });
+  // @ts-expect-error a renamed bound
+  await tree.insertTree([{ children: [{ l: '1' }] }]);
+}
+
+/** Uses of the plain signatures, which richer overloads must not get in the way of. */
+export async function plainSignatures<Given extends object>(
+  tree: NestedSetRepository<Category>,
+  given: Given,
+  row: AnyRow,
+  maybe?: Category,
+) {
+  class Logged extends NestedSetRepository<Category> {
+    override roots(): NodeQuery<Category> {
+      return super.roots();
+    }
+    override children(node: NodeRef): NodeQuery<Category> {
+      return super.children(node);
+    }
+    override descendants(
+      node: NodeRef,
+      options?: { includeSelf?: boolean; maxDepth?: number },
+    ): NodeQuery<Category> {
+      return super.descendants(node, options);
+    }
+    override fullTree(node?: NodeRef, options?: { maxDepth?: number }): NodeQuery<Category> {
+      return super.fullTree(node, options);
+    }
+    override nested(node?: NodeRef, options?: { maxDepth?: number }): Promise<Nested<Category>[]> {
+      return super.nested(node, options);
+    }
+    override move(node: NodeRef, position: Position<Category>): Promise<Category> {
+      return super.move(node, position);
+    }
+    override leaves(node: Category): NodeQuery<Category> {
+      return super.leaves(node);
+    }
+    override remove(node: NodeRef): Promise<number> {
+      return super.remove(node);
+    }
+    override selectOptions(): Promise<SelectOption[]> {
+      return super.selectOptions();
+    }
+    override ancestorsOfMany(nodes: readonly NodeRef[]): Promise<Map<NodeId, Category[]>> {
+      return super.ancestorsOfMany(nodes);
+    }
+  }
+  const rule = { id: 1, then: 'x', length: 3 };
+  await Promise.all([given, row, rule].map((node) => tree.find(node)));
+  await tree.move({ id: 1, name: 'x' }, { parent: given });
+  exactly<Category[]>()(await tree.fullTree(maybe));
+  exactly<Category[][]>()(await Promise.all([1, 2].map(tree.children.bind(tree))));
+  exactly<Category>()(null as unknown as Awaited<ReturnType<Logged['move'] | typeof tree.move>>);
+  (await tree.selectOptions()).unshift({ value: '', label: 'None', depth: 0 });
+  (await tree.ancestorsOfMany([1])).get('1');
+  (await tree.ancestorsOfMany(['1'])).get('1');
 }

@@ -1,7 +1,10 @@
 import fc from 'fast-check';
+import type { Knex } from 'knex';
 import type { AnyRow, Position, Scope } from 'knex-nested-set';
 import type { Repository } from './database';
 import { ModelNode } from './model';
+import { compareManyAndShaped } from './model-reads';
+import { BRANCH_WRITES } from './model-writes';
 import { failsWith } from './shapes';
 
 const TENANTS = [1, 2, null];
@@ -23,6 +26,14 @@ export const step = fc.record({
     'step',
     'rebalance',
     'rebuild',
+    'copy',
+    'sync',
+    'moveMany',
+    'removeMany',
+    'placeRow',
+    'trash',
+    'trash',
+    'restore',
   ),
   where: fc.constantFrom('last', 'first', 'index', 'before', 'after', 'root'),
   dependent: fc.constantFrom('deleteAll', 'destroy', 'nullify', 'promote', 'restrict'),
@@ -30,7 +41,7 @@ export const step = fc.record({
   anchor: fc.nat(),
   index: fc.nat(3),
 });
-type Step = typeof step extends fc.Arbitrary<infer Value> ? Value : never;
+export type Step = typeof step extends fc.Arbitrary<infer Value> ? Value : never;
 
 const ids = (nodes: { id?: unknown }[]) => nodes.map(({ id }) => id);
 
@@ -40,6 +51,7 @@ export class World {
   lastId = 0;
 
   constructor(
+    readonly knex: Knex,
     readonly tree: Repository,
     readonly scoped: boolean,
     /** The scope that nodes carry as arguments, if any. */
@@ -110,6 +122,8 @@ export class World {
         );
       } else await tree.insert(values, position);
       parent.adopt(index(), node);
+    } else if (next.action in BRANCH_WRITES) {
+      await BRANCH_WRITES[next.action](this, subject, next);
     } else if (next.action === 'move') {
       const { position, anchor, parent, index } = this.place(next, subject.forest);
       const possible = !anchor || (anchor !== subject && !anchor.ancestors.includes(subject));
@@ -128,17 +142,23 @@ export class World {
       const path = [...subject.ancestors, subject].map(({ id }) => id);
       const found = await this.forestOf(subject).findOrCreateByPath('id', path);
       expect(found.name).toBe(`n${subject.id}`);
+      const child = this.newNode();
+      const created = await this.forestOf(subject).findOrCreateByPath('id', [...path, child.id], {
+        values: (id, parent) => ({ name: `${parent!.name}/${id}` }),
+      });
+      expect(created.name).toBe(`n${subject.id}/${child.id}`);
+      subject.adopt(Infinity, child);
     } else if (next.action === 'step') {
       const [index, way] = [subject.index, next.index % 2 ? 1 : -1];
       await (way > 0 ? tree.moveRight(subject) : tree.moveLeft(subject));
       subject.detach();
       subject.parent!.adopt(Math.max(0, index + way), subject);
     } else if (next.action === 'rebalance') {
-      expect(await tree.rebalance(subject)).toBe(subject.descendants.length);
+      expect(await tree.rebalance(subject)).toBe(subject.stored.length);
     } else if (next.action === 'rebuild') {
       const forest = this.forestOf(subject);
       expect(await (next.index % 2 ? forest.rebuild() : forest.rebalance())).toBe(
-        subject.forest.descendants.length,
+        subject.forest.stored.length,
       );
     } else {
       const removing = tree.remove(subject, { dependent: next.dependent });
@@ -154,6 +174,18 @@ export class World {
       const tree = this.forestOf(forest);
       expect((await tree.fullTree()).map((row) => [row.id, row.depth, row.kids])).toEqual(
         forest.descendants.map((node) => [node.id, node.ancestors.length, node.children.length]),
+      );
+      if (!tree.config.deletedColumn) continue;
+      expect(
+        (await tree.withDeleted().fullTree().orderBy('id')).map((row) => [
+          row.id,
+          row.depth,
+          row.deleted_at !== null,
+        ]),
+      ).toEqual(
+        forest.stored
+          .sort((a, b) => a.id - b.id)
+          .map((node) => [node.id, node.ancestors.length, node.isTrashed]),
       );
     }
   }
@@ -182,6 +214,7 @@ export class World {
         expected.map((each) => [each.id, each.ancestors.length]),
       );
     }
+    await compareManyAndShaped(this, node, other);
     const lineage = [...node.ancestors, node];
     expect([
       (await tree.parent(node))?.id,

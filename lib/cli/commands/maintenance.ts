@@ -1,9 +1,9 @@
+import { toJson } from '../../input/values';
 import type { Problem, RebuildOptions } from '../../types';
 import { printable } from '../../views/text';
 import { EXIT } from '../failure';
 import { withTree, type TreeFlags } from '../target';
 import { count, withProgress, writeLines } from '../terminal';
-import { toJson } from '../writing/export';
 
 type ReportFlags = TreeFlags & { json?: boolean };
 

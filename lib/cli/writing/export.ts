@@ -1,14 +1,9 @@
 import { stringify } from 'csv-stringify/sync';
 import { computedColumns } from '../../input/config';
+import { toJson } from '../../input/values';
 import type { AnyRow, Nested, NestedSetConfig } from '../../types';
 import { visit } from '../../views/text';
 import { guardFormula } from '../formulas';
-
-export function toJson(value: unknown): string {
-  return JSON.stringify(value, (_, part: unknown) =>
-    typeof part === 'bigint' ? String(part) : part,
-  );
-}
 
 /** Pairs of a name in the file and a column: the id first, and nothing that the tree computes. */
 function exportedColumns(tops: Nested[], config: NestedSetConfig): [string, string][] {

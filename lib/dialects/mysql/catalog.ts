@@ -49,6 +49,7 @@ async function describeTable(knex: Knex, table: TableName): Promise<Column[]> {
     collation,
     nullable: nulls === 'YES',
     generatedAs: formula,
+    countsUp: /auto_increment/i.test(extra ?? ''),
     updatesItself: /on update/i.test(extra ?? ''),
     keyBytes: keyBytesOf(type, Number(octets)),
   }));

@@ -1,7 +1,15 @@
 import type { DecimalType, Space } from '../../intervals/space';
 import { all, ALWAYS, execute, integer, join, selectRow, selectRows, sql, Sql } from '../../sql';
 import type { Column } from '../catalog';
-import { assign, batchColumn, decimalType, errorField, isBatchId, scalarSubquery } from '../common';
+import {
+  assign,
+  batchColumn,
+  decimalType,
+  errorField,
+  fractionDigits,
+  isBatchId,
+  scalarSubquery,
+} from '../common';
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
 import { exactOptions } from './exact-options';
@@ -67,6 +75,8 @@ function jsonTableType({ type, collation }: Column): Sql {
 /** Text that is no number still equals one here: 'abc' finds the id 0, and '7x' the id 7. */
 const isNumeral = (id: string): boolean => /^-?\d+$/.test(id);
 
+const inQuery = (column: Sql, subquery: Sql): Sql => sql`${column} in (${subquery})`;
+
 const sameValues = (pairs: [Sql, Sql][]): Sql => all(...pairs.map(([a, b]) => sql`${a} <=> ${b}`));
 
 export const mysql: Dialect = {
@@ -79,12 +89,19 @@ export const mysql: Dialect = {
   errorAbortsTransaction: false,
   selectsFromTarget: false,
   keepsSubqueryOrder: false,
+  readsDates: true,
   returning: false,
   snapshot: { isolationLevel: 'repeatable read' },
   // By default MariaDB stops after 1,000 steps with only a warning, and MySQL with an error.
   recursionLimit: 500,
   maxBindings: 65_535,
   now: sql`current_timestamp(6)`,
+  markType: /^(datetime|timestamp)/,
+  nextMark(column, type) {
+    const digits = fractionDigits(type, 0);
+    const now = sql`current_timestamp(${integer(digits)})`;
+    return sql`greatest(${now}, coalesce(max(${column}) + interval ${integer(10 ** (6 - digits))} microsecond, ${now}))`;
+  },
 
   boundType: decimalType,
   bound,
@@ -92,6 +109,8 @@ export const mysql: Dialect = {
     sql`${shrink > 0 ? shrunk(column, shrink, space) : column} + ${bound(space.toDecimal(offset), space)}`,
   asText: (value) => sql`cast(${value} as char)`,
   numberAsText: (value) => sql`cast(${value} + 0 as char)`,
+  shortestText: (value) => sql`cast(${value} as char)`,
+  asColumnValue: (value) => value,
   // The mariadb driver returns every 64-bit result as a bigint; a double is a number in both.
   asInteger: (value) => sql`(${value} + 0e0)`,
   exactOptions,
@@ -104,7 +123,11 @@ export const mysql: Dialect = {
     ids.every(isNumeral)
       ? sql`${column} in (${join(ids)})`
       : sql`${column} in (${join(ids)}) and cast(${column} as char) in (${join(ids)})`,
-  inQuery: (column, subquery) => sql`${column} in (${subquery})`,
+  inQuery,
+  inSet: inQuery,
+  // Hashed, as a subquery of long text is not materialised.
+  rowIdentity: (key) =>
+    sql`sha2(concat(${join(key.map((part) => sql`coalesce(sha2(${part}, 256), '-')`))}), 256)`,
   sameValues,
   isDistinct: (a, b) => sql`not (${a} <=> ${b})`,
   // Nothing can skip a row here. But a connection may be set to count only rows that have changed.
@@ -134,6 +157,14 @@ export const mysql: Dialect = {
   deleteBranch: (knex, { table, where, lft }) =>
     execute(knex, sql`delete from ${table} where ${where} order by ${lft} desc`),
   classify: (error) => FAILURES[errorField(error, 'errno')],
+  lacksValueFor: (error, column) =>
+    errorField(error, 'errno') === '1364' &&
+    errorField(error, 'sqlMessage').includes(`'${column}'`),
+  // MySQL puts the table's name before the key's, and MariaDB does not.
+  isDuplicateIn: (error, _, keys) =>
+    keys.some(({ name }) =>
+      ["'", '.'].some((start) => errorField(error, 'sqlMessage').endsWith(`${start}${name}'`)),
+    ),
   refusalIn: (error) =>
     REFUSAL.test(errorField(error, 'sqlState')) && !NO_REFUSAL.includes(errorField(error, 'errno'))
       ? errorField(error, 'sqlMessage')

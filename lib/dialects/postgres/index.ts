@@ -6,6 +6,7 @@ import {
   driverMessage,
   equalsOrIsNull,
   errorField,
+  fractionDigits,
   isBatchId,
   onConflictDoUpdate,
   scalarSubquery,
@@ -74,7 +75,11 @@ function isScopeValueInLookup(column: Sql, value: unknown): Sql {
 
 /** A cast would cut text that is too long, where an assignment refuses it. */
 function withoutLength(type: string): Sql {
-  return new Sql(type.replace(/^character varying\(\d+\)$/, 'varchar'));
+  const unlimited = type
+    .replace(/^character varying\(\d+\)/, 'varchar')
+    .replace(/^character\(\d+\)/, 'bpchar')
+    .replace(/^bit( varying)?\(\d+\)/, 'varbit');
+  return new Sql(unlimited);
 }
 
 export const postgres: Dialect = {
@@ -87,10 +92,16 @@ export const postgres: Dialect = {
   errorAbortsTransaction: true,
   selectsFromTarget: true,
   keepsSubqueryOrder: true,
+  readsDates: true,
   returning: true,
   snapshot: { isolationLevel: 'repeatable read' },
   maxBindings: 65_535,
   now: sql`current_timestamp`,
+  markType: /^timestamp[^[]*$/,
+  nextMark(column, type) {
+    const tick = sql`${integer(10 ** (6 - fractionDigits(type, 6)))} * interval '1 microsecond'`;
+    return sql`greatest(cast(clock_timestamp() as ${new Sql(type)}), max(${column}) + ${tick})`;
+  },
 
   boundType: decimalType,
   bound: (text) => sql`cast(${text} as numeric)`,
@@ -101,6 +112,8 @@ export const postgres: Dialect = {
   },
   asText: (value) => sql`cast(${value} as text)`,
   numberAsText: (value) => sql`cast(${value} as text)`,
+  shortestText: (value) => sql`cast(${value} as text)`,
+  asColumnValue: (value, { type }) => sql`cast(${value} as ${withoutLength(type)})`,
   asInteger: (value) => sql`cast(${value} as int4)`,
   exactOptions,
 
@@ -108,6 +121,9 @@ export const postgres: Dialect = {
   inIds: (column, ids) => sql`${column} = any(${ids})`,
   // With IN, the planner guesses a hundred rows for a recursive query and may scan the table.
   inQuery: (column, subquery) => sql`${column} = any(array(${subquery}))`,
+  // The planner hashes a subquery only if it expects few rows, as it always does of this one.
+  inSet: (value, subquery) => sql`${value} in (select unnest(array(${subquery})))`,
+  rowIdentity: (key) => sql`cast(row(${join(key)}) as text)`,
   sameValues,
   isDistinct: (a, b) => sql`${a} is distinct from ${b}`,
   // Compared as text, since JSON has no equality.
@@ -134,6 +150,10 @@ export const postgres: Dialect = {
   // Foreign keys are checked when the statement ends, by which time the whole branch is gone.
   deleteBranch: (knex, { table, where }) => execute(knex, sql`delete from ${table} where ${where}`),
   classify: (error) => FAILURES[errorField(error, 'code')],
+  lacksValueFor: (error, column) =>
+    errorField(error, 'code') === '23502' && errorField(error, 'column') === column,
+  isDuplicateIn: (error, _, keys) =>
+    keys.some(({ name }) => name === errorField(error, 'constraint')),
   refusalIn(error) {
     const code = errorField(error, 'code');
     if (!REFUSAL.test(code)) return undefined;

@@ -97,18 +97,21 @@ export const catalog: Catalog = {
       type: string;
       required: unknown;
       hidden: unknown;
+      pk: unknown;
     }>(
       knex,
-      sql`select name, lower(type) as type, "notnull" as required, hidden
+      sql`select name, lower(type) as type, "notnull" as required, hidden, pk
         from pragma_table_xinfo(${table.name}, ${table.schema ?? null})`,
     );
     const definition = await createTableOf(knex, table);
-    return rows.map(({ name, type, required, hidden }) => ({
+    const keyColumns = rows.filter(({ pk }) => Number(pk) > 0).length;
+    return rows.map(({ name, type, required, hidden, pk }) => ({
       name,
       type,
       declaredType: typeOf(definition, name),
       collation: collationOf(definition, name),
       nullable: !Number(required),
+      countsUp: type === 'integer' && Number(pk) > 0 && keyColumns === 1,
       generatedAs: Number(hidden) > 1 ? constraintsOf(definition, name) : undefined,
     }));
   },

@@ -53,6 +53,13 @@ function classify(error: unknown): Failure | undefined {
   return code === 'SQLITE_ERROR' && missing.test(message) ? 'missing' : undefined;
 }
 
+/** For a failed constraint of this kind that is on one column alone. */
+function columnAtFault(error: unknown, kind: string): string | undefined {
+  return new RegExp(`${kind} constraint failed: [^,]*\\.([^.,]*)$`).exec(
+    errorField(error, 'message'),
+  )?.[1];
+}
+
 /** Foreign keys act row by row and DELETE has no ORDER BY, so under one the order is made here. */
 async function deleteBranch(
   knex: Knex,
@@ -89,10 +96,18 @@ export const sqlite: Dialect = {
   errorAbortsTransaction: false,
   selectsFromTarget: true,
   keepsSubqueryOrder: true,
+  readsDates: false,
   returning: true,
   snapshot: {},
   maxBindings: 32_766,
   now: sql`current_timestamp`,
+  markType: /date|time|char|text|^(any)?$/,
+  // A mark in any other form than this one can never equal it.
+  nextMark(column) {
+    const [time, now] = [sql`'%Y-%m-%d %H:%M:%f'`, sql`'now'`];
+    const latest = sql`max(case when ${column} = strftime(${time}, ${column}) then ${column} end)`;
+    return sql`max(strftime(${time}, ${now}), coalesce(strftime(${time}, ${latest}, '+0.001 seconds'), ''))`;
+  },
 
   boundType: () => 'text',
   bound: (text) => sql`${text}`,
@@ -100,6 +115,10 @@ export const sqlite: Dialect = {
   asText,
   numberAsText: (value) =>
     sql`case typeof(${value}) when 'real' then printf('%!.17g', ${value}) else ${asText(value)} end`,
+  shortestText: (value) =>
+    sql`case when typeof(${value}) = 'real' and cast(${asText(value)} as real) <> ${value}
+      then printf('%!.17g', ${value}) else ${asText(value)} end`,
+  asColumnValue: (value) => value,
   asInteger: (value) => value,
   exactOptions: () => undefined,
   // Both drivers round integers above 2⁵³.
@@ -110,6 +129,12 @@ export const sqlite: Dialect = {
   isId: (column, id) => sql`${column} = ${id}`,
   inIds: (column, ids) => inQuery(column, sql`select value from json_each(${JSON.stringify(ids)})`),
   inQuery,
+  inSet: (value, subquery) => sql`${value} in (${subquery})`,
+  rowIdentity: (key) =>
+    sql`(${join(
+      key.map((part) => sql`quote(${part})`),
+      " || ',' || ",
+    )})`,
   sameValues: (pairs) => all(...pairs.map(([a, b]) => sql`${a} is ${b}`)),
   isDistinct: (a, b) => sql`${a} is not ${b}`,
   holdsValue: (column, value) => sql`${column} is ${value} collate binary`,
@@ -128,6 +153,8 @@ export const sqlite: Dialect = {
   updateRows: updateFromBatch,
   deleteBranch,
   classify,
+  lacksValueFor: (error, column) => columnAtFault(error, 'NOT NULL') === column,
+  isDuplicateIn: (error, column) => columnAtFault(error, 'UNIQUE') === column,
   refusalIn: (error) =>
     /^SQLITE_(CONSTRAINT|ERROR|MISMATCH)/.test(errorField(error, 'code'))
       ? driverMessage(error)

@@ -1,4 +1,5 @@
 import { progressCounter } from '../../bulk/progress';
+import { spreadMarks } from '../../bulk/spread-marks';
 import { writeForest, type ForestWrite } from '../../bulk/write-outline';
 import type { Column, Index } from '../../dialects/catalog';
 import { totalsOf, type OutlineTotals } from '../../outline/outline';
@@ -155,7 +156,8 @@ async function placeRows(
   };
   await atomically(context, async () => {
     for (const { forest, outline } of forests) {
-      await writeForest({ ...context, forest }, outline, write);
+      const one = { ...context, forest };
+      await writeForest(one, await spreadMarks(one, outline, write.described), write);
     }
     await assertAllPlaced(context, totals);
     await saveNotes(context, context.names.pendingLock, { ...notes, stage: 'added' });

@@ -35,6 +35,7 @@ export async function assertUsableValues(
     );
   }
   await assertHoldsTimes(context, columns);
+  await assertHoldsMarks(context, columns);
 }
 
 async function assertComparable(context: TreeContext, parent: Column, id: Column): Promise<void> {
@@ -50,15 +51,36 @@ async function assertComparable(context: TreeContext, parent: Column, id: Column
   }
 }
 
+async function holdsTimes(context: TreeContext, column: Column): Promise<boolean> {
+  if (/date|time/.test(column.type)) return true;
+  const isOther = sql`${context.dialect.asText(quotePhysical(context.knex, column.name))} not like '____-__-__%'`;
+  return /char|text|^(any)?$/.test(column.type) && !(await hasRows(context, isOther));
+}
+
 export async function assertHoldsTimes(context: TreeContext, columns: Column[]): Promise<void> {
-  const { knex, config, dialect } = context;
-  const { touchColumn } = config;
+  const { table, touchColumn } = context.config;
   const column = touchColumn === undefined ? undefined : findColumn(context, columns, touchColumn);
-  if (!column || /date|time/.test(column.type)) return;
-  const isOther = sql`${dialect.asText(quotePhysical(knex, column.name))} not like '____-__-__%'`;
-  if (/char|text|^(any)?$/.test(column.type) && !(await hasRows(context, isOther))) return;
+  if (!column || (await holdsTimes(context, column))) return;
   throw refusal(
-    `"${touchColumn}" of "${config.table}" is not a column of times, and would be overwritten. Name a timestamp column, or a new one, with "touchColumn".`,
+    `"${touchColumn}" of "${table}" is not a column of times, and would be overwritten. Name a timestamp column, or a new one, with "touchColumn".`,
+  );
+}
+
+export async function assertHoldsMarks(context: TreeContext, columns: Column[]): Promise<void> {
+  const { table, deletedColumn } = context.config;
+  const column =
+    deletedColumn === undefined ? undefined : findColumn(context, columns, deletedColumn);
+  if (!column) return;
+  const isTimestamp =
+    context.dialect.markType.test(column.type) && (await holdsTimes(context, column));
+  const problem = [
+    !isTimestamp && 'is no timestamp',
+    !column.nullable && 'is NOT NULL',
+    (column.generatedAs || column.updatesItself) && 'is set by the database',
+  ].find(Boolean);
+  if (!problem) return;
+  throw refusal(
+    `"${deletedColumn}" of "${table}" ${problem}, so it cannot mark trashed nodes. Name a nullable timestamp column, or a new one, with "deletedColumn".`,
   );
 }
 

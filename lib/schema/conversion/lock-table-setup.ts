@@ -4,7 +4,12 @@ import { NestedSetError } from '../../errors';
 import type { TreeContext } from '../../queries/context';
 import { join, sql, Sql } from '../../sql';
 import { findColumn, requireColumn } from '../../storage/columns';
-import { laterFormat, optionDifferences, type StoredOption } from '../../storage/differences';
+import {
+  laterFormat,
+  OPTIONAL_COLUMNS,
+  optionDifferences,
+  type StoredOption,
+} from '../../storage/differences';
 import { LAYOUT, layoutOf, NOTES, NULLS, VERSION } from '../../storage/format';
 import { saveNotes, type LockTable, type MigrationNotes } from '../../storage/notes';
 import type { HierarchyKind } from '../../types';
@@ -71,7 +76,7 @@ export function assumedNotes(
 
 /**
  * Refuses options that describe another tree than the lock table does. A column that has since been
- * renamed, a counter and a touch column are not what makes it another.
+ * renamed is not what makes it another, and nor is one that a tree can do without.
  */
 export function assertSameTree(context: TreeContext, columns: Column[], lock: LockTable): void {
   const later = laterFormat(context, lock);
@@ -79,7 +84,7 @@ export function assertSameTree(context: TreeContext, columns: Column[], lock: Lo
   const stored = lock.notes?.options;
   const isSameLayout = (lock.layout ?? layoutOf(context)) === layoutOf(context);
   const difference = (stored ? optionDifferences(context, stored) : []).find(({ option }) => {
-    if (option === 'childrenCountColumn' || option === 'touchColumn') return false;
+    if (OPTIONAL_COLUMNS.includes(option)) return false;
     return !isSameLayout || renamedColumns(context, columns, lock, option) === undefined;
   });
   if (isSameLayout && !difference) return;

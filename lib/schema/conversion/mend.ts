@@ -12,11 +12,11 @@ import { listForests } from '../../rows/forests';
 import { countRows } from '../../rows/load-nodes';
 import { physicalName, selectRows, sql } from '../../sql';
 import { describeTable, findColumn, requireColumn } from '../../storage/columns';
-import { staleScope } from '../../storage/differences';
+import { OPTIONAL_COLUMNS, staleScope } from '../../storage/differences';
 import { VERSION } from '../../storage/format';
 import { saveNotes, storedOptions, type LockTable } from '../../storage/notes';
 import type { AddHierarchyOptions } from '../../types';
-import { assertAllPlaced, assertHoldsTimes, checkOldDepths } from './contents';
+import { assertAllPlaced, assertHoldsMarks, assertHoldsTimes, checkOldDepths } from './contents';
 import {
   activateLockTable,
   assertSameTree,
@@ -28,7 +28,15 @@ import {
 import { atomically, undoingOnFailure, type InspectedTable } from './migrate';
 import { assertHoldsNumbers, treeIndexes } from './requirements';
 import type { SourceForest } from './source';
-import { addColumns, createIndexes, dropColumns, hasType, neededColumns, refusal } from './steps';
+import {
+  addColumns,
+  createIndexes,
+  dropColumns,
+  hasMarks,
+  hasType,
+  neededColumns,
+  refusal,
+} from './steps';
 
 /**
  * Brings the side objects of a table that is a tree already in line with it and with the options.
@@ -52,7 +60,7 @@ export async function mendTree(
   const isAsStored = isDeepStrictEqual({ ...stored }, { ...options });
   if (!isStale && isAsStored && missing.length === 0) return createIndexes(context, indexes);
 
-  const optional = [config.childrenCountColumn, config.touchColumn];
+  const optional = OPTIONAL_COLUMNS.map((option) => config[option]);
   for (const name of treeColumns(config)) {
     if (!optional.includes(name)) requireColumn(context, columns, name);
   }
@@ -64,11 +72,17 @@ export async function mendTree(
     assertHoldsNumbers(context, table, 'childrenCountColumn', config.childrenCountColumn);
   }
   if (options.touchColumn !== stored?.touchColumn) await assertHoldsTimes(context, columns);
+  const hasOtherMarks = options.deletedColumn !== stored?.deletedColumn;
+  if (hasOtherMarks) {
+    await assertHoldsMarks(context, columns);
+    await assertTrashIsEmpty(context, columns, stored?.deletedColumn);
+  }
   // While there was no lock table, only raw statements could write.
   const needsRepair =
     !lock ||
     mayHaveRegrouped(context, columns, lock) ||
     hasNewCounter ||
+    (hasOtherMarks && (await hasMarks(context, columns, config.deletedColumn))) ||
     missing.some(([name]) => name === config.childrenCountColumn);
   const repair = needsRepair ? await readForests(context, adoption) : undefined;
 
@@ -98,6 +112,18 @@ export async function mendTree(
   await createLockTable(context, columns, notes, lock && (await nextVersion(context)));
   if (lock) await context.dialect.catalog.copyGrants?.(context.knex, names.lock, names.pendingLock);
   await activateLockTable(context);
+}
+
+/** To give up the column would bring back all that it marks. */
+async function assertTrashIsEmpty(
+  context: TreeContext,
+  columns: Column[],
+  formerColumn?: string,
+): Promise<void> {
+  if (!(await hasMarks(context, columns, formerColumn))) return;
+  throw refusal(
+    `"${context.config.table}" has nodes in the trash, marked by "${formerColumn}". Give that as "deletedColumn", or restore or remove them first.`,
+  );
 }
 
 /**

@@ -2,7 +2,7 @@ import type { Column, ForeignKey, Index, TableName, TableTraits } from '../../di
 import { NestedSetError } from '../../errors';
 import { inSavepoint } from '../../locking/savepoint';
 import { inOwnTransaction } from '../../locking/transaction';
-import type { TreeContext } from '../../queries/context';
+import { withDeleted, type TreeContext } from '../../queries/context';
 import { execute, sql } from '../../sql';
 import { describeTable } from '../../storage/columns';
 import { namesOf } from '../../storage/names';
@@ -53,7 +53,7 @@ async function lockAndInspect(given: TreeContext, work: Migration): Promise<void
   const { catalog } = given.dialect;
   // Without the schema, a search path could lead to the side tables of another table of this name.
   const names = namesOf(knex, config, await catalog.schemaOf(knex, given.names.table));
-  const context = { ...given, names };
+  const context = withDeleted({ ...given, names });
   if (config.schema === undefined) await catalog.reclaimTable?.(knex, names.lock, names.table);
   await catalog.lockTables?.(knex, names.table, names.lock);
   const table = await inspectTable(context);

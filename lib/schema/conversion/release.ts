@@ -27,6 +27,7 @@ import {
   createIndexes,
   dropColumns,
   dropIndexes,
+  hasMarks,
   hasParentIds,
   refusal,
 } from './steps';
@@ -54,10 +55,13 @@ export async function releaseTable(
   const target = targetKind(context, table, notes, to, removal.positionColumn);
   // Its times cannot be computed again, so it goes only if the options name it.
   const touch = config.touchColumn === undefined ? notes.options?.touchColumn : undefined;
-  const isSparedTouch = (name: string): boolean =>
-    touch !== undefined && isColumn(context, name, touch);
+  // Without their marks, trashed nodes would come back.
+  const deleted = notes.options?.deletedColumn ?? config.deletedColumn;
+  const spared = [touch, (await hasMarks(context, table.columns, deleted)) ? deleted : undefined];
+  const isSpared = (name: string): boolean =>
+    spared.some((column) => column !== undefined && isColumn(context, name, column));
   const unwanted = [...new Set([...notes.added, config.leftColumn, config.rightColumn])].filter(
-    (name) => !target.keeps.includes(name) && !isSparedTouch(name),
+    (name) => !target.keeps.includes(name) && !isSpared(name),
   );
   await assertDroppable(context, table, unwanted);
 

@@ -4,7 +4,7 @@ import { NestedSetError } from '../../errors';
 import { oneOf, type Rule } from '../../input/options';
 import type { TreeContext } from '../../queries/context';
 import { hasRows } from '../../rows/load-nodes';
-import { NOTHING, physicalName, quote, sql, Sql } from '../../sql';
+import { NOTHING, physicalName, quote, quotePhysical, sql, Sql } from '../../sql';
 import { describeTable, findColumn, requireColumn } from '../../storage/columns';
 
 // The steps that both directions of a migration share. Each is safe to run a second time.
@@ -18,6 +18,16 @@ export function refusal(message: string): NestedSetError {
 export async function hasParentIds(context: TreeContext, columns: Column[]): Promise<boolean> {
   if (!findColumn(context, columns, context.config.parentColumn)) return false;
   return hasRows(context, sql`${context.names.row.parent} is not null`);
+}
+
+/** Whether the column is there, and marks any row as trashed. */
+export async function hasMarks(
+  context: TreeContext,
+  columns: Column[],
+  name?: string,
+): Promise<boolean> {
+  const column = name === undefined ? undefined : findColumn(context, columns, name);
+  return !!column && hasRows(context, sql`${quotePhysical(context.knex, column.name)} is not null`);
 }
 
 export function listIndexes({ knex, dialect, names }: TreeContext): Promise<Index[]> {
@@ -121,6 +131,7 @@ export function neededColumns(
     [config.boundsOnly ? undefined : config.depthColumn, count],
     [config.childrenCountColumn, count],
     [config.touchColumn, new Sql(types.timestamp)],
+    [config.deletedColumn, new Sql(types.timestamp)],
   ];
   return needed.filter((entry): entry is [string, Sql] => entry[0] !== undefined);
 }

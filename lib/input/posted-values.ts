@@ -1,0 +1,48 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Column } from '../dialects/catalog';
+import type { Dialect } from '../dialects/dialect';
+import { parseDecimal } from '../intervals/space';
+import { isKnexSql } from '../sql';
+import { isRecord } from './options';
+import { toJson } from './values';
+
+// Values that were read from the table, and may since have been through JSON.
+
+const DATE_AS_JSON = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
+
+function throughJson(value: unknown): unknown {
+  const isPlain = typeof value === 'string' || typeof value === 'boolean' || value === null;
+  return isPlain || value === undefined ? value : JSON.parse(toJson(value));
+}
+
+/**
+ * Whether a posted value is the one that was read. A time counts as unchanged if it is so to the
+ * millisecond, which is all that a Date holds. In doubt this is false, and the value gets written.
+ */
+export function isUnchanged(posted: unknown, read: unknown, { type }: Column): boolean {
+  if (posted === read) return true;
+  if (isKnexSql(posted) || read === null) return false;
+  const [a, b] = [posted, read].map(throughJson);
+  if (isDeepStrictEqual(a, b)) return true;
+  if (a === null) return false;
+  // SQLite and MariaDB give JSON as text, and they and MySQL give a boolean as a number.
+  if (typeof a === 'object') return toJson(a) === b;
+  if (typeof b === 'object') return toJson(b) === a;
+  if (typeof a === 'boolean') return Number(a) === b;
+  const number = /int|dec|numeric|real|double|float/.test(type) ? parseDecimal(b) : undefined;
+  return !!number && !!parseDecimal(a)?.eq(number);
+}
+
+/** Undoes what JSON has made of a value, so that the driver writes it as it read it. */
+export function revived(posted: unknown, { type }: Column, dialect: Dialect): unknown {
+  if (typeof posted === 'string') {
+    const isDate =
+      dialect.readsDates && /^(date|timestamp)/.test(type) && DATE_AS_JSON.test(posted);
+    return isDate ? new Date(posted) : posted;
+  }
+  if (Array.isArray(posted)) return type.endsWith(']') ? posted : toJson(posted);
+  const isBuffer = isRecord(posted) && posted.type === 'Buffer' && Array.isArray(posted.data);
+  return isBuffer && /blob|binary|bytea|^bit/.test(type)
+    ? Buffer.from(posted.data as number[])
+    : posted;
+}

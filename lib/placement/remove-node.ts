@@ -1,0 +1,134 @@
+import { hasCode, NestedSetError } from '../errors';
+import { inInterval } from '../queries/conditions';
+import { asCallerSees, withDeleted, type LockedContext } from '../queries/context';
+import { auditBranch } from '../rows/audit-branch';
+import { branchCondition } from '../rows/branch-condition';
+import { loadRow, parentRow } from '../rows/caller-rows';
+import { assertNoStrayCascade } from '../rows/cascades';
+import {
+  countLiveChildren,
+  hasCounterOrTouch,
+  updateCounterAndTouch,
+} from '../rows/counters-and-touch';
+import { hasRows, loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
+import { countsAsChild, type StoredNode } from '../rows/stored-node';
+import { deleteWhere } from '../rows/write-rows';
+import { sql } from '../sql';
+import type { Dependent } from '../types';
+import { deleteKeepingChildren, moveBehindRoots } from './keep-children';
+
+/** Gives the number of rows deleted. The node may be in the trash. */
+export function removeLocked(
+  locked: LockedContext,
+  id: string,
+  dependent: Dependent,
+): Promise<number> {
+  return dependent === 'destroy'
+    ? destroyBranch(locked, id)
+    : removeWithHooks(locked, id, dependent);
+}
+
+/** Removes the nodes one by one: the order of right bounds puts children before their parent. */
+async function destroyBranch(locked: LockedContext, id: string): Promise<number> {
+  const { row } = locked.names;
+  const branch = await loadNode(locked, id);
+  await auditBranch(locked, branch);
+  const nodes = await loadNodes(
+    locked,
+    { where: inInterval(locked, row, branch) },
+    sql`order by ${row.rgt}`,
+  );
+  let deleted = 0;
+  for (const node of nodes) {
+    if (await isStillUnder(locked, node.id, id)) {
+      deleted += await removeWithHooks(locked, node.id, 'deleteAll');
+    }
+  }
+  return deleted;
+}
+
+/** A hook may have removed a node, or moved it to safety, before its turn came. */
+async function isStillUnder(locked: LockedContext, id: string, top: string): Promise<boolean> {
+  try {
+    const [node, branch] = [await loadNode(locked, id), await loadNode(locked, top)];
+    return branch.lft.lte(node.lft) && node.lft.lt(branch.rgt);
+  } catch (error) {
+    if (hasCode(error, 'NODE_NOT_FOUND')) return false;
+    throw error;
+  }
+}
+
+function removeWithHooks(locked: LockedContext, id: string, dependent: Dependent): Promise<number> {
+  return withRemoveHooks(locked, id, () => deleteNode(locked, id, dependent));
+}
+
+/** Runs the hooks around `leave`, by which a node leaves its parent. */
+export async function withRemoveHooks(
+  locked: LockedContext,
+  id: string,
+  leave: () => Promise<number>,
+): Promise<number> {
+  const { hooks } = locked.config;
+  if (!hooks.beforeRemove && !hooks.afterRemove) return leave();
+  const trx = locked.knex;
+  const parent = await parentIdOf(locked, await loadNode(locked, id));
+  const node = await loadRow(locked, id);
+  await hooks.beforeRemove?.({ node, parent: await parentRow(locked, parent), trx });
+  const rows = await leave();
+  await hooks.afterRemove?.({ node, parent: await parentRow(locked, parent), trx });
+  return rows;
+}
+
+/** Those of a trashed node are all in the trash, and count all the same. */
+async function hasVisibleChildren(locked: LockedContext, node: StoredNode): Promise<boolean> {
+  const { row } = locked.names;
+  if (!row.deleted || node.isTrashed) return true;
+  return hasRows(
+    asCallerSees(locked),
+    sql`${inInterval(locked, row, node)} and ${row.id} <> ${node.id}`,
+  );
+}
+
+async function deleteNode(
+  locked: LockedContext,
+  id: string,
+  dependent: Dependent,
+): Promise<number> {
+  const node = await loadNode(locked, id);
+  const size = await auditBranch(locked, node);
+  const parent = hasCounterOrTouch(locked) ? await parentIdOf(locked, node) : null;
+  if (size > 1 && dependent === 'restrict' && (await hasVisibleChildren(locked, node))) {
+    throw new NestedSetError(
+      'HAS_CHILDREN',
+      `Node ${id} has children. Move or remove them first, or choose another "dependent" mode.`,
+    );
+  }
+
+  const keepsChildren = dependent === 'promote' || dependent === 'nullify';
+  const isAlone = size === 1 || keepsChildren;
+  await assertNoStrayCascade(locked, (columns) =>
+    isAlone ? sql`${columns.id} = ${node.id}` : inInterval(locked, columns, node),
+  );
+
+  let children = 0;
+  if (size === 1 || !keepsChildren) {
+    const where = isAlone
+      ? sql`${locked.names.bare.id} = ${node.id}`
+      : await branchCondition(locked, node);
+    await deleteWhere(locked, where, size, node.id);
+  } else if (dependent === 'promote') {
+    if (parent !== null) {
+      children = await countLiveChildren(locked, node.id);
+    }
+    await deleteKeepingChildren(locked, node, size, node.parent ?? null);
+  } else {
+    await deleteKeepingChildren(
+      locked,
+      await moveBehindRoots(withDeleted(locked), node.id),
+      size,
+      null,
+    );
+  }
+  await updateCounterAndTouch(locked, parent, children - countsAsChild(node));
+  return keepsChildren ? 1 : size;
+}

@@ -1,0 +1,114 @@
+import { all, ALWAYS, integer, join, sql, type Sql } from '../sql';
+import type { Columns } from '../storage/names';
+import type { TreeContext } from './context';
+import { joinRows, rowsOf } from './forest';
+import type { KeyQuery } from './key-query';
+import { isInSet, type NodeSet } from './node-set';
+import { passScope } from './selection';
+import type { BranchOptions } from './structure';
+
+// Recursive queries along the parent ids. UNION ends each of them on a cycle.
+
+/**
+ * A WITH clause for `ns_up`, the ids that are reached by walking up the parent ids. The walk starts
+ * at the id in `start`, a column of `firstRows`. Where the database limits recursion, the walk
+ * stops short and a last step finds the rest by bounds. Outside the recursion, that step would make
+ * the planner expect the whole table.
+ */
+function walkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
+  const { node, other } = context.names;
+  const { recursionLimit } = context.dialect;
+  const { scope, selected } = passScope(context, node);
+  const step = sql`from ns_up ${joinRows(context, node, { scope }, sql`${node.id} = ns_up.id`)}`;
+  const keyOf = (id: Sql): Sql => join([id, ...selected]);
+  const key = join([sql`id`, ...scope]);
+  const enclosing = sql`${other.lft} < ${node.lft} and ${other.rgt} > ${node.rgt}`;
+  // PostgreSQL takes the type from the first term, and the parent's may not be the id's.
+  const first = start === node.id ? sql`coalesce(${node.id}, ${node.parent})` : start;
+  return recursionLimit === undefined
+    ? sql`with recursive ns_up (${key}) as (
+          select ${keyOf(first)} from ${firstRows} union select ${keyOf(node.parent)} ${step}
+        )`
+    : sql`with recursive ns_up (${key}, steps) as (
+          select ${keyOf(start)}, 0 from ${firstRows}
+          union select ${keyOf(node.parent)}, steps + 1 ${step} where steps < ${integer(recursionLimit)}
+          union select ${keyOf(other.id)}, steps + 1 ${step}
+            ${joinRows(context, other, node, enclosing)}
+            where steps = ${integer(recursionLimit)}
+        )`;
+}
+
+/** Whether a row is reached by that walk. */
+export function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
+  return context.dialect.inQuery(
+    context.names.row.id,
+    sql`${walkUp(context, start, firstRows)} select id from ns_up`,
+  );
+}
+
+export function keysByWalkUp(context: TreeContext, nodes: NodeSet, includeSelf: boolean): KeyQuery {
+  const { node, other } = context.names;
+  const listed = rowsOf(context, node, undefined, isInSet(context, node, nodes), true);
+  const walk = walkUp(context, includeSelf ? node.id : node.parent, listed);
+  const rows = joinRows(
+    context,
+    other,
+    passScope(context, node),
+    sql`${other.id} = ns_up.id`,
+    true,
+  );
+  return (select) => sql`${walk} select ${select(other)} from ns_up ${rows}`;
+}
+
+/** How the walk down has reached a row. */
+const [AS_LISTED, BY_PARENT, BY_BOUNDS] = [0, 1, 2].map(integer);
+
+/**
+ * Walks down, so that branches which overlap are read once. A join by bounds would not do that, and
+ * MySQL would scan the forest for each node. Where the database limits recursion, a node at one of
+ * every so many depths takes all that is below it by bounds, and the walk ends there.
+ */
+export function keysByWalkDown(
+  context: TreeContext,
+  nodes: NodeSet,
+  { includeSelf, maxDepth }: BranchOptions,
+): KeyQuery {
+  const { node, other } = context.names;
+  const { recursionLimit } = context.dialect;
+  const { scope } = passScope(context, node);
+  const reach = (columns: Columns, top: Sql, way: Sql): Sql =>
+    join([columns.id, columns.depth, top, way, ...passScope(context, columns).selected]);
+  const isShallow = maxDepth === undefined ? ALWAYS : sql`ns_depth - ns_top < ${integer(maxDepth)}`;
+
+  const listed = rowsOf(context, node, undefined, isInSet(context, node, nodes), true);
+  const children = joinRows(
+    context,
+    other,
+    { scope },
+    sql`${other.parent} = ns_id and ${other.lft} is not null`,
+    true,
+  );
+  const step = sql`select ${reach(other, sql`ns_top`, BY_PARENT)} from ns_down ${children} where ${isShallow}`;
+  const terms = [
+    sql`select ${reach(node, maxDepth === undefined ? sql`0` : node.depth, AS_LISTED)} from ${listed}`,
+  ];
+  if (recursionLimit === undefined) terms.push(step);
+  else {
+    const isLastStep = sql`mod(ns_depth + 1, ${integer(recursionLimit)}) = 0`;
+    const isBelow = all(
+      sql`${other.lft} > ${node.lft} and ${other.lft} < ${node.rgt}`,
+      maxDepth === undefined ? ALWAYS : sql`${other.depth} - ns_top <= ${integer(maxDepth)}`,
+    );
+    terms.push(
+      sql`${step} and ns_way <> ${BY_BOUNDS} and not (${isLastStep})`,
+      sql`select ${reach(other, sql`ns_top`, BY_BOUNDS)} from ns_down
+        ${joinRows(context, node, { scope }, sql`${node.id} = ns_id`)} ${joinRows(context, other, node, isBelow)}
+        where ns_way <> ${BY_BOUNDS} and ${isLastStep}`,
+    );
+  }
+  return (
+    select,
+  ) => sql`with recursive ns_down (${join([sql`ns_id, ns_depth, ns_top, ns_way`, ...scope])})
+    as (${join(terms, ' union ')})
+    select ${select({ id: sql`ns_id`, scope })} from ns_down where ${includeSelf ? ALWAYS : sql`ns_way <> ${AS_LISTED}`}`;
+}

@@ -1,0 +1,108 @@
+import { nodeKeys } from '../input/node-key';
+import { lastChildOf, parseMove, type Target } from '../input/position';
+import { withMoveLocks } from '../locking/move-locks';
+import { moveLocked } from '../placement/move-node';
+import { intoOwnBranch } from '../placement/move-plan';
+import { asCallerSees, type LockedContext, type TreeContext } from '../queries/context';
+import { narrow } from '../queries/selection';
+import { childrenOrRoots } from '../queries/structure-of';
+import { loadRow } from '../rows/caller-rows';
+import { loadListed, type ListedNode } from '../rows/load-listed';
+import { loadIds, loadVisibleNode, parentIdOf } from '../rows/load-nodes';
+import { assertVisible } from '../rows/stored-node';
+import { sql } from '../sql';
+import type { AnyRow, MoveOptions } from '../types';
+
+/** Puts nodes side by side, in the order given, or each in its sorted place. Gives their rows. */
+export async function moveNodes(
+  context: TreeContext,
+  nodes: readonly unknown[],
+  position: unknown,
+  options?: MoveOptions,
+): Promise<AnyRow[]> {
+  const keys = nodeKeys(nodes, context.config);
+  const { target, allowScopeChange } = parseMove('move', context.config, position, options);
+  if (keys.length === 0) return [];
+  return withMoveLocks(
+    context,
+    keys,
+    target.anchor,
+    allowScopeChange,
+    async (sources, destination) => {
+      const listed = await loadListed(sources, keys);
+      for (const { locked, node } of listed) assertVisible(locked, node);
+      const topOf = topsOf(listed);
+      const tops = listed.filter((each) => topOf.get(each) === each);
+
+      let next = await firstTarget(destination, tops, target);
+      const arrived = new Set<ListedNode | undefined>();
+      for (const top of tops) {
+        const { id } = top.node;
+        if (!(await moveLocked(top.locked, destination, id, next)).isInPlace) continue;
+        arrived.add(top);
+        if (target.kind !== 'sorted') next = { kind: 'after', anchor: { id } };
+      }
+
+      // Read last, as a later move may have re-spaced an earlier node.
+      const rows: AnyRow[] = [];
+      for (const each of listed) {
+        rows.push(
+          await loadRow(arrived.has(topOf.get(each)) ? destination : each.locked, each.node.id),
+        );
+      }
+      return rows;
+    },
+  );
+}
+
+/** For each node, the highest listed one whose branch holds it. That may be itself. */
+function topsOf(listed: ListedNode[]): Map<ListedNode, ListedNode> {
+  const topOf = new Map<ListedNode, ListedNode>();
+  const latest = new Map<LockedContext, ListedNode>();
+  for (const each of listed.toSorted((a, b) => a.node.lft.cmp(b.node.lft))) {
+    const before = latest.get(each.locked);
+    const top = before && each.node.lft.lt(before.node.rgt) ? before : each;
+    latest.set(each.locked, top);
+    topOf.set(each, top);
+  }
+  return topOf;
+}
+
+/**
+ * Where the first node goes. An index counts only the siblings that stay. The place is named by the
+ * one of those before it, so that a list which is there already does not move at all.
+ */
+async function firstTarget(
+  destination: LockedContext,
+  tops: ListedNode[],
+  target: Target,
+): Promise<Target> {
+  const moving = tops.flatMap(({ locked, node }) => (locked === destination ? node : []));
+  const anchor = target.anchor ? await loadVisibleNode(destination, target.anchor.id) : undefined;
+  const around = anchor && moving.find(({ lft, rgt }) => lft.lte(anchor.lft) && anchor.lft.lt(rgt));
+  if (around) throw intoOwnBranch(around.id, target);
+  if (target.kind === 'sorted' || target.kind === 'first' || target.kind === 'after') return target;
+
+  const parentId =
+    anchor && target.kind === 'before'
+      ? await parentIdOf(destination, anchor)
+      : (anchor?.id ?? null);
+  const parent = lastChildOf(parentId).anchor;
+  const visible = asCallerSees(destination);
+  const { lft } = destination.names.row;
+  const children = narrow(childrenOrRoots(visible, parent), sql`${lft} is not null`);
+  const leaving = new Set(moving.map(({ id }) => id));
+  const staying = (await loadIds(visible, children, sql`order by ${lft}`)).filter(
+    (id) => !leaving.has(id),
+  );
+  const index =
+    target.kind === 'index'
+      ? target.index
+      : target.kind === 'before'
+        ? staying.indexOf(anchor?.id ?? '')
+        : Infinity;
+  const previous = staying.slice(0, index).at(-1);
+  return previous === undefined
+    ? { kind: 'first', anchor: parent }
+    : { kind: 'after', anchor: { id: previous } };
+}

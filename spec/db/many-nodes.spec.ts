@@ -1,0 +1,198 @@
+import { childrenQuery, descendantsQuery, toNested } from 'knex-nested-set';
+import { family, STRUCTURES, testIf, useDatabase, via, withTenant } from '../support/database';
+import { chain, failsWith, names, plant, printShape, shapeOf } from '../support/shapes';
+
+const db = useDatabase();
+const SHAPE = 'a(b(c d) e) f(g(h)) i';
+
+describe.each(STRUCTURES)('%s', (_, structure) => {
+  test('a list or a subquery gives the union, each row once and in preorder', async () => {
+    const tree = await db.createTree(structure);
+    const n = await plant(tree, SHAPE);
+    const byName = () => db.knex(tree.config.table).whereIn('name', ['g', 'b', 'a']);
+    for (const nodes of [
+      [n.g, n.b.id as number, n.a, n.b, 999],
+      byName().select('id'),
+      byName().orderBy('name').limit(5).pluck('id'),
+      tree
+        .ancestors(tree.descendants([n.b, n.g]).select('id'))
+        .whereNot('name', 'f')
+        .select('id'),
+      tree.fullTree([n.a, n.g], { maxDepth: 1 }).whereIn('name', ['g', 'b', 'a']).select('id'),
+    ]) {
+      expect(await names(tree.descendants(nodes))).toBe('b c d e h');
+      expect(await names(tree.descendants(nodes, { includeSelf: true, maxDepth: 0 }))).toBe(
+        'a b g',
+      );
+      expect(await names(tree.children(nodes))).toBe('b c d e h');
+      expect(await names(tree.leaves(nodes))).toBe('c d e h');
+      expect(await names(tree.ancestors(nodes))).toBe('a f');
+      expect(await names(tree.ancestors(nodes, { includeSelf: true }))).toBe('a b f g');
+      expect(await names(tree.fullTree(nodes))).toBe('a b c d e g h');
+    }
+    expect(await names(descendantsQuery(db.knex, tree.config, [n.a, n.f], { maxDepth: 1 }))).toBe(
+      'b e g',
+    );
+    expect(await names(childrenQuery(db.knex, tree.config, [n.f, n.b]))).toBe('c d g');
+    expect(
+      printShape(toNested(await tree.ancestors([n.h, n.c], { includeSelf: true }), tree.config)),
+    ).toBe('a(b(c)) f(g(h))');
+    expect(
+      await names(
+        (await tree.ancestorsOfMany([n.c], { includeSelf: true })).get(n.c.id as number)!,
+      ),
+    ).toBe('a b c');
+    for (const read of [
+      tree.descendants,
+      tree.ancestors,
+      tree.children,
+      tree.leaves,
+      tree.fullTree,
+    ]) {
+      expect(await read.call(tree, [])).toEqual([]);
+      expect(await read.call(tree, byName().whereNull('id').select('id'))).toEqual([]);
+    }
+  });
+
+  test('such a builder composes and writes, inside its own forest', async () => {
+    const { all, mine, theirs, m, t } = await db.createTwins(
+      'a(b(c)) d(e)',
+      'e(d(c(b(a))))',
+      structure,
+    );
+    const ids = db
+      .knex(all.config.table)
+      .where({ id: 2 })
+      .select('id')
+      .union(db.knex.select(db.knex.raw('4')));
+    expect(await names(mine.fullTree(ids).where('name', 'c').orWhere('name', 'a'))).toBe('c');
+    expect(await names(mine.fullTree([2, 4]).limit(2).offset(1))).toBe('c d');
+    expect(await names(mine.fullTree([t.a, m.d]))).toBe('d e');
+    expect((await all.descendants([t.b, m.d])).map((row) => [row.tenant, row.name])).toEqual([
+      [1, 'e'],
+      [2, 'a'],
+    ]);
+    expect(await names(all.ancestors([m.b, t.d]))).toBe('a e');
+    await failsWith(all.descendants([m.a, 4]), 'INVALID_INPUT', /More than one scope .* node 4/);
+    await failsWith(all.ancestors(ids), 'INVALID_INPUT', /More than one scope/);
+
+    expect(await mine.descendants([2, 4]).update({ name: 'x' })).toBe(2);
+    expect(await all.descendants([t.b, m.d]).update({ name: 'y' })).toBe(2);
+    expect([await shapeOf(mine), await shapeOf(theirs)]).toEqual(['a(b(x)) d(y)', 'e(d(c(b(y))))']);
+  });
+
+  test('move puts nodes side by side, in the order given', async () => {
+    const moves: unknown[] = [];
+    const tree = await db.createTree({
+      ...structure,
+      childrenCountColumn: 'kids',
+      hooks: { afterMove: ({ node }) => moves.push(node.name) },
+    });
+    const n = await plant(tree, SHAPE);
+    const rows = await tree.move([n.i, n.c, n.b, n.g], { parent: n.a, index: 1 });
+    expect(await shapeOf(tree)).toBe('a(e i b(c d) g(h)) f');
+    expect(rows).toEqual([
+      await tree.find(n.i),
+      await tree.find(n.c),
+      await tree.find(n.b),
+      await tree.find(n.g),
+    ]);
+    moves.length = 0;
+    await tree.move([n.i, n.b], { before: n.g });
+    await tree.move([n.b, n.g], { parent: n.a });
+    expect(moves).toEqual([]);
+    await tree.move([n.h, n.d], { parent: null, sortBy: 'name' });
+    expect(await shapeOf(tree)).toBe('a(e i b(c) g) d f h');
+    expect(await tree.move([], { parent: null })).toEqual([]);
+
+    const picky = via(db.knex, tree, {
+      hooks: { aroundMove: ({ node }, proceed) => node.name === 'f' || proceed() },
+    });
+    await picky.move([n.d, n.f, n.h], { parent: n.e });
+    expect(await shapeOf(tree)).toBe('a(e(d h) i b(c) g) f');
+  });
+
+  test.each([
+    ['deleteAll', 6, 'f(g(h))'],
+    ['destroy', 6, 'f(g(h))'],
+    ['promote', 3, 'c d e f(g(h))'],
+    ['nullify', 3, 'f(g(h)) c d e'],
+  ] as const)('remove with %s takes a node below another', async (dependent, count, shape) => {
+    const tree = await db.createTree({ ...structure, childrenCountColumn: 'kids' });
+    const n = await plant(tree, SHAPE);
+    expect(await tree.remove([n.a, n.i, n.b], { dependent })).toBe(count);
+    expect(await shapeOf(tree)).toBe(shape);
+  });
+});
+
+test('a bad list changes nothing', async () => {
+  const all = await db.createTree({ scope: 'tenant' }, withTenant);
+  const tree = all.scoped({ tenant: 1 });
+  const n = await plant(tree, SHAPE);
+  const { x } = await plant(all.scoped({ tenant: 2 }), 'x');
+  const before = await db.dump(all);
+  const tooMany = Array.from({ length: 10_001 }, (_, at) => at);
+  for (const write of [
+    (nodes: object[]) => tree.move(nodes, { parent: n.i }),
+    (nodes: object[]) => tree.remove(nodes),
+  ]) {
+    await failsWith(write([n.c, n.d, n.c]), 'INVALID_INPUT', /listed twice/);
+    await failsWith(write([n.c, { id: `0${n.c.id}` }]), 'INVALID_INPUT', /listed twice/);
+    await failsWith(write([n.c, x]), 'NODE_NOT_FOUND');
+    await failsWith(write([n.c, { id: 'abc' }]), 'NODE_NOT_FOUND');
+    await failsWith(write([n.c, {}]), 'INVALID_INPUT');
+    await failsWith(write(tooMany as never), 'INVALID_INPUT', /at most 10000/);
+  }
+  await failsWith(tree.move([n.i, n.a], { parent: n.c }), 'INVALID_MOVE');
+  await failsWith(tree.move([n.i, n.f], { after: n.i }), 'INVALID_MOVE');
+  await failsWith(all.move([n.i, x], { parent: null }), 'SCOPE_MISMATCH');
+  await failsWith(tree.remove([n.c, n.b], { dependent: 'restrict' }), 'HAS_CHILDREN');
+  await failsWith(() => tree.descendants(tooMany), 'INVALID_INPUT', /at most 10000/);
+  await failsWith(() => tree.descendants(tree.roots()), 'INVALID_INPUT', /one column/);
+  await failsWith(
+    () => tree.descendants(tree.roots().select('id', 'name')),
+    'INVALID_INPUT',
+    /one column/,
+  );
+  await failsWith(
+    () => tree.fullTree(db.knex(all.config.table).select('id').del()),
+    'INVALID_INPUT',
+    /SELECT/,
+  );
+  await failsWith(tree.root([n.c] as never), 'INVALID_INPUT');
+  expect(await db.dump(all)).toEqual(before);
+
+  expect(await names(tree.descendants(['abc', n.g]))).toBe('h');
+  expect(await tree.remove([n.b, n.c, n.d], { dependent: 'restrict' })).toBe(3);
+  expect(
+    (await all.move([x, n.g, n.h], { parent: n.i }, { allowScopeChange: true })).map(
+      (row) => row.tenant,
+    ),
+  ).toEqual([1, 1, 1]);
+  expect(await shapeOf(all)).toBe('a(e) f i(x g(h))');
+});
+
+testIf(family === 'postgres')('a list of malformed ids is not tried one by one', async () => {
+  const tree = await db.createTree();
+  const ids = Array.from({ length: 5000 }, (_, at) => `x${at}`);
+  const statements = await db.record(() =>
+    failsWith(tree.fullTree(ids), 'INVALID_INPUT', /more than 20/),
+  );
+  expect(statements).toHaveLength(21);
+});
+
+test('branches may be deeper than a database lets a query recurse', async () => {
+  const tree = await db.createTree();
+  await tree.insertTree(chain(1300, (at) => ({ id: at + 1 })));
+  const count = async (query: PromiseLike<unknown[]>) => (await query).length;
+  expect(await count(tree.descendants([1, 400, 500, 501]))).toBe(1299);
+  expect(await count(tree.descendants([2], { maxDepth: 1100 }))).toBe(1100);
+  expect(await count(tree.children([499, 500, 501]))).toBe(3);
+  expect(await count(tree.ancestors([1300, 700]))).toBe(1299);
+});
+
+test('children still serves as the callback of map', async () => {
+  const tree = await db.createTree();
+  const { a, c } = await plant(tree, 'a(b) c(d)');
+  expect(await Promise.all([a, c].map(tree.children.bind(tree)).map(names))).toEqual(['b', 'd']);
+});

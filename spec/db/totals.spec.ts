@@ -1,0 +1,101 @@
+import { family, STRUCTURES, useDatabase, withTenant } from '../support/database';
+import { failsWith, plant } from '../support/shapes';
+
+const db = useDatabase();
+
+async function createProducts(rows: [tenant: number, category: unknown, price?: string | null][]) {
+  const table = await db.createTable((columns) => {
+    columns.increments();
+    columns.integer('tenant');
+    columns.integer('category_id');
+    columns.decimal('price', 12, 2);
+    columns.string('label');
+  });
+  await db
+    .knex(table)
+    .insert(rows.map(([tenant, category_id, price = null]) => ({ tenant, category_id, price })));
+  return table;
+}
+
+describe.each(STRUCTURES)('%s', (_, structure) => {
+  test('counts and exact sums cover each node of the forest or branch', async () => {
+    const { all, mine, m } = await db.createTwins('a(b(c) d) e', 'e(d(c(b(a))))', structure);
+    const table = await createProducts([
+      [1, 3, '0.10'],
+      [1, 3, '0.10'],
+      [1, 3, '0.10'],
+      [1, 2, '9.70'],
+      [1, 4],
+      [1, 99, '5'],
+      [1, null, '5'],
+      [2, 3, '7'],
+    ]);
+    const products = db.knex(table).where({ tenant: 1 });
+    const by = 'category_id';
+    expect([...(await mine.totals(products, { by }))]).toEqual([
+      [1, { own: 0, total: 5 }],
+      [2, { own: 1, total: 4 }],
+      [3, { own: 3, total: 3 }],
+      [4, { own: 1, total: 1 }],
+      [5, { own: 0, total: 0 }],
+    ]);
+    expect([...(await all.totals(products, { by, sum: 'price', node: m.b }))]).toEqual([
+      [2, { own: '9.7', total: '10' }],
+      [3, { own: '0.3', total: '0.3' }],
+    ]);
+    expect((await mine.totals(products, { by, sum: 'price' })).get(4)).toEqual({
+      own: '0',
+      total: '0',
+    });
+    expect([
+      await mine.totals(products, { by, node: 99 }),
+      await mine.totals(products, { by, node: 'x' }),
+    ]).toEqual([new Map(), new Map()]);
+    await failsWith(all.totals(products, { by }), 'INVALID_INPUT', /scoped/);
+  });
+});
+
+test('the source may join, group, page or be a list of nodes', async () => {
+  const tree = await db.createTree({ scope: 'tenant' }, withTenant);
+  const { a, b } = await plant(tree.scoped({ tenant: 1 }), 'a(b)');
+  const { x } = await plant(tree.scoped({ tenant: 2 }), 'x');
+  const table = await createProducts([
+    [1, b.id, '1'],
+    [1, b.id, '2'],
+    [1, a.id, '4'],
+    [2, x.id, '8'],
+  ]);
+  const totals = async (source: ReturnType<typeof db.knex>, by = 'category_id', sum?: string) =>
+    [...(await tree.totals(source, { by, sum })).values()].map(({ total }) => total);
+
+  const joined = db.knex(`${table} as p`).join(`${table} as q`, 'p.id', 'q.id');
+  expect(await totals(joined, 'p.category_id', 'q.price')).toEqual(['7', '3', '8']);
+  expect(await totals(db.knex(table).orderBy('price').limit(1))).toEqual([1, 1, 0]);
+  expect(await totals(db.knex(table).distinct('category_id'))).toEqual([2, 1, 1]);
+  expect(
+    await totals(
+      db.knex(table).select({ node: 'category_id' }).max({ most: 'price' }).groupBy('category_id'),
+      'node',
+      'most',
+    ),
+  ).toEqual(['6', '2', '8']);
+  expect(await totals(tree.leaves(), 'id')).toEqual([1, 1, 1]);
+  expect(await db.record(() => totals(db.knex(table)))).toHaveLength(family === 'mysql' ? 6 : 5);
+
+  await db.knex(table).update({ label: '12345678901234567890.000000000000000001' });
+  expect((await totals(db.knex(table), 'category_id', 'label'))[0]).toBe(
+    '37037036703703703670.000000000000000003',
+  );
+  await db.knex(table).update({ label: '3 apples' });
+  await failsWith(totals(db.knex(table), 'category_id', 'label'), 'INVALID_INPUT', /no number/);
+  await failsWith(totals([] as never), 'INVALID_INPUT', /Knex builder/);
+  await failsWith(tree.totals(db.knex(table), undefined as never), 'INVALID_OPTIONS', /"by"/);
+  await db.knex.transaction(async (trx) => {
+    await trx(table).where({ tenant: 2 }).del();
+    await failsWith(totals(trx(table)), 'INVALID_INPUT', /transacting/);
+    expect(
+      (await tree.transacting(trx).totals(trx(table), { by: 'category_id' })).get(x.id as number)!
+        .total,
+    ).toBe(0);
+  });
+});
