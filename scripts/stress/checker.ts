@@ -8,12 +8,15 @@ export interface Row {
   rgt: string;
   depth: number;
   kids?: number;
+  deleted_at?: unknown;
 }
 
 /** A writer notes what it is about to do, and then what came of it. A killed one leaves no outcome. */
 export interface Entry {
   operation: string;
-  inserts?: string;
+  /** What kind of write it is, for those that the report counts. */
+  kind?: 'copy' | 'sync' | 'trash' | 'restore';
+  inserts?: string[];
   removes?: string[];
   outcome?: 'done' | 'refused' | 'conflict' | 'failed';
   message?: string;
@@ -47,7 +50,9 @@ export function checkTree(rows: Row[]): string[] {
           faults.push(`${row.id} lies outside its parent`);
         }
         if (row.depth !== open.length) faults.push(`${row.id} has a wrong depth`);
-        if (parent) parent.children += 1;
+        if (parent?.row.deleted_at && !row.deleted_at)
+          faults.push(`${row.id} is live under a trashed node`);
+        if (parent && !row.deleted_at) parent.children += 1;
         open.push({ row, children: 0 });
       } else {
         const closed = open.pop();
@@ -67,17 +72,17 @@ export function checkWrites(operations: Entry[], rows: Row[]): string[] {
   const mayHaveHappened = operations.filter(
     ({ outcome }) => outcome !== 'refused' && outcome !== 'conflict',
   );
-  const mayBeThere = new Set(mayHaveHappened.map(({ inserts }) => inserts));
+  const mayBeThere = new Set(mayHaveHappened.flatMap(({ inserts }) => inserts ?? []));
   const mayBeGone = new Set(mayHaveHappened.flatMap(({ removes }) => removes ?? []));
 
   const faults = [...stored]
     .filter((id) => !mayBeThere.has(id))
     .map((id) => `${id} was refused, yet is there`);
-  for (const { inserts, removes = [] } of operations.filter(({ outcome }) => outcome === 'done')) {
-    if (inserts && !stored.has(inserts) && !mayBeGone.has(inserts)) {
-      faults.push(`${inserts} is lost`);
-    }
+  for (const { inserts = [], removes = [] } of operations.filter(
+    ({ outcome }) => outcome === 'done',
+  )) {
     faults.push(
+      ...inserts.filter((id) => !stored.has(id) && !mayBeGone.has(id)).map((id) => `${id} is lost`),
       ...removes.filter((id) => stored.has(id)).map((id) => `${id} was removed, yet is there`),
     );
   }

@@ -16,9 +16,11 @@ interface Flags {
 
 function print(
   title: string,
-  { outcomes, rows, scopeChanges, seconds, slowestMs, faults }: Report,
+  { outcomes, branchWrites, rows, scopeChanges, seconds, slowestMs, faults }: Report,
 ): void {
-  const counts = Object.entries(outcomes).map(([outcome, count]) => `${count} ${outcome}`);
+  const counts = Object.entries({ ...outcomes, ...branchWrites }).map(
+    ([outcome, count]) => `${count} ${outcome}`,
+  );
   console.log(
     `${title}: ${faults.length === 0 ? 'passed' : `FAILED with ${faults.length} faults`}`,
   );

@@ -30,6 +30,8 @@ export interface Report {
   outcomes: Record<string, number>;
   rows: number;
   scopeChanges: number;
+  /** How many of each kind of write on a whole branch were done. */
+  branchWrites: Record<string, number>;
   seconds: number;
   slowestMs: number;
   /** Empty if the run has passed. */
@@ -48,11 +50,18 @@ async function using<Result>(
 
 async function createTables(
   knex: Knex,
-  [fine, coarse]: Plan['tables'],
+  { tables: [fine, coarse], beside }: Plan,
 ): Promise<NestedSetOptions<Row>[]> {
   const tables = [
     { table: fine, scope: 'tenant' },
-    { table: coarse, scope: 'tenant', precision: 5, scale: 2, childrenCountColumn: 'kids' },
+    {
+      table: coarse,
+      scope: 'tenant',
+      precision: 5,
+      scale: 2,
+      childrenCountColumn: 'kids',
+      ...(!beside && { deletedColumn: 'deleted_at' }),
+    },
   ];
   for (const options of tables) {
     await knex.schema.createTable(options.table, (table) => {
@@ -148,7 +157,7 @@ async function readTables(knex: Knex, plan: Plan): Promise<Row[][]> {
 export async function runStress(plan: Plan): Promise<Report> {
   const folder = mkdtempSync(join(tmpdir(), 'nested-set-stress-'));
   try {
-    const tables = await using(plan.connections[0], (knex) => createTables(knex, plan.tables));
+    const tables = await using(plan.connections[0], (knex) => createTables(knex, plan));
     const started = performance.now();
     await runWriters(plan, tables, folder);
     const seconds = (performance.now() - started) / 1000;
@@ -178,7 +187,18 @@ export async function runStress(plan: Plan): Promise<Report> {
     }
     const slowestMs = operations.reduce((most, { ms = 0 }) => Math.max(most, ms), 0);
     const scopeChanges = operations.filter(({ changedScope }) => changedScope).length;
-    return { outcomes, rows: copies[0].flat().length, scopeChanges, seconds, slowestMs, faults };
+    const branchWrites: Report['branchWrites'] = { copy: 0, sync: 0, trash: 0, restore: 0 };
+    for (const { kind, outcome } of operations)
+      if (kind && outcome === 'done') branchWrites[kind] += 1;
+    return {
+      outcomes,
+      branchWrites,
+      rows: copies[0].flat().length,
+      scopeChanges,
+      seconds,
+      slowestMs,
+      faults,
+    };
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

@@ -22,6 +22,7 @@ export interface Assignment {
 }
 
 const MOST_FAILURES_IN_A_ROW = 600;
+const MOST_COPIED = 8;
 
 const job = JSON.parse(process.argv[2]) as Assignment;
 const { NestedSetError, NestedSetRepository } = job.build
@@ -71,23 +72,97 @@ async function branchOf(trx: Knex, table: string, id: string): Promise<string[]>
   return branch;
 }
 
+type Tree = thisBuild.NestedSetRepository<Row>;
+
+/** Ends a write that the writer itself has decided against. */
+class GivenUp extends Error {}
+
+async function copyBranch(tree: Tree, ids: string[], entry: Entry): Promise<void> {
+  entry.kind = 'copy';
+  let top: string | undefined;
+  const values = ({ id }: Row): { id: string } => {
+    // A retry starts again from the top.
+    const inserts = id === (top ??= id) ? (entry.inserts = []) : (entry.inserts ?? []);
+    if (inserts.length === MOST_COPIED) throw new GivenUp();
+    inserts.push(`${entry.operation}-${inserts.length}`);
+    note(entry);
+    return { id: inserts[inserts.length - 1] };
+  };
+  await tree.copy(pick(ids), positionAmong(ids), { values });
+}
+
+/** Reads a node's children, and posts them back turned round and nested, as a page that may be stale. */
+async function syncBranch(tree: Tree, ids: string[], entry: Entry): Promise<void> {
+  entry.kind = 'sync';
+  const parent = pick(ids);
+  const [first, second, ...others] = (await tree.children(parent).limit(MOST_COPIED)).map(
+    ({ id }) => ({ id }),
+  );
+  entry.inserts = [entry.operation];
+  note(entry);
+  const list = [
+    ...others.reverse(),
+    {
+      id: entry.operation,
+      children: first ? [{ ...first, children: second ? [second] : [] }] : [],
+    },
+  ];
+  await tree.sync(list, { parent, missing: 'keep' }).catch((error: unknown) => {
+    const isStale =
+      error instanceof NestedSetError && /^(The list names|One of these ids)/.test(error.message);
+    throw isStale ? new GivenUp() : error;
+  });
+}
+
+async function trashOrRestore(
+  tree: Tree,
+  ids: string[],
+  trashed: string[],
+  entry: Entry,
+): Promise<void> {
+  entry.kind = trashed.length > 0 && random(3) > 0 ? 'restore' : 'trash';
+  const [from, to] = entry.kind === 'trash' ? [ids, trashed] : [trashed, ids];
+  const [id] = from.splice(random(from.length), 1);
+  if (entry.kind === 'trash') await tree.trash(id);
+  else {
+    await tree
+      .restore(id, random(2) === 0 ? positionAmong(ids) : undefined)
+      .catch((error: unknown) => {
+        throw error instanceof NestedSetError && error.message.includes('is not in the trash')
+          ? new GivenUp()
+          : error;
+      });
+  }
+  to.push(id);
+}
+
 async function operate(knex: Knex, entry: Entry): Promise<void> {
   const options = pick(job.tables);
   const tenant = pick(TENANTS);
   const ids = idsIn(options.table, tenant);
   const all = new NestedSetRepository<Row>(knex, options);
   const tree = random(2) === 0 ? all : all.scoped({ tenant });
-  const dice = random(100);
+  // Another build may have only the writes that every one has.
+  const dice = random(job.build ? 100 : 120);
 
   if (dice < 10) {
-    const rows = await all.scoped({ tenant }).fullTree().orderBy('id');
-    ids.splice(0, ids.length, ...rows.map(({ id }) => id));
+    const forest = all.scoped({ tenant });
+    const rows = await (options.deletedColumn ? forest.withDeleted() : forest)
+      .fullTree()
+      .orderBy('id');
+    ids.splice(0, ids.length, ...rows.flatMap(({ id, deleted_at }) => (deleted_at ? [] : id)));
+    const trashed = idsIn(`${options.table} trash`, tenant);
+    trashed.splice(
+      0,
+      trashed.length,
+      ...rows.flatMap(({ id, deleted_at }) => (deleted_at ? id : [])),
+    );
     entry.faults = checkTree(rows);
   } else if (dice < 60 || ids.length === 0) {
-    entry.inserts = entry.operation;
+    entry.inserts = [entry.operation];
     note(entry);
-    await tree.insert({ id: entry.inserts, tenant }, positionAmong(ids));
-    ids.push(entry.inserts);
+    await tree.insert({ id: entry.operation, tenant }, positionAmong(ids));
+    ids.push(entry.operation);
   } else if (dice < 83) {
     await tree.move(pick(ids), positionAmong(ids));
   } else if (dice < 90) {
@@ -101,6 +176,10 @@ async function operate(knex: Knex, entry: Entry): Promise<void> {
       { allowScopeChange: true },
     );
     entry.changedScope = from !== undefined && from !== moved.tenant;
+  } else if (dice >= 110 && options.deletedColumn) {
+    await trashOrRestore(tree, ids, idsIn(`${options.table} trash`, tenant), entry);
+  } else if (dice >= 100) {
+    await (dice % 2 === 0 ? copyBranch : syncBranch)(tree, ids, entry);
   } else {
     const [id] = ids.splice(random(ids.length), 1);
     const dependent = pick<Dependent>(['deleteAll', 'promote', 'nullify']);
@@ -115,6 +194,7 @@ async function operate(knex: Knex, entry: Entry): Promise<void> {
 }
 
 function outcomeOf(error: unknown): Entry['outcome'] {
+  if (error instanceof GivenUp) return 'refused';
   if (!(error instanceof NestedSetError)) return 'failed';
   if (['NODE_NOT_FOUND', 'INVALID_MOVE', 'SCOPE_MISMATCH'].includes(error.code)) return 'refused';
   return error.code === 'CONFLICT' ? 'conflict' : 'failed';

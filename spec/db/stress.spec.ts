@@ -8,11 +8,12 @@ test('four processes, two of them killed, leave valid trees and lose no write', 
     connections: [db.settings()],
     tables: [db.tableName(), db.tableName()],
     writers: 4,
-    operations: 600,
+    operations: 720,
     seed: 1,
     kills: 2,
   });
   expect(report.faults).toEqual([]);
   expect(report.outcomes.done).toBeGreaterThan(300);
+  for (const done of Object.values(report.branchWrites)) expect(done).toBeGreaterThan(0);
   expect(report.scopeChanges).toBeGreaterThan(5);
 });

@@ -10,6 +10,7 @@ test.each<[Partial<Row>, string | undefined]>([
   [{ parent_id: null }, 'b lies outside its parent'],
   [{ depth: 2 }, 'b has a wrong depth'],
   [{ kids: 1 }, 'b has a wrong counter'],
+  [{ deleted_at: 'then' }, 'a has a wrong counter'],
 ])('the checker judges %j', (damage, fault) => {
   expect(checkTree([a, { ...b, ...damage }])[0]).toBe(fault);
 });
@@ -17,11 +18,11 @@ test.each<[Partial<Row>, string | undefined]>([
 test('the checker finds lost, refused and resurrected writes, and allows for unknown outcomes', () => {
   const faults = checkWrites(
     [
-      { operation: '1', inserts: 'lost', outcome: 'done' },
-      { operation: '2', inserts: 'a', outcome: 'refused' },
-      { operation: '3', inserts: 'b' },
+      { operation: '1', inserts: ['lost'], outcome: 'done' },
+      { operation: '2', inserts: ['a'], outcome: 'refused' },
+      { operation: '3', inserts: ['b'] },
       { operation: '4', removes: ['b'], outcome: 'done' },
-      { operation: '5', inserts: 'maybe gone', outcome: 'done' },
+      { operation: '5', inserts: ['maybe gone'], outcome: 'done' },
       { operation: '6', removes: ['maybe gone'], outcome: 'failed' },
     ],
     [a, b],
@@ -31,4 +32,8 @@ test('the checker finds lost, refused and resurrected writes, and allows for unk
     'lost is lost',
     'b was removed, yet is there',
   ]);
+});
+
+test('the checker finds a live node under a trashed one', () => {
+  expect(checkTree([{ ...a, deleted_at: 'then' }, b])).toEqual(['b is live under a trashed node']);
 });
