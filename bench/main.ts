@@ -8,6 +8,7 @@ import { versionOf, withDatabase, type Database } from './database';
 import { report } from './report';
 import type { Figure, Results } from './results';
 import { bulkWorkload } from './workloads/bulk';
+import { everydayWorkload } from './workloads/everyday';
 import { layeredWorkload } from './workloads/layered';
 import { repairWorkload } from './workloads/repair';
 import { wideWorkload } from './workloads/wide';
@@ -41,6 +42,7 @@ const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Fi
   bulk: bulkWorkload,
   worst: worstCases,
   writers: writersWorkload,
+  everyday: (database) => each([1e4, 1e5], (size) => everydayWorkload(database, size)),
   repair: (database, { million }) =>
     each(million ? [1e5, 1e6] : [], (size) => repairWorkload(database, size)),
 };

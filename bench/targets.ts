@@ -82,6 +82,23 @@ export const TARGETS: Target[] = [
     1.2,
     (r) => valueOf(r, 'Bulk load', 'insertTree') / valueOf(r, 'Bulk load', 'knex.batchInsert'),
   ),
+  ...Object.entries({
+    totals: 15,
+    'pruned fullTree': 15,
+    copy: 15,
+    'sync, unchanged': 15,
+    'sync, 1 in 200 dragged and 1 in 200 renamed': 15,
+    // A scan of the forest would make this about 10.
+    'descendants of 100 branches': 2,
+  }).map(([step, limit]) =>
+    atMost(
+      `100,000 ÷ 10,000 nodes: ${step}`,
+      limit,
+      (r) =>
+        valueOf(r, 'Whole trees', `${step}, 100,000 nodes`) /
+        valueOf(r, 'Whole trees', `${step}, 10,000 nodes`),
+    ),
+  ),
   ...['adopt', 'validate', 'rebuild'].map((step) =>
     atMost(
       `1,000,000 ÷ 100,000 rows: ${step}`,
