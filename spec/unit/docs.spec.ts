@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { compile, ROOT } from '../support/compile';
+import { GUIDE_SAMPLES } from '../support/guide';
 
 const pages = [
   'README.md',
@@ -22,12 +23,15 @@ const CONTEXT = `
   }`;
 
 test('every code sample compiles', () => {
-  const samples = pages.flatMap((page) =>
-    [...read(page).matchAll(/^```[tj]s\n(.*?)^```/gms)].map(([, code], at) => [
-      `${page}.${at}.mts`,
-      code,
-    ]),
-  );
+  const samples = pages
+    .filter((page) => page !== 'docs/guide.md')
+    .flatMap((page) =>
+      [...read(page).matchAll(/^```[tj]s\n(.*?)^```/gms)].map(([, code], at) => [
+        `${page}.${at}.mts`,
+        code,
+      ]),
+    );
+  samples.push(['guide.mts', GUIDE_SAMPLES.map(({ code }) => code).join('\n')]);
   expect(samples.length).toBeGreaterThan(10);
   expect(compile({ 'context.mts': CONTEXT, ...Object.fromEntries(samples) })).toEqual([]);
 });

@@ -1,0 +1,40 @@
+import { execFileSync } from 'node:child_process';
+import ts from 'typescript';
+import { ROOT } from '../support/compile';
+import { family, useDatabase } from '../support/database';
+import { GUIDE_SAMPLES } from '../support/guide';
+
+const db = useDatabase();
+const SEPARATOR = '-- next sample --';
+
+test("the guide's samples print what it says", async () => {
+  // The guide's tables have plain names, so on a server they get a schema of their own.
+  const schema = db.tableName('guide');
+  const place = {
+    postgres: { searchPath: schema },
+    mysql: { connection: { database: schema } },
+    sqlite: {},
+  }[family];
+  const program = GUIDE_SAMPLES.map(({ code }) => code)
+    .join(`console.log('${SEPARATOR}');\n`)
+    .replace(/(?<=const settings: Knex.Config = )[^;]*/, () => JSON.stringify(db.settings(place)));
+  const { outputText } = ts.transpileModule(program, {
+    compilerOptions: { module: ts.ModuleKind.ESNext, target: ts.ScriptTarget.ES2023 },
+  });
+
+  if (family !== 'sqlite') await db.knex.raw('create schema ??', [schema]);
+  try {
+    const printed = execFileSync(process.execPath, ['--input-type=module'], {
+      cwd: ROOT,
+      input: outputText,
+      encoding: 'utf8',
+      env: { ...process.env, FORCE_COLOR: '0' },
+      timeout: 120_000,
+    });
+    expect(GUIDE_SAMPLES.length).toBeGreaterThan(12);
+    expect(printed.split(`${SEPARATOR}\n`)).toEqual(GUIDE_SAMPLES.map((sample) => sample.printed));
+  } finally {
+    if (family !== 'sqlite')
+      await db.knex.raw(`drop schema ??${family === 'postgres' ? ' cascade' : ''}`, [schema]);
+  }
+});
