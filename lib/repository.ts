@@ -372,7 +372,7 @@ export class NestedSetRepository<
   /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
   nested(nodes?: Nodes, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
   nested(nodes?: Nodes, options?: WholeRows<Row>): Promise<Nested<Row>[]> {
-    return nested(this.tree, nodes, options as NestedOptions) as Promise<Nested<Row>[]>;
+    return nested(this.tree, nodes, options) as Promise<Nested<Row>[]>;
   }
 
   /** The choices of a parent picker, without the branch of the node that is `moving`. */

@@ -64,8 +64,9 @@ async function main(url: string, table: string, size: number): Promise<void> {
   const syncAfter = async (edits: number): Promise<() => Promise<void>> => {
     const list = await tree.nested(undefined, { select: ['id', 'name'] });
     const parents = [...list];
-    for (const { children } of parents)
+    for (const { children } of parents) {
       parents.push(...children.filter((child) => child.children.length > 0));
+    }
     const pick = (): (typeof list)[0] => parents[random(parents.length)];
     for (let edit = 0; edit < edits; edit += 1) {
       const from = parents.splice(parents.length - 1 - random(parents.length / 4), 1)[0];

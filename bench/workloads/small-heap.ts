@@ -23,8 +23,9 @@ export async function inSmallHeap(
   const steps: [string, number][] = [];
   child.on('message', (step: [string, number]) => steps.push(step));
   const [code] = (await once(child, 'close')) as [number | null];
-  if (code !== 0)
+  if (code !== 0) {
     throw new Error(`The ${name} workload failed on ${size} rows within a 512 MB heap.`);
+  }
   await database.knex.schema.dropTable(table);
   return steps;
 }

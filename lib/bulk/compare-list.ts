@@ -111,8 +111,9 @@ async function listKeys(context: TreeContext, entries: AnyRow[]): Promise<ListKe
       !isColumn(context, key, context.config.parentColumn)
     ) {
       keys.described ??= await describeTable(context);
-      if (isColumn(context, key, CHILD_COUNT) && !findColumn(context, keys.described, key))
+      if (isColumn(context, key, CHILD_COUNT) && !findColumn(context, keys.described, key)) {
         continue;
+      }
       const column = columnOfValue(context, keys.described, key);
       if (!column.generatedAs) (role === 'plain' ? keys.plain : keys.checked).set(key, column);
     }

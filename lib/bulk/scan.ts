@@ -72,6 +72,7 @@ export async function* rowsInPages(
   ids: string[],
   columns?: Sql,
 ): AsyncGenerator<AnyRow> {
-  for (const page of inBatches(ids, CALLER_PAGE_ROWS))
+  for (const page of inBatches(ids, CALLER_PAGE_ROWS)) {
     yield* await loadRows(context, page, columns);
+  }
 }

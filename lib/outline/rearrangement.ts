@@ -101,9 +101,9 @@ export function planSteps(
       const previous = index > 0 ? children[index - 1] : undefined;
       const place = placeAfter(previous, parent, passed === stays.length);
       if (entry === stays[passed]) passed += 1;
-      else if (!isNew(entry))
+      else if (!isNew(entry)) {
         steps.push({ action: 'move', entry, place, changesParent: !keepsParent(entry) });
-      else {
+      } else {
         if (previous === undefined || !isNew(previous)) {
           inserted = [];
           steps.push({ action: 'insert', entries: inserted, place });
@@ -134,8 +134,9 @@ export function findLeftOut(
   storedParents.forEach((parent, at) => {
     if (entryOf.has(at)) return;
     const entry = entryOf.get(parent);
-    if (parent === ROOT || (entry === undefined ? leftOut.has(parent) : listsChildren[entry]))
+    if (parent === ROOT || (entry === undefined ? leftOut.has(parent) : listsChildren[entry])) {
       leftOut.add(at);
+    }
   });
   const holdListed = new Set<number>();
   for (let at = storedParents.length - 1; at >= 0 && leftOut.size > 0; at -= 1) {

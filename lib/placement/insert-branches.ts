@@ -67,8 +67,9 @@ export interface InsertDetails {
 function fromValues(locked: LockedContext, { nodes }: FlatValues): BatchMaker {
   return (group, placementOf) => {
     function* rows(): Generator<unknown[]> {
-      for (const at of group)
+      for (const at of group) {
         yield [...Object.values(nodes[at].columns), ...placementValues(locked, placementOf(at))];
+      }
     }
     const columns = [...Object.keys(nodes[group[0]].columns), ...placementColumns(locked)];
     return insertBatches(locked, columns, rows());

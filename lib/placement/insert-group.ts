@@ -84,8 +84,9 @@ export function explainIdError(
     !idKeys ||
     dialect.classify(error) !== 'duplicate' ||
     !dialect.isDuplicateIn(error, column, idKeys)
-  )
+  ) {
     return error;
+  }
   const ids = nodes.flatMap(({ id }) => (id === undefined ? [] : String(id)));
   return new NestedSetError(
     'INVALID_INPUT',

@@ -43,8 +43,9 @@ export async function planMove(
   if (besideItself || (low.gte(branch.lft) && high.lte(branch.rgt))) {
     throw intoOwnBranch(id, target);
   }
-  if (slot.parent?.isTrashed && slot.parent.id !== (await parentIdOf(source, branch)))
+  if (slot.parent?.isTrashed && slot.parent.id !== (await parentIdOf(source, branch))) {
     assertTakesChildren(slot);
+  }
   const plan = { ...slot, branch, stays: low.eq(branch.rgt) || high.eq(branch.lft) };
   await assertLinksAgree(source, plan, Number((record as { ns_cycle?: unknown }).ns_cycle) > 0);
   return plan;

@@ -74,8 +74,9 @@ export async function findSlotForRow(
   target: Target,
 ): Promise<Slot> {
   if (source === destination && target.anchor?.id === id) throw intoOwnBranch(id, target);
-  if (source !== destination && (await isInForest(destination, { id })))
+  if (source !== destination && (await isInForest(destination, { id }))) {
     throw idsTaken(destination, id, [id]);
+  }
   const slot = await findSlot(destination, target, storedNodeToPlace(source, id));
   assertTakesChildren(slot);
   return slot;

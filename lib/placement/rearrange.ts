@@ -54,8 +54,9 @@ async function writeDirectly(locked: LockedContext, plan: Rearrangement): Promis
     plan,
     tops.filter((at) => !holdListed.has(at)),
   );
-  for (const [entry, changes] of changesInPlace(plan))
+  for (const [entry, changes] of changesInPlace(plan)) {
     await updateNode(locked, idOf(plan, entry), changes);
+  }
   await takeSteps(locked, plan, ({ entry }) => ({ changes: plan.changes.get(entry) }));
   await touchParents(locked, plan);
   return (

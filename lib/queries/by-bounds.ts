@@ -176,8 +176,9 @@ export const byBounds: Structure = {
   keysBelow(context, nodes, { includeSelf, maxDepth }) {
     const { node, other } = context.names;
     const isBelow = sql`${other.lft} ${includeSelf ? sql`>=` : sql`>`} ${node.lft} and ${other.lft} < ${node.rgt}`;
-    if (maxDepth === undefined)
+    if (maxDepth === undefined) {
       return (select) => sql`select ${select(other)} from ${pairsOf(context, nodes, isBelow)}`;
+    }
     const { scope, selected } = passScope(context, other);
     const level = sql`sum(ns_step) over (${partitionBy([node.id, ...node.scope])}order by
       case ns_step when 1 then ${other.lft} else ${other.rgt} end rows unbounded preceding) - ${integer(includeSelf ? 1 : 0)}`;

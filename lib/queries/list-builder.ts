@@ -42,8 +42,9 @@ export function listBuilder(
   return nodeBuilder(context, keys, (current) => {
     let list = listOf(current);
     if (condition) list = { ...list, ...pruned(current, list, condition) };
-    if (options.withChildCount)
+    if (options.withChildCount) {
       list = { ...list, ...structureOf(current).childCount(current, list) };
+    }
     return { ...list, order: options.order?.(current) ?? list.order };
   });
 }

@@ -52,8 +52,9 @@ export async function unfitValueOrThrow(
       ? explainAmbiguity(error, table, client, list.ofMany.ambiguousId)
       : explainReadError(error, context, client, keys));
   }
-  if ((client as { transacting?: boolean }).transacting)
+  if ((client as { transacting?: boolean }).transacting) {
     throw abortedByValue(table, String(value), error);
+  }
   if (list.ofMany && unfit.length === MAX_UNFIT_IN_LIST) {
     throw new NestedSetError(
       'INVALID_INPUT',

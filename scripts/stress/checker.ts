@@ -50,8 +50,9 @@ export function checkTree(rows: Row[]): string[] {
           faults.push(`${row.id} lies outside its parent`);
         }
         if (row.depth !== open.length) faults.push(`${row.id} has a wrong depth`);
-        if (parent?.row.deleted_at && !row.deleted_at)
+        if (parent?.row.deleted_at && !row.deleted_at) {
           faults.push(`${row.id} is live under a trashed node`);
+        }
         if (parent && !row.deleted_at) parent.children += 1;
         open.push({ row, children: 0 });
       } else {

@@ -188,8 +188,9 @@ export async function runStress(plan: Plan): Promise<Report> {
     const slowestMs = operations.reduce((most, { ms = 0 }) => Math.max(most, ms), 0);
     const scopeChanges = operations.filter(({ changedScope }) => changedScope).length;
     const branchWrites: Report['branchWrites'] = { copy: 0, sync: 0, trash: 0, restore: 0 };
-    for (const { kind, outcome } of operations)
+    for (const { kind, outcome } of operations) {
       if (kind && outcome === 'done') branchWrites[kind] += 1;
+    }
     return {
       outcomes,
       branchWrites,

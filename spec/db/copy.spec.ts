@@ -62,8 +62,9 @@ test('values arrive exactly, and generated columns are left to the database', as
     table.specificType('ratio', 'float');
     table.boolean('active').defaultTo(true);
     table.specificType('loud', 'varchar(255) generated always as (upper(name)) stored');
-    if (family === 'postgres')
+    if (family === 'postgres') {
       table.specificType('serial', 'int generated always as identity unique');
+    }
   });
   const exact = {
     data: '{"b": 12345678901234567890, "a": [1.10]}',
@@ -107,8 +108,9 @@ test('values arrive exactly, and generated columns are left to the database', as
   };
   const { node } = await tree.copy(n.b, { parent: null }, { values: () => changed });
   const inserted = await tree.insert({ ...changed, slug: 'd' });
-  for (const column of ['data', 'bytes', 'big', 'active', 'seen'])
+  for (const column of ['data', 'bytes', 'big', 'active', 'seen']) {
     expect(node[column]).toEqual(inserted[column]);
+  }
 
   const before = await db.dump(tree);
   for (const values of [{ lft: '1' }, { parent_id: null }, { nmae: 'x' }, 'text']) {
@@ -118,11 +120,12 @@ test('values arrive exactly, and generated columns are left to the database', as
     );
   }
   await databaseRefuses(tree.copy(n.a, { parent: null }), /unique|duplicate/i);
-  if (family !== 'sqlite')
+  if (family !== 'sqlite') {
     await databaseRefuses(
       tree.copy(n.b, { parent: null }, { values: () => ({ slug: 'far too long' }) }),
       /too long/,
     );
+  }
   expect(await db.dump(tree)).toEqual(before);
 });
 

@@ -34,7 +34,8 @@ test("the guide's samples print what it says", async () => {
     expect(GUIDE_SAMPLES.length).toBeGreaterThan(12);
     expect(printed.split(`${SEPARATOR}\n`)).toEqual(GUIDE_SAMPLES.map((sample) => sample.printed));
   } finally {
-    if (family !== 'sqlite')
+    if (family !== 'sqlite') {
       await db.knex.raw(`drop schema ??${family === 'postgres' ? ' cascade' : ''}`, [schema]);
+    }
   }
 });

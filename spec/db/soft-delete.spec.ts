@@ -69,8 +69,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       () => tree.rebalance(n.b),
       () => tree.findOrFail(n.b),
       () => tree.sync([], { parent: n.b }),
-    ])
+    ]) {
       await failsWith(write, 'NODE_NOT_FOUND');
+    }
     const seeing = tree.withDeleted();
     for (const write of [
       () => seeing.insert({}, { parent: n.b }),
@@ -78,8 +79,9 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       () => seeing.move(n.d, { parent: n.c }),
       () => seeing.restore(n.c, { after: n.d }),
       () => seeing.findOrCreateByPath('name', ['a', 'b', 'x']),
-    ])
+    ]) {
       await failsWith(write, 'INVALID_MOVE', /in the trash/);
+    }
     await failsWith(
       tree.update(n.a, { deleted_at: '2020-01-01' }),
       'INVALID_INPUT',
@@ -155,8 +157,13 @@ test('a tree gains soft delete, and does not lose its trash in silence', async (
   const plain = await db.createTree({ childrenCountColumn: 'kids' });
   const { table } = plain.config;
   const n = await plant(plain, 'a(b(c)) d');
-  for (const call of [() => plain.trash(n.b), () => plain.restore(n.b), () => plain.withDeleted()])
+  for (const call of [
+    () => plain.trash(n.b),
+    () => plain.restore(n.b),
+    () => plain.withDeleted(),
+  ]) {
     await failsWith(call, 'INVALID_OPTIONS', /deletedColumn/);
+  }
   await failsWith(via(db.knex, plain, SOFT).insert({}), 'NOT_MIGRATED', /deletedColumn/);
   const before = await db.dump(plain);
   await addHierarchy(db.knex, { table, ...SOFT });

@@ -178,8 +178,9 @@ test('a bad list is refused, and changes nothing', async () => {
   cyclic.children.push(cyclic);
   await refuses([cyclic], /contain themselves/);
   let doubling: object[] = [];
-  for (let level = 0; level < 50; level += 1)
+  for (let level = 0; level < 50; level += 1) {
     doubling = [{ children: doubling }, { children: doubling }];
+  }
   await refuses(doubling, /more than 250000 entries/);
   await failsWith(tree.sync([...whole, { tenant: 2 }]), 'SCOPE_MISMATCH');
   await failsWith(tree.sync([], { parent: n.x }), 'NODE_NOT_FOUND');

@@ -19,8 +19,9 @@ const copy: Write = async (world, subject, step) => {
   const top = [subject, ...subject.descendants].find(({ descendants }) => descendants.length < 3)!;
   const { position, parent, index } = world.place(step, top.forest);
   const copies = new Map([top, ...top.descendants].map((node) => [node.id, world.newNode()]));
-  for (const node of top.descendants)
+  for (const node of top.descendants) {
     copies.get(node.parent!.id)!.adopt(Infinity, copies.get(node.id)!);
+  }
   const { ids } = await world.tree.copy(top, position, {
     values: ({ id }) => ({ id: copies.get(id as number)!.id }),
     allowScopeChange: true,
@@ -110,8 +111,9 @@ const restore: Write = async (world, subject, step) => {
   }
   if (node.parent!.isTrashed) await failsWith(tree.restore(node), 'INVALID_MOVE');
   const { position, parent, index } = world.place(step, node.forest);
-  if (parent.forest !== node.forest)
+  if (parent.forest !== node.forest) {
     return failsWith(tree.restore(node, position), 'SCOPE_MISMATCH');
+  }
   expect(await tree.restore(node, position)).toBe(size);
   node.detach();
   parent.adopt(index(), node);
