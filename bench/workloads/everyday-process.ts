@@ -49,14 +49,17 @@ async function main(url: string, table: string, size: number): Promise<void> {
   const totals = await tree.totals(tree.fullTree(), { by: 'id' });
   const small = [...totals].filter(([, { total }]) => total >= 5 && total <= 15).map(([id]) => id);
   const tops = Array.from({ length: 100 }, () => small.splice(random(small.length), 1)[0]);
-  await measure('descendants of 100 branches', () => () => tree.descendants(tops));
-  await measure('totals', () => async () => {
+  await measure(
+    'descendants of 100 branches',
+    () => (): PromiseLike<unknown> => tree.descendants(tops),
+  );
+  await measure('totals', () => async (): Promise<void> => {
     equal((await tree.totals(knex(products), { by: 'category_id', sum: 'price' })).size, size);
   });
   // Below the top levels only, so that about the same share of each tree is left.
   const prune = (query: Knex.QueryBuilder): unknown =>
     query.where('depth', '>', 6).whereRaw('id % 20 = 0');
-  await measure('pruned fullTree', () => async () => {
+  await measure('pruned fullTree', () => async (): Promise<void> => {
     const { length } = await tree.fullTree(undefined, { prune });
     ok(length > 0.8 * size && length < 0.95 * size);
   });

@@ -149,6 +149,11 @@ export interface Dialect {
    * scan a forest that its statistics take for a small one. A join is then made lateral.
    */
   perRow?: Sql;
+  /**
+   * A condition that holds for every row, but that the planner expects few to meet. From the start
+   * of a recursive query it would guess at so many steps that it compiled the statement first.
+   */
+  seemsRare?(id: Sql): Sql;
   /** Follows a table to have it read in the order of an index, where the planner would not. */
   orderHint?(index: Sql): Sql;
   guardedInsert?: GuardedInsert;

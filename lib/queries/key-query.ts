@@ -1,4 +1,4 @@
-import { all, sql, type Sql } from '../sql';
+import { all, ALWAYS, sql, type Sql } from '../sql';
 import type { Columns } from '../storage/names';
 import type { TreeContext } from './context';
 import { narrow, type Selection } from './selection';
@@ -25,8 +25,6 @@ export function onlyAmong(context: TreeContext, selection: Selection, query: Key
   // IS TRUE keeps a planner from making a join of the test.
   const isKey = sql`(${isAmong(context, query)}) is true`;
   if (selection.computed) return narrow(selection, isKey);
-  const where = context.forest
-    ? dialect.inQuery(names.row.id, query(idOf))
-    : all(dialect.inSet(names.row.id, query(idOf)), isKey);
+  const where = all(context.forest ? ALWAYS : isKey, dialect.inQuery(names.row.id, query(idOf)));
   return { ...narrow(selection, where), isRange: false, isLookup: true };
 }

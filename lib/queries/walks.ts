@@ -46,9 +46,19 @@ export function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sq
   );
 }
 
+/** What follows FROM for a set's nodes, as `names.node`. */
+function startOfWalk(context: TreeContext, nodes: NodeSet): Sql {
+  const { node } = context.names;
+  const isListed = all(
+    isInSet(context, node, nodes),
+    context.dialect.seemsRare?.(node.id) ?? ALWAYS,
+  );
+  return rowsOf(context, node, undefined, isListed);
+}
+
 export function keysByWalkUp(context: TreeContext, nodes: NodeSet, includeSelf: boolean): KeyQuery {
   const { node, other } = context.names;
-  const listed = rowsOf(context, node, undefined, isInSet(context, node, nodes), true);
+  const listed = startOfWalk(context, nodes);
   const walk = walkUp(context, includeSelf ? node.id : node.parent, listed);
   const rows = joinRows(
     context,
@@ -80,7 +90,7 @@ export function keysByWalkDown(
     join([columns.id, columns.depth, top, way, ...passScope(context, columns).selected]);
   const isShallow = maxDepth === undefined ? ALWAYS : sql`ns_depth - ns_top < ${integer(maxDepth)}`;
 
-  const listed = rowsOf(context, node, undefined, isInSet(context, node, nodes), true);
+  const listed = startOfWalk(context, nodes);
   const children = joinRows(
     context,
     other,

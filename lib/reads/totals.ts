@@ -162,11 +162,13 @@ async function readAmounts(
 ): Promise<Map<string, Big>> {
   const { dialect, names } = context;
   const { other } = names;
+  // IS TRUE keeps a planner from reading the whole range for each row of the source.
+  const isInBranch = sql`(${belowNode(context, other, key, true)}) is true`;
   const nodes = joinRows(
     context,
     other,
     undefined,
-    all(sql`${other.id} = ns_by`, belowNode(context, other, key, true)),
+    all(sql`${other.id} = ns_by`, isInBranch),
     true,
   );
   const amount = sum === undefined ? [] : [dialect.shortestText(sql`ns_amount`)];

@@ -121,6 +121,11 @@ test('on a large table, scoped or not, the main reads and writes use an index', 
       ]) {
         await read.call(tree, node);
       }
+      for (const read of [tree.children, tree.ancestors, tree.descendants, tree.leaves]) {
+        await read.call(tree, [node, other]);
+      }
+      await tree.children(node, { withChildCount: true });
+      await tree.fullTree(node, { prune: (query) => query.where({ name: 'x' }) });
       await forest.roots();
       for (const position of [{ parent: node }, { before: node }]) {
         await tree.insert({ id: (lastId += 1), name: 'x' }, position);
@@ -188,3 +193,24 @@ testIf(family === 'postgres')(
     });
   },
 );
+
+test('totals of a branch looks each node up by its id', async () => {
+  const tree = await db.createTree({ scope: 'tenant' }, keyedByTenant);
+  const forest = tree.scoped({ tenant: 1 });
+  let id = 0;
+  await forest.insertTree(grow(3, () => ({ id: (id += 1) })));
+  const statements = await db.record(() =>
+    forest.totals(db.knex(tree.config.table), { by: 'id', node: 1 }),
+  );
+  const { sql, bindings } = statements.find((statement) => statement.sql.includes('ns_source'))!;
+  const explain = family === 'sqlite' ? 'explain query plan' : 'explain';
+  const plan = await db.knex.raw(
+    `${explain} ${sql.replace(/\$\d+/g, '?')}`,
+    bindings as Knex.RawBinding[],
+  );
+  const steps: AnyRow[] = family === 'postgres' ? plan.rows : family === 'mysql' ? plan[0] : plan;
+  const lookup = steps
+    .map((step) => Object.values(step).join(' '))
+    .find((step) => /ns_other( |$)/.test(step));
+  expect(lookup).toMatch(family === 'mysql' ? /eq_ref/ : /pkey|autoindex/);
+});

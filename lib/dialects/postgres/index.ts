@@ -136,6 +136,7 @@ export const postgres: Dialect = {
   soleValue: scalarSubquery,
   orderedJoin: sql`join`,
   perRow: sql` offset 0`,
+  seemsRare: (id) => sql`length(cast(${id} as text)) * 0 = 0`,
   guardedInsert,
   onConflict: onConflictDoUpdate,
 

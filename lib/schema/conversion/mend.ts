@@ -108,6 +108,8 @@ export async function mendTree(
     () => dropColumns(context, added),
   );
   await createIndexes(context, indexes);
+  // Without statistics on the column, a planner takes nearly every row for a trashed one.
+  if (hasOtherMarks) await context.dialect.catalog.analyze(context.knex, names.table);
   if (!isStale) return saveNotes(context, names.lock, notes);
   await createLockTable(context, columns, notes, lock && (await nextVersion(context)));
   if (lock) await context.dialect.catalog.copyGrants?.(context.knex, names.lock, names.pendingLock);
