@@ -90,6 +90,11 @@ import { updateValues } from './writes/update';
 type WholeRows<Row> = Omit<NestedOptions<Row>, 'select'>;
 type Counting<Options> = Options & { withChildCount: true };
 
+/** Only `any` fits. Options of that type must not pass for `select` or `withChildCount`. */
+interface Untyped {
+  readonly [Symbol.species]: never;
+}
+
 /** `any`, as from a request's body, is taken for one node. */
 type RowsFor<Given, Row> = 0 extends 1 & Given ? Row : Row[];
 
@@ -99,7 +104,8 @@ type RowsFor<Given, Row> = 0 extends 1 & Given ? Row : Row[];
  */
 // A method's last overload is its plain signature. The others differ from it only in what they
 // take from type parameters, which TypeScript ignores in an override. So a subclass may override
-// the plain signature alone.
+// the plain signature alone. An overload that seems redundant is one that a union of methods or of
+// repositories has in common, and without which it could not be called.
 export class NestedSetRepository<
   Row extends object = AnyRow,
   Names extends ColumnNames = ColumnNames,
@@ -191,6 +197,7 @@ export class NestedSetRepository<
   }
 
   /** In preorder. `maxDepth` counts from the node, so 1 is its children. */
+  descendants<Options extends Untyped>(nodes: Nodes, options: Options): NodeQuery<Row>;
   descendants<More = ChildCount>(
     nodes: Nodes,
     options: Counting<DescendantsOptions>,
@@ -201,6 +208,7 @@ export class NestedSetRepository<
   }
 
   /** The childless descendants of some nodes, or the childless nodes of the forest. */
+  leaves(node: NodeRef): NodeQuery<Row>;
   leaves<Given extends Nodes>(nodes: Given): NodeQuery<Row>;
   leaves<None extends undefined>(nodes?: None): NodeQuery<Row>;
   /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
@@ -209,11 +217,13 @@ export class NestedSetRepository<
     return leaves(this.tree, nodes);
   }
 
+  fullTree<Options extends Untyped>(nodes: Nodes | undefined, options: Options): NodeQuery<Row>;
   fullTree<More = ChildCount>(
     nodes: Nodes | undefined,
     options: Counting<BranchReadOptions>,
   ): NodeQuery<Row & NoInfer<More>>;
   /** Some branches or the whole forest, in preorder. */
+  fullTree(node: NodeRef, options?: BranchReadOptions): NodeQuery<Row>;
   fullTree<Given extends Nodes>(nodes: Given, options?: BranchReadOptions): NodeQuery<Row>;
   fullTree<None extends undefined>(nodes?: None, options?: BranchReadOptions): NodeQuery<Row>;
   /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
@@ -354,6 +364,10 @@ export class NestedSetRepository<
     return canMove(this.tree, node, position, options);
   }
 
+  nested<Options extends Untyped>(
+    nodes: Nodes | undefined,
+    options: Options,
+  ): Promise<Nested<Row>[]>;
   nested<Column extends ColumnOf<Row>, Chosen = Pick<Row, Column> & ChildCount>(
     nodes: Nodes | undefined,
     options: Counting<WholeRows<Row>> & { select: readonly Column[] },
@@ -370,6 +384,8 @@ export class NestedSetRepository<
   nested<Given extends Nodes>(nodes: Given, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
   nested<None extends undefined>(nodes?: None, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
   /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
+  nested(nodes?: Nodes, options?: { maxDepth?: number }): Promise<Nested<Row>[]>;
+  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
   nested(nodes?: Nodes, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
   nested(nodes?: Nodes, options?: WholeRows<Row>): Promise<Nested<Row>[]> {
     return nested(this.tree, nodes, options) as Promise<Nested<Row>[]>;
@@ -379,6 +395,7 @@ export class NestedSetRepository<
   selectOptions<Id = IdOf<Row, Names>>(
     options?: ChoiceOptions<Row>,
   ): Promise<SelectOption<NoInfer<Id>>[] & SelectOption[]>;
+  selectOptions(options?: { moving?: NodeRef }): Promise<SelectOption[]>;
   selectOptions(options?: ChoiceOptions<Row>): Promise<SelectOption[]>;
   selectOptions(options?: ChoiceOptions<Row>): Promise<SelectOption[]> {
     return selectOptions(this.tree, options as ChoiceOptions);
@@ -387,6 +404,8 @@ export class NestedSetRepository<
   /** The nodes, or every root, drawn as text. */
   toText<Given extends Nodes>(nodes: Given, options?: TextOptions<Row>): Promise<string>;
   toText<None extends undefined>(nodes?: None, options?: TextOptions<Row>): Promise<string>;
+  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
+  toText(nodes?: Nodes, options?: { maxDepth?: number }): Promise<string>;
   /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
   toText(nodes?: Nodes, options?: TextOptions<Row>): Promise<string>;
   toText(nodes?: Nodes, options?: TextOptions<Row>): Promise<string> {

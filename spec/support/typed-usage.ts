@@ -225,3 +225,18 @@ export async function plainSignatures<Given extends object>(
   (await tree.ancestorsOfMany([1])).get('1');
   (await tree.ancestorsOfMany(['1'])).get('1');
 }
+
+/** Calls on a union, and with options of type `any`, which overloads easily break. */
+export async function unionsAndAny(
+  tree: NestedSetRepository<Category>,
+  either: NestedSetRepository<Category> | NestedSetRepository<{ id: string; title: string }>,
+  relation: 'children' | 'ancestors' | 'descendants' | 'leaves' | 'siblings' | 'fullTree',
+  view: 'nested' | 'toText',
+) {
+  exactly<Category[]>()(await tree[relation](1));
+  await tree[view](1);
+  await Promise.all([either.nested(1, { maxDepth: 2 }), either.toText(), either.selectOptions()]);
+  exactly<Category[]>()(await tree.descendants(1, JSON.parse('{}')));
+  exactly<Category[]>()(await tree.fullTree(1, JSON.parse('{}')));
+  exactly<Nested<Category>[]>()(await tree.nested(1, JSON.parse('{}')));
+}
