@@ -85,6 +85,8 @@ export interface Dialect {
   keepsSubqueryOrder: boolean;
   /** The driver makes a Date of a date or a timestamp. */
   readsDates: boolean;
+  /** The driver parses a column whose type is JSON. */
+  readsJson: boolean;
   /** Whether INSERT takes a RETURNING clause. */
   returning: boolean;
   /** What gives a transaction one snapshot for all its reads. */
@@ -120,7 +122,11 @@ export interface Dialect {
   isId(column: Sql, id: string): Sql;
   inIds(column: Sql, ids: readonly string[]): Sql;
   inQuery(column: Sql, subquery: Sql): Sql;
-  /** The same where many values are tested, each at a cost that does not grow with the subquery. */
+  /** The same for a caller's query, whose ids may be of another type than the column. */
+  inGivenIds(column: Sql, query: Sql): Sql;
+  /** The same for one such id. */
+  isGivenId(column: Sql, value: Sql): Sql;
+  /** `inQuery` where many values are tested, each at a cost that does not grow with the subquery. */
   inSet(value: Sql, subquery: Sql): Sql;
   /** One value for a row's key, which no other row shares whatever the collation. Never NULL. */
   rowIdentity(key: Sql[]): Sql;

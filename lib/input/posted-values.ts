@@ -15,13 +15,17 @@ function throughJson(value: unknown): unknown {
   return isPlain || value === undefined ? value : JSON.parse(toJson(value));
 }
 
+function mayBeRounded(read: unknown, type: string): boolean {
+  return /int/.test(type) && typeof read === 'number' && Math.abs(read) > Number.MAX_SAFE_INTEGER;
+}
+
 /**
  * Whether a posted value is the one that was read. A time counts as unchanged if it is so to the
  * millisecond, which is all that a Date holds. In doubt this is false, and the value gets written.
  */
 export function isUnchanged(posted: unknown, read: unknown, { type }: Column): boolean {
   if (posted === read) return true;
-  if (isKnexSql(posted) || read === null) return false;
+  if (isKnexSql(posted) || read === null || mayBeRounded(read, type)) return false;
   const [a, b] = [posted, read].map(throughJson);
   if (isDeepStrictEqual(a, b)) return true;
   if (a === null) return false;
@@ -36,13 +40,33 @@ export function isUnchanged(posted: unknown, read: unknown, { type }: Column): b
 /** Undoes what JSON has made of a value, so that the driver writes it as it read it. */
 export function revived(posted: unknown, { type }: Column, dialect: Dialect): unknown {
   if (typeof posted === 'string') {
+    // The driver has parsed this column, so a string is a JSON string unless it is a document.
+    if (dialect.readsJson && /^jsonb?$/.test(type) && !isJsonDocument(posted))
+      return toJson(posted);
     const isDate =
       dialect.readsDates && /^(date|timestamp)/.test(type) && DATE_AS_JSON.test(posted);
     return isDate ? new Date(posted) : posted;
   }
-  if (Array.isArray(posted)) return type.endsWith(']') ? posted : toJson(posted);
+  if (Array.isArray(posted) && !type.endsWith(']')) return toJson(posted);
+  if (type.startsWith('interval')) return intervalText(posted);
   const isBuffer = isRecord(posted) && posted.type === 'Buffer' && Array.isArray(posted.data);
   return isBuffer && /blob|binary|bytea|^bit/.test(type)
     ? Buffer.from(posted.data as number[])
     : posted;
+}
+
+function isJsonDocument(text: string): boolean {
+  try {
+    return /^\s*[[{]/.test(text) && JSON.parse(text) !== undefined;
+  } catch {
+    return false;
+  }
+}
+
+/** pg reads an interval as `{ days: 1, hours: 2 }`. The server would misread that as JSON. */
+function intervalText(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(intervalText);
+  if (!isRecord(value) || isKnexSql(value)) return value;
+  const parts = Object.entries(value).map(([unit, amount]) => `${String(amount)} ${unit}`);
+  return parts.join(' ') || '0';
 }

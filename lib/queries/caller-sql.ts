@@ -1,7 +1,6 @@
 import type { Knex } from 'knex';
 import { NestedSetError } from '../errors';
 import { Sql } from '../sql';
-import { clausesOf, summarize } from './knex-internals';
 
 // SQL that a caller has built with Knex, compiled once so that later changes to it do not count.
 
@@ -22,7 +21,7 @@ export function compileCondition(
 ): Sql | undefined {
   const builder = knex.queryBuilder();
   const result = addTo.call(builder, builder);
-  if ((result ?? builder) !== builder || summarize(clausesOf(builder)).others.length > 0) {
+  if ((result ?? builder) !== builder || builder.clone().clearWhere().toSQL().sql !== 'select *') {
     throw new NestedSetError(
       'INVALID_OPTIONS',
       `Option "${option}" gets a Knex builder, not a row. It must add only where clauses to that, as in (query) => query.where('active', false).`,

@@ -28,11 +28,20 @@ export function nodeSet(nodes: unknown, config: NestedSetConfig): NodeSet | unde
   return { keys: [], query: compileSelect(nodes, 'The query for the nodes') };
 }
 
+/**
+ * A subquery takes a column that its own tables lack from the row around it, so that a stray
+ * `select('id')` would match every node. This condition is always true, and is never run. But it
+ * shows the query each of the tree's columns twice, and the database then refuses such a name.
+ */
+function standsAlone(context: TreeContext, query: Sql): Sql {
+  const noRows = sql`(select * from ${rowsOf(context, context.names.other, undefined, sql`1 = 0`)})`;
+  return sql`(1 = 1 or exists (select 1 from ${noRows} as ns_once, ${noRows} as ns_twice where exists (${query})))`;
+}
+
 /** Whether a row is one of the set's nodes. */
 export function isInSet(context: TreeContext, columns: Columns, { keys, query }: NodeSet): Sql {
   const { dialect, forest } = context;
-  // The derived table lets the query have a LIMIT on MySQL.
-  if (query) return dialect.inQuery(columns.id, sql`select * from (${query}) as ns_given`);
+  if (query) return all(dialect.inGivenIds(columns.id, query), standsAlone(context, query));
   if (keys.length === 0) return sql`1 = 0`;
   const hasId = (some: NodeKey[]): Sql =>
     dialect.inIds(

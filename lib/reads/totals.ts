@@ -168,7 +168,7 @@ async function readAmounts(
     context,
     other,
     undefined,
-    all(sql`${other.id} = ns_by`, isInBranch),
+    all(dialect.isGivenId(other.id, sql`ns_by`), isInBranch),
     true,
   );
   const amount = sum === undefined ? [] : [dialect.shortestText(sql`ns_amount`)];

@@ -1,7 +1,8 @@
 import { compareList } from '../bulk/compare-list';
 import type { Index } from '../dialects/catalog';
 import { listIds, NestedSetError } from '../errors';
-import { flattenList } from '../input/nested-list';
+import { flattenList, type FlatList } from '../input/nested-list';
+import { field } from '../input/node';
 import { nodeKey } from '../input/node-key';
 import { anything, checkOptions, oneOf } from '../input/options';
 import type { Subject } from '../locking/locate';
@@ -12,7 +13,7 @@ import { rearrange } from '../placement/rearrange';
 import type { TreeContext } from '../queries/context';
 import { loadVisibleNode } from '../rows/load-nodes';
 import { physicalName } from '../sql';
-import type { SyncOptions, SyncResult } from '../types';
+import type { AnyRow, NodeId, SyncOptions, SyncResult } from '../types';
 
 const MAX_ENTRIES = 250_000;
 
@@ -26,6 +27,7 @@ export async function sync(
   const { missing = 'refuse' } = options;
   const subject = subjectOfSync(context, options);
   const list = flattenList(nested, MAX_ENTRIES);
+  assertNotFlatRows(context, list);
 
   return withWriteLock(context, subject, async (locked) => {
     const parent = 'id' in subject ? await loadVisibleNode(locked, subject.id) : undefined;
@@ -53,6 +55,20 @@ export async function sync(
     const moved = steps.filter(({ action }) => action === 'move').length;
     return { inserted: newValues.size, updated: changes.size, moved, removed };
   });
+}
+
+/** Rows as a read gives them would all become siblings, and the hierarchy would be lost. */
+function assertNotFlatRows({ config }: TreeContext, { entries }: FlatList): void {
+  const parentOf = (entry: AnyRow): unknown => field(entry, config.parentColumn);
+  if (entries.some((entry) => entry.children !== undefined || parentOf(entry) === undefined))
+    return;
+  const ids = new Set(entries.map((entry) => String(field(entry, config.idColumn))));
+  if (!entries.map(parentOf).some((parent) => parent !== null && ids.has(String(parent as NodeId))))
+    return;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    'sync got a flat list of rows, some of which are the parents of others. Nest them with toNested, or give them "children" if they are to become siblings.',
+  );
 }
 
 function subjectOfSync(

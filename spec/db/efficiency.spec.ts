@@ -198,7 +198,7 @@ test('totals of a branch looks each node up by its id', async () => {
   const tree = await db.createTree({ scope: 'tenant' }, keyedByTenant);
   const forest = tree.scoped({ tenant: 1 });
   let id = 0;
-  await forest.insertTree(grow(3, () => ({ id: (id += 1) })));
+  await forest.insertTree(grow(4, () => ({ id: (id += 1) })));
   const statements = await db.record(() =>
     forest.totals(db.knex(tree.config.table), { by: 'id', node: 1 }),
   );

@@ -1,6 +1,15 @@
 import { childrenQuery, descendantsQuery, toNested } from 'knex-nested-set';
 import { family, STRUCTURES, testIf, useDatabase, via, withTenant } from '../support/database';
-import { chain, failsWith, names, plant, printShape, shapeOf } from '../support/shapes';
+import {
+  chain,
+  databaseRefuses,
+  failsWith,
+  idByLetter,
+  names,
+  plant,
+  printShape,
+  shapeOf,
+} from '../support/shapes';
 
 const db = useDatabase();
 const SHAPE = 'a(b(c d) e) f(g(h)) i';
@@ -195,4 +204,24 @@ test('children still serves as the callback of map', async () => {
   const tree = await db.createTree();
   const { a, c } = await plant(tree, 'a(b) c(d)');
   expect(await Promise.all([a, c].map(tree.children.bind(tree)).map(names))).toEqual(['b', 'd']);
+});
+
+test("a subquery cannot borrow the tree's columns for those that its table lacks", async () => {
+  const tree = await db.createTree();
+  const { b } = await plant(tree, 'a(b(c)) d');
+  const grants = await db.createTable((table) => table.integer('node'));
+  await db.knex(grants).insert({ node: b.id });
+  expect(await names(tree.fullTree(db.knex(grants).select('node')))).toBe('b c');
+  await databaseRefuses(tree.fullTree(db.knex(grants).select('id')), /id/);
+  await databaseRefuses(tree.leaves(db.knex(grants).where('name', 'b').select('node')), /name/);
+});
+
+testIf(family !== 'postgres')('text that only starts like an id names no node', async () => {
+  const tree = await db.createTree();
+  await plant(tree, 'a(b) c(d)', idByLetter);
+  const table = await db.createTable((columns) => columns.string('node'));
+  await db.knex(table).insert([{ node: '1' }, { node: '1abc' }, { node: '3abc' }]);
+  expect(await names(tree.children(db.knex(table).select('node')))).toBe('b');
+  const totals = await tree.totals(db.knex(table), { by: 'node' });
+  expect([...totals.values()].map(({ own }) => own)).toEqual([1, 0, 0, 0]);
 });

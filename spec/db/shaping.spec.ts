@@ -108,6 +108,7 @@ test('bad shaping options and failed look-ups name their cause', async () => {
     (row: AnyRow) => row.name === 'a',
     async () => {},
     (query: Knex.QueryBuilder) => query.join('x', 'a', 'b'),
+    (query: Knex.QueryBuilder) => query.where('name', 'a').limit(1),
   ]) {
     await failsWith(
       tree.nested(undefined, { prune: prune as never }),

@@ -1,8 +1,10 @@
 import fc from 'fast-check';
 import type { AnyRow, Hooks } from 'knex-nested-set';
 import {
+  family,
   idAndName,
   STRUCTURES,
+  testIf,
   useDatabase,
   via,
   withTenant,
@@ -286,3 +288,51 @@ describe('under UNIQUE (parent_id, name)', () => {
     expect(before.map((row) => row.parent_id)).toEqual([null, 3, null, 1]);
   });
 });
+
+test('rows that were never nested are not taken for a list of roots', async () => {
+  const tree = await db.createTree();
+  const { a, b } = await plant(tree, 'a(b(c)) d');
+  await failsWith(tree.sync(await tree.fullTree()), 'INVALID_INPUT', /flat list.*toNested/);
+  await failsWith(
+    tree.sync(throughJson(await tree.descendants(a)), { parent: a }),
+    'INVALID_INPUT',
+    /flat list/,
+  );
+  await tree.sync((await tree.roots()).reverse());
+  await tree.sync([{ ...a, children: [] }, b], { missing: 'keep' });
+  expect(await shapeOf(tree)).toBe('d a b(c)');
+});
+
+test('a change to an integer is written, even where the driver reads it rounded', async () => {
+  const tree = await db.createTree({}, (table) => {
+    idAndName(table);
+    table.bigInteger('big');
+  });
+  const { id } = await tree.insert({ name: 'a', big: 9007199254740993n });
+  expect(await tree.sync(throughJson(await tree.nested()))).toEqual(NOTHING);
+  await tree.sync([{ id, big: 9007199254740992n }]);
+  expect(await tree.roots().where('big', '9007199254740992')).toHaveLength(1);
+});
+
+testIf(family === 'postgres')(
+  'intervals and JSON strings are written as they were read',
+  async () => {
+    const tree = await db.createTree({}, (table) => {
+      idAndName(table);
+      table.jsonb('data');
+      table.specificType('span', 'interval');
+    });
+    await tree.insert({ name: 'a', data: '"122"', span: '1 day -2.5 seconds' });
+    const [entry] = throughJson(await tree.nested());
+    await tree.sync([
+      { ...entry, data: '123', span: { ...entry.span, days: 3 } },
+      { name: 'b', data: 'hello', span: {} },
+      { name: 'c', data: '{"a":1}', span: '1 year' },
+    ]);
+    expect(await tree.roots().select('data', db.knex.raw('span::text'))).toEqual([
+      { data: '123', span: '3 days -00:00:02.5' },
+      { data: 'hello', span: '00:00:00' },
+      { data: { a: 1 }, span: '1 year' },
+    ]);
+  },
+);

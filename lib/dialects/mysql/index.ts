@@ -75,6 +75,9 @@ function jsonTableType({ type, collation }: Column): Sql {
 /** Text that is no number still equals one here: 'abc' finds the id 0, and '7x' the id 7. */
 const isNumeral = (id: string): boolean => /^-?\d+$/.test(id);
 
+const readsAsNumber = (value: Sql): Sql =>
+  sql`((cast(${value} as char) regexp '^-{0,1}[0-9.]+$') is true)`;
+
 const inQuery = (column: Sql, subquery: Sql): Sql => sql`${column} in (${subquery})`;
 
 const sameValues = (pairs: [Sql, Sql][]): Sql => all(...pairs.map(([a, b]) => sql`${a} <=> ${b}`));
@@ -90,6 +93,7 @@ export const mysql: Dialect = {
   selectsFromTarget: false,
   keepsSubqueryOrder: false,
   readsDates: true,
+  readsJson: true,
   returning: false,
   snapshot: { isolationLevel: 'repeatable read' },
   // By default MariaDB stops after 1,000 steps with only a warning, and MySQL with an error.
@@ -124,6 +128,12 @@ export const mysql: Dialect = {
       ? sql`${column} in (${join(ids)})`
       : sql`${column} in (${join(ids)}) and cast(${column} as char) in (${join(ids)})`,
   inQuery,
+  // The WITH names the query's column, and lets it have a LIMIT.
+  inGivenIds: (column, query) =>
+    sql`(${column}, ${readsAsNumber(column)}) in (with ns_given (ns_given_id) as (${query})
+      select ns_given_id, ${readsAsNumber(sql`ns_given_id`)} from ns_given)`,
+  isGivenId: (column, value) =>
+    sql`${column} = ${value} and ${readsAsNumber(column)} = ${readsAsNumber(value)}`,
   inSet: inQuery,
   // Hashed, as a subquery of long text is not materialised.
   rowIdentity: (key) =>

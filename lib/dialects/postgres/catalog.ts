@@ -58,8 +58,8 @@ export const catalog: Catalog = {
           nullif(a.attcollation, t.typcollation)::regcollation::text as collation,
           (select pg_get_expr(adbin, adrelid) from pg_attrdef
             where a.attgenerated <> '' and adrelid = a.attrelid and adnum = a.attnum) as "generatedAs",
-          a.attidentity <> '' or exists (select from pg_attrdef where adrelid = a.attrelid and adnum = a.attnum
-            and pg_get_expr(adbin, adrelid) like 'nextval(%') as "countsUp",
+          a.attidentity <> '' or (select pg_get_expr(adbin, adrelid) like 'nextval(%' from pg_attrdef
+            where adrelid = a.attrelid and adnum = a.attnum) is true as "countsUp",
           t.typtype = 'e' as "isEnum"
         from pg_attribute a cross join lateral (
           with recursive types (oid, typmod) as (

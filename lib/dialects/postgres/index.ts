@@ -60,6 +60,9 @@ function sameValues(pairs: [Sql, Sql][]): Sql {
   return all(sql`(${anyCombination})`, ...rest);
 }
 
+/** With IN, the planner guesses a hundred rows for a recursive query and may scan the table. */
+const inQuery = (column: Sql, subquery: Sql): Sql => sql`${column} = any(array(${subquery}))`;
+
 const SCOPE_COPIES = 16;
 
 /**
@@ -93,6 +96,7 @@ export const postgres: Dialect = {
   selectsFromTarget: true,
   keepsSubqueryOrder: true,
   readsDates: true,
+  readsJson: true,
   returning: true,
   snapshot: { isolationLevel: 'repeatable read' },
   maxBindings: 65_535,
@@ -119,8 +123,9 @@ export const postgres: Dialect = {
 
   isId: (column, id) => sql`${column} = ${id}`,
   inIds: (column, ids) => sql`${column} = any(${ids})`,
-  // With IN, the planner guesses a hundred rows for a recursive query and may scan the table.
-  inQuery: (column, subquery) => sql`${column} = any(array(${subquery}))`,
+  inQuery,
+  inGivenIds: inQuery,
+  isGivenId: (column, value) => sql`${column} = ${value}`,
   // The planner hashes a subquery only if it expects few rows, as it always does of this one.
   inSet: (value, subquery) => sql`${value} in (select unnest(array(${subquery})))`,
   rowIdentity: (key) => sql`cast(row(${join(key)}) as text)`,

@@ -97,6 +97,7 @@ export const sqlite: Dialect = {
   selectsFromTarget: true,
   keepsSubqueryOrder: true,
   readsDates: false,
+  readsJson: false,
   returning: true,
   snapshot: {},
   maxBindings: 32_766,
@@ -129,6 +130,8 @@ export const sqlite: Dialect = {
   isId: (column, id) => sql`${column} = ${id}`,
   inIds: (column, ids) => inQuery(column, sql`select value from json_each(${JSON.stringify(ids)})`),
   inQuery,
+  inGivenIds: inQuery,
+  isGivenId: (column, value) => sql`${column} = ${value}`,
   inSet: (value, subquery) => sql`${value} in (${subquery})`,
   rowIdentity: (key) =>
     sql`(${join(
