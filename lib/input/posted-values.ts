@@ -41,8 +41,9 @@ export function isUnchanged(posted: unknown, read: unknown, { type }: Column): b
 export function revived(posted: unknown, { type }: Column, dialect: Dialect): unknown {
   if (typeof posted === 'string') {
     // The driver has parsed this column, so a string is a JSON string unless it is a document.
-    if (dialect.readsJson && /^jsonb?$/.test(type) && !isJsonDocument(posted))
+    if (dialect.readsJson && /^jsonb?$/.test(type) && !isJsonDocument(posted)) {
       return toJson(posted);
+    }
     const isDate =
       dialect.readsDates && /^(date|timestamp)/.test(type) && DATE_AS_JSON.test(posted);
     return isDate ? new Date(posted) : posted;

@@ -13,7 +13,7 @@ import { rearrange } from '../placement/rearrange';
 import type { TreeContext } from '../queries/context';
 import { loadVisibleNode } from '../rows/load-nodes';
 import { physicalName } from '../sql';
-import type { AnyRow, NodeId, SyncOptions, SyncResult } from '../types';
+import type { AnyRow, SyncOptions, SyncResult } from '../types';
 
 const MAX_ENTRIES = 250_000;
 
@@ -60,11 +60,13 @@ export async function sync(
 /** Rows as a read gives them would all become siblings, and the hierarchy would be lost. */
 function assertNotFlatRows({ config }: TreeContext, { entries }: FlatList): void {
   const parentOf = (entry: AnyRow): unknown => field(entry, config.parentColumn);
-  if (entries.some((entry) => entry.children !== undefined || parentOf(entry) === undefined))
+  if (entries.some((entry) => entry.children !== undefined || parentOf(entry) === undefined)) {
     return;
+  }
   const ids = new Set(entries.map((entry) => String(field(entry, config.idColumn))));
-  if (!entries.map(parentOf).some((parent) => parent !== null && ids.has(String(parent as NodeId))))
+  if (!entries.map(parentOf).some((parent) => parent !== null && ids.has(String(parent)))) {
     return;
+  }
   throw new NestedSetError(
     'INVALID_INPUT',
     'sync got a flat list of rows, some of which are the parents of others. Nest them with toNested, or give them "children" if they are to become siblings.',
