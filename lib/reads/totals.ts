@@ -171,11 +171,14 @@ async function readAmounts(
     all(dialect.isGivenId(other.id, sql`ns_by`), isInBranch),
     true,
   );
-  const amount = sum === undefined ? [] : [dialect.shortestText(sql`ns_amount`)];
-  const records = await selectRows<{ id: string; times: string; amount?: string | null }>(
+  const amount = sum === undefined ? [] : [sql`ns_amount`];
+  // Only the groups are made text. As its key, text would push MySQL's temporary table to disk.
+  const groups = sql`select ${join([sql`${other.id} as ns_id, count(*) as ns_times`, ...amount])}
+    from (${rows}) as ns_source ${nodes} group by ${join([other.id, ...amount])}`;
+  const records = await selectRows<{ id: string; times: string; amount: string | null }>(
     context.knex,
-    sql`select ${dialect.asText(other.id)} as id, ${dialect.asText(sql`count(*)`)} as times, ${amount.at(0) ?? sql`1`} as amount
-      from (${rows}) as ns_source ${nodes} group by ${join([other.id, ...amount])}`,
+    sql`select ${dialect.asText(sql`ns_id`)} as id, ${dialect.asText(sql`ns_times`)} as times,
+      ${amount.map((each) => dialect.shortestText(each)).at(0) ?? sql`1`} as amount from (${groups}) as ns_groups`,
   );
   const amounts = new Map<string, Big>();
   for (const { id, times, amount: text } of records.filter((record) => record.amount !== null)) {
@@ -186,7 +189,8 @@ async function readAmounts(
         `"${sum}" cannot be summed: for node ${id} it holds a value that is no number.`,
       );
     }
-    amounts.set(id, value.times(times).plus(amounts.get(id) ?? ZERO));
+    const product = times === '1' ? value : value.times(times);
+    amounts.set(id, amounts.get(id)?.plus(product) ?? product);
   }
   return amounts;
 }
