@@ -41,9 +41,25 @@ export interface BranchDelete {
   lft: Sql;
 }
 
-export interface GuardedStatement {
-  /** An UPDATE of the lock row. The row is inserted only if this finds one. */
-  bump: Sql;
+/** A value that a statement works out, and that its later parts use by name. */
+export interface Variable {
+  name: Sql;
+  value: Sql;
+  /** The tree's column whose type it has. Without one, it is a whole number of up to 65 digits. */
+  like?: Sql;
+}
+
+export interface OneTripStatement {
+  table: TableName;
+  /** The lock table, the condition for the forest's row, and that row's version column. */
+  lock: { table: Sql; where: Sql; version: Sql };
+  /** What follows FROM for the parent's row, and the variables that are read from it. */
+  parentRow: Sql;
+  read: Variable[];
+  /** Each may use all variables before it. */
+  steps: Variable[];
+  /** Whether there is room for the node. */
+  fits: Sql;
   insert: Sql;
   values: Sql;
   /** What must hold for the stored row, and what follows FROM to find it by that. */
@@ -51,13 +67,15 @@ export interface GuardedStatement {
   placedRows: Sql;
 }
 
-/** Takes a forest's lock, inserts a row and commits, all in one round trip. */
-export interface GuardedInsert {
+/** Takes a forest's lock, finds a gap, inserts a row there and commits, all in one round trip. */
+export interface OneTripInsert {
   isSupported(knex: Knex): Promise<boolean>;
-  /** Gives the stored row, or undefined if the lock row was not found. */
+  /** The whole part of `a / b`, for a result of a few digits. */
+  quotient(a: Sql, b: Sql): Sql;
+  /** Gives the stored row, or undefined if it has written none. */
   run(
     knex: Knex,
-    statement: GuardedStatement,
+    statement: OneTripStatement,
     options?: object,
   ): Promise<Record<string, unknown> | undefined>;
   /** Whether an error says that this table needs an ordinary insert. Nothing was written. */
@@ -79,10 +97,17 @@ export interface Dialect {
   seeksByOuterRow: boolean;
   /** After any failed statement, a transaction can go on only from a savepoint. */
   errorAbortsTransaction: boolean;
+  /** A trigger may be deferred, and so refuse a COMMIT in words of its own. */
+  defersTriggers: boolean;
   /** An UPDATE or DELETE may select from its own table. */
   selectsFromTarget: boolean;
   /** A subquery passes its rows on in the order of its ORDER BY, even without a LIMIT. */
   keepsSubqueryOrder: boolean;
+  /**
+   * A column that IS NULL or a list holds to one value must be sorted by as well, for an index that
+   * starts with it to be read in order. Other planners would then sort instead.
+   */
+  sortsByFixedColumns: boolean;
   /** The driver makes a Date of a date or a timestamp. */
   readsDates: boolean;
   /** The driver parses a column whose type is JSON. */
@@ -138,6 +163,8 @@ export interface Dialect {
   holdsValue(column: Sql, value: Sql, type: string): Sql;
   /** `sameValues` for scope columns. */
   sameScope(pairs: [Sql, Sql][]): Sql;
+  /** The cases of that, where an index gives its order only within each. */
+  sameScopeCases?(pairs: [Sql, Sql][]): Sql[];
   /** A value in the form in which the database compares and stores it alike. */
   exactBinding(value: unknown): unknown;
   /** Whether a scope column holds this very value, and not one that it could be converted to. */
@@ -160,9 +187,26 @@ export interface Dialect {
    * of a recursive query it would guess at so many steps that it compiled the statement first.
    */
   seemsRare?(id: Sql): Sql;
+  /**
+   * Equality with a value from an outer row, which the planner expects few rows to meet. Where a few
+   * parents have most of the children, it would else scan the table for each of the others too.
+   */
+  equalsRarely?(column: Sql, value: Sql): Sql;
+  /**
+   * A condition that holds a column to one value, in a form that has an index read as a range. The
+   * planner might else seek by that column alone, and skip rows until the next one is in range.
+   */
+  asRange?(condition: Sql, column: Sql): Sql;
   /** Follows a table to have it read in the order of an index, where the planner would not. */
   orderHint?(index: Sql): Sql;
-  guardedInsert?: GuardedInsert;
+  oneTripInsert?: OneTripInsert;
+  /** Runs a write and then a SELECT in one round trip. Undefined if this server cannot. */
+  writeAndSelect?(
+    knex: Knex,
+    write: Sql,
+    select: Sql,
+    options?: object,
+  ): Promise<Record<string, unknown>[] | undefined>;
   onConflict(key: Sql[]): Sql;
 
   /** Rows of text values as a table `v` with the columns `c0`, `c1` and so on. */

@@ -1,3 +1,4 @@
+import type { OneTripStatement } from '../dialects/dialect';
 import { notMigrated } from '../errors';
 import { agreesWith, scopeDoesNotFit, type PartialScope, type ScopeValues } from '../input/scope';
 import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
@@ -78,9 +79,13 @@ export async function readLockRow(
   return toLockRow(context, forest, await onLockTable(context, statement, forest));
 }
 
-/** An UPDATE that bumps the version only if nothing has been written since it was read. */
-export function bumpIfStill(context: TreeContext, forest: ScopeValues, version: string): Sql {
-  return sql`update ${context.names.lock.sql} set ${VERSION} = ${VERSION} + 1 where ${isLockRow(context, forest)} and ${VERSION} = ${version}`;
+/** For a statement that takes the lock itself. It finds no row before the forest's first write. */
+export function lockRowOf(context: ForestContext): OneTripStatement['lock'] {
+  return {
+    table: context.names.lock.sql,
+    where: all(isLockRow(context, context.forest), sql`${LAYOUT} = ${layoutOf(context)}`),
+    version: VERSION,
+  };
 }
 
 /** Takes the write lock of a database that has only one. */
@@ -103,14 +108,6 @@ async function onLockTable(
     }
     throw failure === 'malformed' ? scopeDoesNotFit(context.config, forest, error) : error;
   }
-}
-
-/**
- * A column of the forest's lock row as text; NULL before its first write, or under another layout.
- */
-export function lockColumn(context: ForestContext, column: Sql): Sql {
-  return sql`(select ${context.dialect.asText(column)} from ${context.names.lock.sql}
-    where ${isLockRow(context, context.forest)} and ${LAYOUT} = ${layoutOf(context)})`;
 }
 
 /**

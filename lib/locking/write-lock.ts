@@ -22,39 +22,36 @@ import {
 import { withRetry } from './retry';
 import { inSavepoint } from './savepoint';
 import { inOwnTransaction } from './transaction';
-import { inWriteQueue } from './write-queue';
+import { followersOf, leadGroup, type Member, type QuickWrite, type Write } from './write-group';
+import { inWriteQueue, type Ticket } from './write-queue';
 
 // The one way into a write: wait in the queue, begin, lock, look again, write, commit, retry.
 
-type Write<Result> = (forests: LockedContext[]) => Promise<Result>;
-
-/**
- * Tries a write without a transaction, in the queue's turn. Undefined means that it wrote nothing.
- */
-export type Shortcut<Result> = (context: ForestContext) => Promise<Result | undefined>;
+/** Says whether a write to this forest can be made in a quicker way. */
+type Quicken<Job, Result> = (context: ForestContext) => QuickWrite<Job, Result> | undefined;
 
 /** Runs a write atomically, under the lock of its subject's forest. */
-export function withWriteLock<Result>(
+export function withWriteLock<Result, Job>(
   context: TreeContext,
   subject: Subject,
   write: (locked: LockedContext) => Promise<Result>,
-  shortcut?: Shortcut<Result>,
+  quicken?: Quicken<Job, Result>,
 ): Promise<Result> {
-  return withWriteLocks(context, [subject], ([locked]) => write(locked), shortcut);
+  return withWriteLocks(context, [subject], ([locked]) => write(locked), quicken);
 }
 
 /**
  * The same for several subjects. `write` gets a context for each, in order, and the very same one
  * for subjects in one forest.
  */
-export async function withWriteLocks<Result>(
+export async function withWriteLocks<Result, Job>(
   context: TreeContext,
   subjects: Subjects,
   write: Write<Result>,
-  shortcut?: Shortcut<Result>,
+  quicken?: Quicken<Job, Result>,
 ): Promise<Result> {
   try {
-    if (!context.knex.isTransaction) return await queueAndWrite(context, subjects, write, shortcut);
+    if (!context.knex.isTransaction) return await queueAndWrite(context, subjects, write, quicken);
     // A caller's transaction has its connection already, and may hold the lock that the queue waits
     // for.
     const expected = knownForests(context, subjects);
@@ -70,28 +67,46 @@ export async function withWriteLocks<Result>(
   }
 }
 
-async function queueAndWrite<Result>(
+async function queueAndWrite<Result, Job>(
   context: TreeContext,
   subjects: Subjects,
   write: Write<Result>,
-  shortcut?: Shortcut<Result>,
+  quicken?: Quicken<Job, Result>,
 ): Promise<Result> {
   const startedAt = Date.now();
   const expected = await withRetry(context, startedAt, () => locateBeforehand(context, subjects));
-  return inWriteQueue(context, inLockingOrder(expected ?? []), startedAt, () =>
-    withRetry(context, startedAt, async (isRetry) => {
-      const checked = { ...context, unkeptCounter: await checkOptionsOnce(context) };
-      const mayShortcut = shortcut && expected && !isRetry;
-      const result = mayShortcut
-        ? await shortcut(includingTrashed({ ...checked, forest: expected[0] }))
-        : undefined;
+  const member = quicken && expected && memberFor({ ...context, forest: expected[0] }, quicken);
+
+  const attempt = async (waiting: Iterable<Ticket>, isRetry: boolean): Promise<Result> => {
+    const unkeptCounter = await checkOptionsOnce(context);
+    if (member && !isRetry && followersOf(member, waiting).length === 0) {
+      const { quick } = member;
+      const result = await quick.tryAtOnce({ ...member.context, unkeptCounter }, quick.job);
       if (result !== undefined) return result;
-      const forests = isRetry ? await locateBeforehand(context, subjects) : expected;
-      return inOwnTransaction(checked, async (inside) =>
-        runWrite(await lockSubjects(inside, subjects, forests, false), write),
+    }
+    const forests = isRetry ? await locateBeforehand(context, subjects) : expected;
+    const underLocks = (work: Write<Result>): Promise<Result> =>
+      inOwnTransaction({ ...context, unkeptCounter }, async (inside) =>
+        runWrite(await lockSubjects(inside, subjects, forests, false), work),
       );
-    }),
-  );
+    return member ? leadGroup(member, waiting, underLocks, write) : underLocks(write);
+  };
+
+  const turn = { forests: inLockingOrder(expected ?? []), startedAt, ticket: member ?? {} };
+  return inWriteQueue(context, turn, async (waiting) => {
+    if (!member?.outcome)
+      return withRetry(context, startedAt, (isRetry) => attempt(waiting, isRetry));
+    if ('error' in member.outcome) throw member.outcome.error;
+    return member.outcome.result;
+  });
+}
+
+function memberFor<Job, Result>(
+  context: ForestContext,
+  quicken: Quicken<Job, Result>,
+): Member<Result> | undefined {
+  const quick = quicken(context);
+  return quick && { context: includingTrashed(context), quick };
 }
 
 function checkOptionsOnce(context: TreeContext): Promise<string | undefined> {

@@ -11,8 +11,8 @@ import { assertCounterIsKept, updateCounterAndTouch } from '../rows/counters-and
 import { physicalName } from '../sql';
 import { insertNodes, type InsertDetails } from './insert-branches';
 import { assertScope, findInsertSlot } from './insert-target';
+import type { NodeToPlace } from './next-sibling';
 import { allocate } from './respace';
-import type { NodeToPlace } from './slot';
 
 /** Whole branches that are inserted into one slot. */
 export interface InsertGroup extends FlatValues {

@@ -10,7 +10,8 @@ import { parentRow } from '../rows/caller-rows';
 import { assertSameId } from '../rows/id-spellings';
 import { sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
-import { assertTakesChildren, findSlot, type NodeToPlace, type Slot } from './slot';
+import type { NodeToPlace } from './next-sibling';
+import { assertTakesChildren, findSlot, type Slot } from './slot';
 
 /**
  * Without a position, a node goes last under the parent in its values. For an unscoped context, the

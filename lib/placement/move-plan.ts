@@ -7,10 +7,12 @@ import { hasRow } from '../queries/forest';
 import { narrow, selectFrom } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
 import { auditBranch } from '../rows/audit-branch';
-import { loadIds, loadVisibleNode, parentIdOf } from '../rows/load-nodes';
-import type { StoredNode } from '../rows/stored-node';
-import { all, sql, type Sql } from '../sql';
-import { assertTakesChildren, findSlot, storedNodeToPlace, type Slot } from './slot';
+import { loadIds, parentIdOf } from '../rows/load-nodes';
+import { nodeRead, readTogether, requireRecord, type NodeRead } from '../rows/read-together';
+import { assertVisible, toStoredNode, type StoredNode } from '../rows/stored-node';
+import { all, sql } from '../sql';
+import { storedNodeToPlace } from './next-sibling';
+import { assertTakesChildren, searchSlot, type Slot } from './slot';
 
 export interface MovePlan extends Slot {
   branch: StoredNode;
@@ -27,10 +29,18 @@ export async function planMove(
   id: string,
   target: Target,
 ): Promise<MovePlan> {
-  const branch = await loadVisibleNode(source, id);
-  const placed = storedNodeToPlace(source, branch.id);
-  const probes = destination === source ? cycleProbes(source, branch, target) : [];
-  const { record, ...slot } = await findSlot(destination, target, placed, probes);
+  const probes = destination === source ? cycleProbe(source, id, target) : undefined;
+  const search = searchSlot(destination, target, storedNodeToPlace(source, id), probes);
+  const [own, ...results] = await readTogether(source, [
+    nodeRead(source, { id }),
+    ...(destination === source ? search.reads : []),
+  ]);
+  const branch = toStoredNode(source, requireRecord(source, { id }, own));
+  assertVisible(source, branch);
+  const { record, parent, gap } = await search.finish(
+    destination === source ? results : await readTogether(destination, search.reads),
+  );
+  const slot = { parent, gap };
   if (destination !== source) {
     assertTakesChildren(slot);
     await assertIdsAreFree(source, destination, branch);
@@ -47,7 +57,7 @@ export async function planMove(
     assertTakesChildren(slot);
   }
   const plan = { ...slot, branch, stays: low.eq(branch.rgt) || high.eq(branch.lft) };
-  await assertLinksAgree(source, plan, Number((record as { ns_cycle?: unknown }).ns_cycle) > 0);
+  await assertLinksAgree(source, plan, Number(record.ns_cycle) > 0);
   return plan;
 }
 
@@ -59,14 +69,15 @@ export function intoOwnBranch(id: string, { anchor }: Target): NestedSetError {
 }
 
 /** Selects whether the anchor lies below the branch by parent ids, whatever its bounds say. */
-function cycleProbes(context: ForestContext, branch: StoredNode, { anchor }: Target): Sql[] {
+function cycleProbe(context: ForestContext, id: string, { anchor }: Target): NodeRead['probes'] {
+  const { dialect, names } = context;
   const structure = structureOf(context);
-  if (!anchor || !structure.links(context) || context.lockingReads) return [];
+  if (!anchor || !structure.links(context) || context.lockingReads) return undefined;
   const above = narrow(
     structure.ancestors(context, { id: anchor.id }, true),
-    sql`${context.names.row.id} = ${branch.id}`,
+    dialect.isId(names.row.id, id),
   );
-  return [sql`(${selectFrom(context, sql`count(*)`, above)}) as ns_cycle`];
+  return { ns_cycle: dialect.asText(sql`(${selectFrom(context, sql`count(*)`, above)})`) };
 }
 
 /** Bounds cannot show that a raw change of a parent id would turn this move into a cycle. */

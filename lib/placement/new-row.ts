@@ -1,6 +1,5 @@
 import { equalsOrIsNull } from '../dialects/common';
 import type { ScopeValues } from '../input/scope';
-import type { ParsedValues } from '../input/values';
 import { boundAt, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
 import { hasBounds } from '../queries/conditions';
@@ -32,11 +31,25 @@ export function placementColumns(context: TreeContext): string[] {
 }
 
 /** The values for `placementColumns`, and then the scope. */
-export function placementValues(
+export function placementValues(context: TreeContext, placement: Placement): unknown[] {
+  const { space } = context;
+  const { lft, rgt, parent, depth, children, forest } = placement;
+  return inPlacementOrder(context, {
+    lft: space.encode(lft),
+    rgt: space.encode(rgt),
+    parent,
+    depth,
+    children,
+    forest,
+  });
+}
+
+/** The same for values that are ready to be bound, or are SQL. */
+export function inPlacementOrder(
   context: TreeContext,
-  { lft, rgt, forest, parent, depth, children }: Placement,
+  { lft, rgt, parent, depth, children, forest }: Record<keyof Placement, unknown>,
 ): unknown[] {
-  const values: unknown[] = [context.space.encode(lft), context.space.encode(rgt)];
+  const values = [lft, rgt];
   if (structureOf(context).links(context)) values.push(parent, depth);
   if (context.config.childrenCountColumn) values.push(children);
   if (context.config.deletedColumn) values.push(null);
@@ -69,19 +82,4 @@ export function hasPlace(context: TreeContext, place: Omit<Placement, 'children'
     equalsOrIsNull(bare.parent, place.parent),
     sql`${bare.depth} = ${integer(place.depth)}`,
   );
-}
-
-/** The columns and values of one new node, and the condition that its stored row must meet. */
-export function newRow(
-  context: ForestContext,
-  { columns }: ParsedValues,
-  slot: Slot,
-  spread: Spread,
-): { columns: string[]; row: unknown[]; isPlaced: Sql } {
-  const placement = leafPlacement(context, slot, spread);
-  return {
-    columns: [...Object.keys(columns), ...placementColumns(context)],
-    row: [...Object.values(columns), ...placementValues(context, placement)],
-    isPlaced: hasPlace(context, placement),
-  };
 }

@@ -19,8 +19,9 @@ import { all, ALWAYS, integer, sql } from '../sql';
 import type { AnyRow } from '../types';
 import { idsTaken, intoOwnBranch } from './move-plan';
 import { hasPlace, leafPlacement, placementColumns, placementValues } from './new-row';
+import { storedNodeToPlace } from './next-sibling';
 import { allocate } from './respace';
-import { assertTakesChildren, findSlot, storedNodeToPlace, type Slot } from './slot';
+import { assertTakesChildren, findSlot, type Slot } from './slot';
 
 /** A childless row that something else has inserted, and that has no bounds yet. */
 export interface UnplacedRow {

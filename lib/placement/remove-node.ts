@@ -1,7 +1,11 @@
 import { hasCode, NestedSetError } from '../errors';
-import { inInterval } from '../queries/conditions';
-import { asCallerSees, withDeleted, type LockedContext } from '../queries/context';
-import { auditBranch } from '../rows/audit-branch';
+import type { NodeKey } from '../input/node-key';
+import { inInterval, type BoundsInSql } from '../queries/conditions';
+import { withDeleted, type LockedContext } from '../queries/context';
+import { boundOfRow, isLive, lockingClause, rowsOf } from '../queries/forest';
+import { boundOrder } from '../queries/ordering';
+import { structureOf } from '../queries/structure-of';
+import { auditBranch, auditedSize } from '../rows/audit-branch';
 import { branchCondition } from '../rows/branch-condition';
 import { loadRow, parentRow } from '../rows/caller-rows';
 import { assertNoStrayCascade } from '../rows/cascades';
@@ -10,10 +14,11 @@ import {
   hasCounterOrTouch,
   updateCounterAndTouch,
 } from '../rows/counters-and-touch';
-import { hasRows, loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
+import { loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
+import { loadProbed } from '../rows/read-together';
 import { countsAsChild, type StoredNode } from '../rows/stored-node';
 import { deleteWhere } from '../rows/write-rows';
-import { sql } from '../sql';
+import { all, ALWAYS, join, sql, type Sql } from '../sql';
 import type { Dependent } from '../types';
 import { deleteKeepingChildren, moveBehindRoots } from './keep-children';
 
@@ -79,13 +84,34 @@ export async function withRemoveHooks(
   return rows;
 }
 
-/** Those of a trashed node are all in the trash, and count all the same. */
-async function hasVisibleChildren(locked: LockedContext, node: StoredNode): Promise<boolean> {
-  const { row } = locked.names;
-  if (!row.deleted || node.isTrashed) return true;
-  return hasRows(
-    asCallerSees(locked),
-    sql`${inInterval(locked, row, node)} and ${row.id} <> ${node.id}`,
+/** One index probe, for a statement whose row is the node. Those of a trashed node all count. */
+function hasVisibleChildren(locked: LockedContext, bounds: BoundsInSql): Sql {
+  const { row, other } = locked.names;
+  const isVisibleBelow = all(
+    sql`${other.lft} > ${bounds.lft} and ${other.lft} < ${bounds.rgt}`,
+    row.deleted && !locked.withDeleted ? sql`(${isLive(other)} or not ${isLive(row)})` : ALWAYS,
+  );
+  return sql`(select 1 from ${rowsOf(locked, other, undefined, isVisibleBelow)}
+    order by ${join(boundOrder(locked, other, other.lft, false))} limit 1${lockingClause(locked)}) is not null`;
+}
+
+/** The node and the size of its branch, in one statement. A refusal does not read the branch. */
+async function loadDoomed(
+  locked: LockedContext,
+  key: NodeKey,
+  dependent: Dependent,
+): Promise<{ node: StoredNode; size: number }> {
+  const bounds = { lft: boundOfRow(locked, key, 'lft'), rgt: boundOfRow(locked, key, 'rgt') };
+  const audit = structureOf(locked).audit(locked, bounds);
+  const size =
+    dependent === 'restrict'
+      ? sql`case when ${hasVisibleChildren(locked, bounds)} then -1 else ${audit} end`
+      : audit;
+  const { node, record } = await loadProbed(locked, key, { ns_size: locked.dialect.asText(size) });
+  if (record.ns_size !== '-1') return { node, size: auditedSize(locked, node, record.ns_size) };
+  throw new NestedSetError(
+    'HAS_CHILDREN',
+    `Node ${key.id} has children. Move or remove them first, or choose another "dependent" mode.`,
   );
 }
 
@@ -94,16 +120,8 @@ async function deleteNode(
   id: string,
   dependent: Dependent,
 ): Promise<number> {
-  const node = await loadNode(locked, id);
-  const size = await auditBranch(locked, node);
+  const { node, size } = await loadDoomed(locked, { id }, dependent);
   const parent = hasCounterOrTouch(locked) ? await parentIdOf(locked, node) : null;
-  if (size > 1 && dependent === 'restrict' && (await hasVisibleChildren(locked, node))) {
-    throw new NestedSetError(
-      'HAS_CHILDREN',
-      `Node ${id} has children. Move or remove them first, or choose another "dependent" mode.`,
-    );
-  }
-
   const keepsChildren = dependent === 'promote' || dependent === 'nullify';
   const isAlone = size === 1 || keepsChildren;
   await assertNoStrayCascade(locked, (columns) =>

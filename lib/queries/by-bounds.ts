@@ -1,7 +1,7 @@
 import type { NodeKey } from '../input/node-key';
 import { ONE, ZERO } from '../intervals/space';
 import { all, ALWAYS, integer, join, NOTHING, quote, sql, type Sql } from '../sql';
-import { belowNode, boundValue, enclosesNode, inInterval } from './conditions';
+import { belowNode, boundValue, enclosesNode, withinBounds } from './conditions';
 import type { TreeContext } from './context';
 import {
   columnOfNode,
@@ -206,8 +206,8 @@ export const byBounds: Structure = {
 
   audit(context, branch) {
     const { node } = context.names;
-    const endsInside = sql`${node.lft} < ${node.rgt} and ${node.rgt} <= ${boundValue(context, branch.rgt)}`;
-    return sql`select count(*) as size, count(case when ${endsInside} then null else 1 end) as faults
-      from ${rowsOf(context, node, undefined, inInterval(context, node, branch))}${lockingClause(context)}`;
+    const endsInside = sql`${node.lft} < ${node.rgt} and ${node.rgt} <= ${branch.rgt}`;
+    return sql`(select case when count(case when ${endsInside} then 1 end) = count(*) then count(*) end
+      from ${rowsOf(context, node, undefined, withinBounds(node, branch))}${lockingClause(context)})`;
   },
 };

@@ -1,23 +1,24 @@
 import { all, ALWAYS, integer, sql } from '../sql';
-import { belowNode, enclosesNode, inInterval } from './conditions';
-import {
-  columnOfNode,
-  fencedTable,
-  fitsCarriedScope,
-  hasRow,
-  joinRows,
-  lockingClause,
-  rowsOf,
-} from './forest';
+import { belowNode, enclosesNode, isChildOf, withinBounds } from './conditions';
+import { columnOfNode, fitsCarriedScope, hasRow, lockingClause, rowsOf } from './forest';
 import type { Structure } from './structure';
-import { isOnWalkUp, keysByWalkDown, keysByWalkUp } from './walks';
+import { isOnWalkDown, isOnWalkUp, keysByWalkDown, keysByWalkUp } from './walks';
+
+/**
+ * Up to here, a branch is read by its parent ids, at a cost that follows the rows found. Deeper reads
+ * tend to want most of it, and the range gives that sooner and a page at a time.
+ */
+const MAX_WALKED_DEPTH = 4;
 
 export const byParent: Structure = {
   roots: (context, within) => ({ within, where: sql`${context.names.row.parent} is null` }),
 
-  children: (context, key) => ({
+  // A planner drops a column from ORDER BY if it equals a value, but not if it is in a list.
+  children: ({ dialect, names: { row } }, key) => ({
     within: key,
-    where: context.dialect.isId(context.names.row.parent, key.id),
+    where: dialect.sortsByFixedColumns
+      ? dialect.inIds(row.parent, [key.id])
+      : dialect.isId(row.parent, key.id),
   }),
 
   parent(context, key) {
@@ -67,11 +68,14 @@ export const byParent: Structure = {
     const top = key ? columnOfNode(context, key, node.depth) : sql`0`;
     const shallow =
       maxDepth === undefined ? ALWAYS : sql`${row.depth} - ${top} <= ${integer(maxDepth)}`;
-    return {
-      within: key,
-      where: all(belowNode(context, row, key, includeSelf), shallow),
-      isRange: true,
-    };
+    const where = all(belowNode(context, row, key, includeSelf), shallow);
+    // A recursive query cannot be a locking read.
+    if (maxDepth === undefined || maxDepth > MAX_WALKED_DEPTH || context.lockingReads) {
+      return { within: key, where, isRange: true };
+    }
+    // IS TRUE keeps a planner from reading the range after all.
+    const isWalked = all(isOnWalkDown(context, key, maxDepth), sql`(${where}) is true`);
+    return { within: key, where: isWalked, isLookup: true };
   },
 
   leaves(context, key) {
@@ -86,7 +90,7 @@ export const byParent: Structure = {
 
   childCount(context, selection) {
     const { row, other } = context.names;
-    const children = rowsOf(context, other, row, sql`${other.parent} = ${row.id}`, true);
+    const children = rowsOf(context, other, row, isChildOf(context, other, row.id), true);
     return {
       ...selection,
       childCount: context.dialect.asInteger(sql`(select count(*) from ${children})`),
@@ -98,20 +102,18 @@ export const byParent: Structure = {
   links: ({ config }) => ({ parent: config.parentColumn, depth: config.depthColumn }),
 
   // In a sound branch every node but the top is the child of one that encloses it, and no node
-  // has any other child.
+  // has any other child. One of the first kind weighs 1, and any other more than a whole branch.
   audit(context, branch) {
     const { node, other } = context.names;
-    const { table, where } = fencedTable(
-      context,
-      node,
-      undefined,
-      inInterval(context, node, branch),
-    );
-    const children = joinRows(context, other, node, sql`${other.parent} = ${node.id}`);
+    const lock = lockingClause(context);
     const encloses = sql`${node.lft} < ${other.lft} and ${other.lft} < ${other.rgt} and ${other.rgt} < ${node.rgt}`;
-    return sql`select size, links - inside + abs(size - 1 - inside) as faults
-      from (select count(*) as size from ${table} where ${where}${lockingClause(context)}) as a,
-        (select count(*) as links, count(case when ${encloses} then 1 end) as inside
-          from ${table} ${children} where ${where}${lockingClause(context)}) as b`;
+    const weight = sql`select sum(case when ${encloses} then 1 else 10000000000 end)
+      from ${rowsOf(context, other, node, isChildOf(context, other, node.id), true)}${lock}`;
+    const isInBranch = all(
+      withinBounds(node, branch),
+      context.dialect.seemsRare?.(node.id) ?? ALWAYS,
+    );
+    return sql`(select case when coalesce(sum((${weight})), 0) = count(*) - 1 then count(*) end
+      from ${rowsOf(context, node, undefined, isInBranch)}${lock})`;
   },
 };

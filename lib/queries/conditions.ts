@@ -6,7 +6,7 @@ import type { Columns } from '../storage/names';
 import type { TreeContext } from './context';
 import { columnOfNode } from './forest';
 
-// Conditions on bounds. Bounds repeat between forests, so each needs rows that are held to one.
+// Conditions on bounds and parent ids. Both repeat between forests, so each needs rows that are held to one.
 
 export function boundValue(context: TreeContext, ticks: Big): Sql {
   return context.dialect.bound(context.space.encode(ticks), context.space);
@@ -24,9 +24,20 @@ export function belowNode(
   return sql`${columns.lft} ${includeSelf ? sql`>=` : sql`>`} ${columnOfNode(context, key, node.lft)} and ${columns.lft} < ${columnOfNode(context, key, node.rgt)}`;
 }
 
-/** A node and its descendants, by bounds that were read under the forest's lock. */
-export function inInterval(context: TreeContext, columns: Columns, { lft, rgt }: Interval): Sql {
-  return sql`${columns.lft} >= ${boundValue(context, lft)} and ${columns.lft} < ${boundValue(context, rgt)}`;
+export type BoundsInSql = Record<keyof Interval, Sql>;
+
+export function boundValues(context: TreeContext, { lft, rgt }: Interval): BoundsInSql {
+  return { lft: boundValue(context, lft), rgt: boundValue(context, rgt) };
+}
+
+/** A node and its descendants. */
+export function withinBounds(columns: Columns, { lft, rgt }: BoundsInSql): Sql {
+  return sql`${columns.lft} >= ${lft} and ${columns.lft} < ${rgt}`;
+}
+
+/** The same by bounds that were read under the forest's lock. */
+export function inInterval(context: TreeContext, columns: Columns, interval: Interval): Sql {
+  return withinBounds(columns, boundValues(context, interval));
 }
 
 /** Whether a row, by `names.bare`, has exactly these bounds. */
@@ -44,4 +55,9 @@ export function enclosesNode(
 ): Sql {
   const lft = columnOfNode(context, key, context.names.node.lft);
   return sql`${columns.lft} ${includeSelf ? sql`<=` : sql`<`} ${lft} and ${columns.rgt} > ${lft}`;
+}
+
+/** For a lookup that is made for each of many nodes. */
+export function isChildOf({ dialect }: TreeContext, columns: Columns, id: Sql): Sql {
+  return dialect.equalsRarely?.(columns.parent, id) ?? sql`${columns.parent} = ${id}`;
 }

@@ -188,6 +188,14 @@ export function columnOfNode(
     else (select ${column} from ${rowsWithId(context, id)} limit 1${lock}) end`;
 }
 
+/**
+ * A bound of a node for a subquery to seek an index by, in a statement whose row is that node.
+ */
+export function boundOfRow(context: TreeContext, key: NodeKey, side: 'lft' | 'rgt'): Sql {
+  const { row, node } = context.names;
+  return context.dialect.seeksByOuterRow ? row[side] : columnOfNode(context, key, node[side]);
+}
+
 export function nodeExists(context: TreeContext, { id, carriedScope }: NodeKey): Sql {
   const lock = lockingClause(context);
   const byKey = sql`${context.dialect.soleValue(sql`1`, sql`${rowsWithId(context, id, carriedScope)}${lock}`)} is not null`;

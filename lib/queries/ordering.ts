@@ -3,19 +3,52 @@ import type { Columns } from '../storage/names';
 import type { RebuildOptions } from '../types';
 import type { TreeContext } from './context';
 
-/** PostgreSQL reads an index in order past an IS NULL only if that column is sorted by as well. */
+export function directed(columns: Sql[], descending: boolean): Sql[] {
+  return columns.map((column) => (descending ? sql`${column} desc` : column));
+}
+
+/** The order of a bound's index: by forest, where more than one is visible, and then by the bound. */
 export function boundOrder(
+  { forest, dialect }: TreeContext,
+  columns: Columns,
+  bound: Sql,
+  descending: boolean,
+): Sql[] {
+  const scope = columns.scope.filter(
+    (_, at) => !forest || (forest[at] === null && dialect.sortsByFixedColumns),
+  );
+  return directed([...scope, bound], descending);
+}
+
+/** The same for rows that a condition holds to one forest, whichever that is. */
+export function orderInForest(
   context: TreeContext,
   columns: Columns,
   bound: Sql,
   descending: boolean,
 ): Sql[] {
-  const unfixed = columns.scope.filter((_, at) => (context.forest?.[at] ?? null) === null);
-  return [...unfixed, bound].map((column) => (descending ? sql`${column} desc` : column));
+  return context.dialect.sortsByFixedColumns
+    ? boundOrder(context, columns, bound, descending)
+    : directed([bound], descending);
 }
 
 export function preorder(context: TreeContext): Sql[] {
   return boundOrder(context, context.names.row, context.names.row.lft, false);
+}
+
+/**
+ * An order for rows of one forest that all have one parent. Only an index on the parent can give it, so a planner
+ * that is asked for a few of them does not look for those among all the nodes in between.
+ */
+export function withinFamily(
+  context: TreeContext,
+  order: Sql[],
+  descending: boolean = false,
+): Sql[] {
+  const { config, dialect, names } = context;
+  if (config.boundsOnly) return order;
+  if (!dialect.sortsByFixedColumns) return order.filter((term) => !names.row.scope.includes(term));
+  return [...directed([names.row.parent], descending), ...order];
 }
 
 /** `orderBy` comes before the table's own order. */

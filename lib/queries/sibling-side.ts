@@ -1,21 +1,52 @@
 import type { NodeKey } from '../input/node-key';
-import { sql, type Sql } from '../sql';
+import { all, ALWAYS, join, sql, type Sql } from '../sql';
 import type { TreeContext } from './context';
-import { columnOfNode } from './forest';
-import { boundOrder } from './ordering';
+import { columnOfNode, lockingClause, rowsOf } from './forest';
+import { boundOrder, orderInForest } from './ordering';
 import { narrow, type Selection } from './selection';
 import { structureOf } from './structure-of';
 
-/** A node's siblings on one side of it by bounds, the nearest first. */
+type Side = 'before' | 'after';
+
+/** A node's nearest sibling on one side is the first of these rows. */
 export function siblingsOnSide(
   context: TreeContext,
   key: NodeKey,
-  side: 'before' | 'after',
+  side: Side,
 ): Selection & { order: Sql[] } {
   const { row, node } = context.names;
+  const structure = structureOf(context);
+  const siblings = structure.siblings(context, key);
+  const order = boundOrder(context, row, row.lft, side === 'before');
+  if (structure.links(context)) {
+    // IS TRUE keeps a planner from reading all the siblings.
+    const where = sql`${row.id} = ${neighbourId(context, key, side)} and (${siblings.where}) is true`;
+    return { within: key, where, isLookup: true, order };
+  }
   const beyond = sql`${row.lft} ${side === 'before' ? sql`<` : sql`>`} ${columnOfNode(context, key, node.lft)}`;
-  return {
-    ...narrow(structureOf(context).siblings(context, key), beyond),
-    order: boundOrder(context, row, row.lft, side === 'before'),
-  };
+  return { ...narrow(siblings, beyond), order };
+}
+
+/** The last node that ends before this one, or the first that starts after it. One index probe. */
+function neighbourId(context: TreeContext, key: NodeKey, side: Side): Sql {
+  const { dialect, names, forest } = context;
+  const { node, other } = names;
+  const [bound, isBeyond] =
+    side === 'before'
+      ? [other.rgt, sql`${other.rgt} < ${columnOfNode(context, key, node.lft)}`]
+      : [other.lft, sql`${other.lft} > ${columnOfNode(context, key, node.rgt)}`];
+  const scopes = other.scope.map((column, at): [Sql, Sql] => [
+    column,
+    columnOfNode(context, key, node.scope[at]),
+  ]);
+  const cases = forest
+    ? [ALWAYS]
+    : (dialect.sameScopeCases?.(scopes) ?? [dialect.sameScope(scopes)]);
+  const probes = cases.map(
+    (
+      isInForest,
+    ) => sql`(select ${other.id} from ${rowsOf(context, other, undefined, all(isInForest, isBeyond))}
+      order by ${join(orderInForest(context, other, bound, side === 'before'))} limit 1${lockingClause(context)})`,
+  );
+  return probes.length > 1 ? sql`coalesce(${join(probes)})` : probes[0];
 }

@@ -1,7 +1,7 @@
 import type { NodeKey } from '../input/node-key';
 import type { PartialScope } from '../input/scope';
-import type { Interval } from '../intervals/space';
 import type { Sql } from '../sql';
+import type { BoundsInSql } from './conditions';
 import type { ForestContext, TreeContext } from './context';
 import type { KeyQuery } from './key-query';
 import type { NodeSet } from './node-set';
@@ -37,8 +37,8 @@ export interface Structure {
   depth(context: TreeContext, key: NodeKey): Sql;
   /** The parent and depth columns, if stored: what to read, and what each write must keep right. */
   links(context: TreeContext): { parent: string; depth: string } | undefined;
-  /** Selects the branch's `size`, and `faults`: how many rows disagree about belonging to it. */
-  audit(context: ForestContext, branch: Interval): Sql;
+  /** The size of the branch with these bounds, or NULL if a row disagrees about belonging to it. */
+  audit(context: ForestContext, branch: BoundsInSql): Sql;
 }
 
 export const CHILD_COUNT = 'childCount';

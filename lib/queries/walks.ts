@@ -1,5 +1,7 @@
+import type { NodeKey } from '../input/node-key';
 import { all, ALWAYS, integer, join, sql, type Sql } from '../sql';
 import type { Columns } from '../storage/names';
+import { isChildOf } from './conditions';
 import type { TreeContext } from './context';
 import { joinRows, rowsOf } from './forest';
 import type { KeyQuery } from './key-query';
@@ -7,7 +9,7 @@ import { isInSet, type NodeSet } from './node-set';
 import { passScope } from './selection';
 import type { BranchOptions } from './structure';
 
-// Recursive queries along the parent ids. UNION ends each of them on a cycle.
+// Recursive queries along the parent ids. UNION or a count of steps ends each on a cycle.
 
 /**
  * A WITH clause for `ns_up`, the ids that are reached by walking up the parent ids. The walk starts
@@ -70,6 +72,28 @@ export function keysByWalkUp(context: TreeContext, nodes: NodeSet, includeSelf: 
   return (select) => sql`${walk} select ${select(other)} from ns_up ${rows}`;
 }
 
+/** Whether a row is at most this many steps below a node, or without one below a root. */
+export function isOnWalkDown(context: TreeContext, key: NodeKey | undefined, steps: number): Sql {
+  const { dialect, names } = context;
+  const { node, other } = names;
+  const { scope, selected } = passScope(context, node);
+  const isTop = key ? dialect.isId(node.id, key.id) : sql`${node.parent} is null`;
+  const tops = rowsOf(
+    context,
+    node,
+    key,
+    all(isTop, dialect.seemsRare?.(node.id) ?? ALWAYS),
+    !!key,
+  );
+  const children = joinRows(context, other, { scope }, isChildOf(context, other, sql`ns_id`), true);
+  const walk = sql`with recursive ns_down (${join([sql`ns_id, ns_steps`, ...scope])}) as (
+      select ${join([node.id, sql`0`, ...selected])} from ${tops}
+      union all select ${join([other.id, sql`ns_steps + 1`, ...passScope(context, other).selected])}
+        from ns_down ${children} where ns_steps < ${integer(steps)}
+    )`;
+  return dialect.inQuery(names.row.id, sql`${walk} select ns_id from ns_down`);
+}
+
 /** How the walk down has reached a row. */
 const [AS_LISTED, BY_PARENT, BY_BOUNDS] = [0, 1, 2].map(integer);
 
@@ -95,7 +119,7 @@ export function keysByWalkDown(
     context,
     other,
     { scope },
-    sql`${other.parent} = ns_id and ${other.lft} is not null`,
+    all(isChildOf(context, other, sql`ns_id`), sql`${other.lft} is not null`),
     true,
   );
   const step = sql`select ${reach(other, sql`ns_top`, BY_PARENT)} from ns_down ${children} where ${isShallow}`;

@@ -3,7 +3,7 @@ import { checkOptions } from '../input/options';
 import { COUNT_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
 import { listBuilder, type ListRead } from '../queries/list-builder';
-import { siblingOrder } from '../queries/ordering';
+import { siblingOrder, withinFamily } from '../queries/ordering';
 import { callWithScope, type QueryOptions } from '../queries/query-function';
 import { structureOf } from '../queries/structure-of';
 import type {
@@ -26,7 +26,7 @@ export function children(
   const read: ListRead = {
     ofOne: (current, key) => ({
       ...structure.children(current, key),
-      order: siblingOrder(current),
+      order: withinFamily(current, siblingOrder(current)),
     }),
     ofMany: (current, set) => structure.keysBelow(current, set, { maxDepth: 1 }),
   };

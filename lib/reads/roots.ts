@@ -4,7 +4,7 @@ import { checkOptions } from '../input/options';
 import { COUNT_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
-import { siblingOrder } from '../queries/ordering';
+import { siblingOrder, withinFamily } from '../queries/ordering';
 import { callWithScope, type QueryOptions } from '../queries/query-function';
 import { structureOf } from '../queries/structure-of';
 import type {
@@ -27,9 +27,10 @@ export function roots(
   const structure = structureOf(context);
   return nodeBuilder(context, [key], (current) => {
     const selection = structure.roots(current, key);
+    const order = siblingOrder(current);
     return {
       ...(options?.withChildCount ? structure.childCount(current, selection) : selection),
-      order: siblingOrder(current),
+      order: (key ?? current.forest) ? withinFamily(current, order) : order,
     };
   });
 }

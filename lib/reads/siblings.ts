@@ -4,7 +4,7 @@ import { checkOptions } from '../input/options';
 import { SELF_RULES } from '../input/read-options';
 import type { TreeContext } from '../queries/context';
 import { nodeBuilder } from '../queries/node-builder';
-import { siblingOrder } from '../queries/ordering';
+import { siblingOrder, withinFamily } from '../queries/ordering';
 import { callWithScope, type LineageOptions } from '../queries/query-function';
 import { narrow } from '../queries/selection';
 import type { BranchOptions } from '../queries/structure';
@@ -23,7 +23,7 @@ export function siblings(
   const isWanted = options?.includeSelf ? ALWAYS : sql`${context.names.row.id} <> ${key.id}`;
   return nodeBuilder(context, [key], (current) => ({
     ...narrow(structureOf(current).siblings(current, key), isWanted),
-    order: siblingOrder(current),
+    order: withinFamily(current, siblingOrder(current)),
   }));
 }
 

@@ -88,7 +88,17 @@ export async function loadParent(
   node: StoredNode,
 ): Promise<StoredNode | undefined> {
   if (node.parent === null) return undefined;
-  const parent = (await loadNodes(context, structureOf(context).parent(context, node))).at(0);
+  const parents = await loadNodes(context, structureOf(context).parent(context, node));
+  return checkedParent(context, node, parents.at(0));
+}
+
+/** Gives what was read as the node's parent, unless that disagrees with the node. */
+export function checkedParent(
+  context: ForestContext,
+  node: StoredNode,
+  parent: StoredNode | undefined,
+): StoredNode | undefined {
+  if (node.parent === null) return undefined;
   if (parent ? parent.lft.lt(node.lft) && node.rgt.lt(parent.rgt) : node.parent === undefined) {
     return parent;
   }

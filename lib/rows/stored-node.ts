@@ -3,7 +3,8 @@ import type { ScopeValues } from '../input/scope';
 import type { Interval } from '../intervals/space';
 import type { TreeContext } from '../queries/context';
 import { structureOf } from '../queries/structure-of';
-import { join, sql, Sql } from '../sql';
+import { join, Sql, sql } from '../sql';
+import type { Columns } from '../storage/names';
 
 /** A node as the library sees it: exact, and untouched by the application's parsers and mappers. */
 export interface StoredNode extends Interval {
@@ -41,21 +42,35 @@ export function forestIn(context: TreeContext, record: Partial<NodeRecord>): Sco
 }
 
 /** The select list for the id and the bounds alone. */
-export function boundsColumns({ dialect, names: { row } }: TreeContext): Sql {
+export function boundsColumns({ dialect, names }: TreeContext, row: Columns = names.row): Sql {
   return sql`${dialect.asText(row.id)} as id, ${dialect.asText(row.lft)} as lft, ${dialect.asText(row.rgt)} as rgt`;
 }
 
 /** The select list that gives a `NodeRecord`. */
-export function nodeColumns(context: TreeContext): Sql {
-  const { row } = context.names;
+export function nodeColumns(context: TreeContext, row: Columns = context.names.row): Sql {
   const { dialect } = context;
   const links = structureOf(context).links(context);
   return join([
-    boundsColumns(context),
+    boundsColumns(context, row),
     ...(links ? [sql`${dialect.asText(row.parent)} as parent, ${row.depth} as depth`] : []),
     ...(row.deleted ? [sql`${dialect.asText(row.deleted)} as mark`] : []),
-    ...scopeColumns(context),
+    ...scopeColumns(context, row.scope),
   ]);
+}
+
+/** Stands for `nodeColumns` in a part of a union that has no node. */
+export function noNodeColumns(context: TreeContext): Sql {
+  const { row } = context.names;
+  const none = sql`null`;
+  return nodeColumns(context, {
+    id: none,
+    parent: none,
+    lft: none,
+    rgt: none,
+    depth: sql`0`,
+    deleted: row.deleted && none,
+    scope: row.scope.map(() => none),
+  });
 }
 
 export function toStoredNode(context: TreeContext, record: NodeRecord): StoredNode {

@@ -3,7 +3,7 @@ import { notWritten } from '../errors';
 import { bindable } from '../input/values';
 import type { ForestContext } from '../queries/context';
 import { fencedTable, insertInto } from '../queries/forest';
-import { all, execute, quote, sql, Sql } from '../sql';
+import { all, execute, quote, Sql, sql } from '../sql';
 import { describeTable, requireColumn } from '../storage/columns';
 import { countRows } from './load-nodes';
 
@@ -22,18 +22,20 @@ export function toAssignments(values: [column: string, value: unknown][]): Assig
   return values.map(([column, value]) => [column, sql`${bindable(value)}`]);
 }
 
-/**
- * Gives the number of rows that the database has counted, and leaves the check to the caller.
- * `condition` is on `names.bare`, here and below.
- */
+/** `condition` is on `names.bare`, here and below. */
+export function updateStatement(context: ForestContext, condition: Sql, values: Assignments): Sql {
+  const assignments = assign(values.map(([column, value]) => [quote(context.knex, column), value]));
+  const { table, where } = fencedTable(context, context.names.bare, undefined, condition, true);
+  return sql`update ${table} set ${assignments} where ${where}`;
+}
+
+/** Gives the number of rows that the database has counted, and leaves the check to the caller. */
 export function updateUnchecked(
   context: ForestContext,
   condition: Sql,
   values: Assignments,
 ): Promise<number> {
-  const assignments = assign(values.map(([column, value]) => [quote(context.knex, column), value]));
-  const { table, where } = fencedTable(context, context.names.bare, undefined, condition, true);
-  return execute(context.knex, sql`update ${table} set ${assignments} where ${where}`);
+  return execute(context.knex, updateStatement(context, condition, values));
 }
 
 /** Fails unless it finds `expected` rows. `task` completes "The database did not". */

@@ -12,7 +12,7 @@ import type { Outline } from '../outline/outline';
 import { copyBatches } from '../placement/copy-batches';
 import { explainIdError, insertGroup } from '../placement/insert-group';
 import { newNodeToPlace } from '../placement/insert-target';
-import { storedNodeToPlace } from '../placement/slot';
+import { storedNodeToPlace } from '../placement/next-sibling';
 import { inInterval } from '../queries/conditions';
 import {
   asCallerSees,

@@ -1,8 +1,10 @@
 import { parseValues } from '../input/values';
 import { withWriteLock } from '../locking/write-lock';
-import { tryGuardedInsert } from '../placement/guarded-insert';
 import { insertLocked } from '../placement/insert-node';
 import { subjectOf, targetOf } from '../placement/insert-target';
+import { insertTogether } from '../placement/insert-together';
+import { tryOneTripInsert } from '../placement/one-trip-insert';
+import { asPlainInsert } from '../placement/plain-insert';
 import type { TreeContext } from '../queries/context';
 import type { AnyRow } from '../types';
 
@@ -17,6 +19,9 @@ export async function insertNode(
     context,
     subjectOf(context, target, values),
     (locked) => insertLocked(locked, target, values, given),
-    (unlocked) => tryGuardedInsert(unlocked, target, values),
+    (unlocked) => {
+      const job = asPlainInsert(unlocked, target, values);
+      return job && { job, tryAtOnce: tryOneTripInsert, writeTogether: insertTogether };
+    },
   );
 }

@@ -7,12 +7,8 @@ import { parsePosition, type Target } from '../input/position';
 import { withMoveLocks } from '../locking/move-locks';
 import { liveChildCounts } from '../outline/outline';
 import { moveLocked } from '../placement/move-node';
-import {
-  assertTakesChildren,
-  findAdjacentSlot,
-  storedNodeToPlace,
-  toAdjacent,
-} from '../placement/slot';
+import { storedNodeToPlace } from '../placement/next-sibling';
+import { assertTakesChildren, findSlot } from '../placement/slot';
 import { inInterval } from '../queries/conditions';
 import {
   includingTrashed,
@@ -73,10 +69,9 @@ async function placeToRestore(
   target: Target | undefined,
 ): Promise<{ parent: string | null; target?: Target }> {
   if (!target) return { parent: (await liveParent(locked, node))?.id ?? null };
-  const adjacent = await toAdjacent(locked, target, storedNodeToPlace(locked, node.id));
-  const slot = await findAdjacentSlot(locked, adjacent);
+  const slot = await findSlot(locked, target, storedNodeToPlace(locked, node.id));
   assertTakesChildren(slot);
-  return { parent: slot.parent?.id ?? null, target: adjacent };
+  return { parent: slot.parent?.id ?? null, target: slot.adjacent };
 }
 
 async function liveParent(

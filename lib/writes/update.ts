@@ -1,4 +1,3 @@
-import { equalsOrIsNull } from '../dialects/common';
 import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import { nodeKey } from '../input/node-key';
@@ -11,15 +10,12 @@ import { tryWriting } from '../locking/try-writing';
 import { hasMoveHooks } from '../placement/move-hooks';
 import { moveLocked } from '../placement/move-node';
 import { planMove } from '../placement/move-plan';
-import { hasBounds } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
-import { narrow, selectNode } from '../queries/selection';
-import { loadWrittenRow } from '../rows/caller-rows';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { assertSameId, isSameId } from '../rows/id-spellings';
-import { loadVisibleNode, parentIdOf } from '../rows/load-nodes';
+import { parentIdOf } from '../rows/load-nodes';
+import { loadToUpdate, updateInPlace } from '../rows/update-in-place';
 import { toAssignments, updateNode, type Assignments } from '../rows/write-rows';
-import { all, ALWAYS } from '../sql';
 import type { AnyRow } from '../types';
 
 export async function updateValues(
@@ -38,26 +34,17 @@ export async function updateValues(
   const anchor = lastChildOf(parent ?? null).anchor;
 
   return withMoveLocks(context, [key], anchor, false, async ([locked]) => {
-    const stored = await loadVisibleNode(locked, key.id);
+    const stored = await loadToUpdate(locked, key.id);
     if (stored.isTrashed && values.isLive) throw markIsKept(locked.config.deletedColumn ?? '');
     await assertKeyStays(locked, stored.id, values);
     if (parent !== undefined && !(await isSameId(locked, parent, stored.parent ?? null))) {
       return updateAndMove(locked, stored.id, lastChildOf(parent), changes);
     }
-    await updateNode(locked, stored.id, changes);
+    const row = await updateInPlace(locked, stored, changes);
     if (hasCounterOrTouch(locked)) {
       await updateCounterAndTouch(locked, await parentIdOf(locked, stored), 0);
     }
-    const { bare } = locked.names;
-    const hasStayed = all(
-      hasBounds(locked, stored),
-      stored.parent === undefined ? ALWAYS : equalsOrIsNull(bare.parent, stored.parent),
-    );
-    return loadWrittenRow(
-      locked,
-      narrow(selectNode(locked, { id: stored.id }), hasStayed),
-      `update node ${stored.id}`,
-    );
+    return row;
   });
 }
 

@@ -1,5 +1,5 @@
 import type { DecimalType, Space } from '../../intervals/space';
-import { all, ALWAYS, execute, integer, join, selectRow, selectRows, sql, Sql } from '../../sql';
+import { all, ALWAYS, execute, integer, join, selectRow, selectRows, Sql, sql } from '../../sql';
 import type { Column } from '../catalog';
 import {
   assign,
@@ -13,8 +13,9 @@ import {
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
 import { exactOptions } from './exact-options';
-import { guardedInsert } from './guarded-insert';
+import { oneTripInsert } from './one-trip-insert';
 import { exactBinding, isScopeValue } from './scope-value';
+import { serverOf } from './server';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   1213: 'aborted', // ER_LOCK_DEADLOCK, which is also how Galera reports a failed certification
@@ -90,8 +91,10 @@ export const mysql: Dialect = {
   locksGaps: true,
   seeksByOuterRow: false,
   errorAbortsTransaction: false,
+  defersTriggers: false,
   selectsFromTarget: false,
   keepsSubqueryOrder: false,
+  sortsByFixedColumns: false,
   readsDates: true,
   readsJson: true,
   returning: false,
@@ -149,7 +152,13 @@ export const mysql: Dialect = {
   orderedJoin: sql`straight_join`,
   // Left alone, it scans and sorts the whole table for a branch of a tenth of it.
   orderHint: (index) => sql`force index for order by (${index})`,
-  guardedInsert,
+  asRange: (condition, column) => sql`(${condition} or (${column} > '0' and ${column} < '0'))`,
+  oneTripInsert,
+  async writeAndSelect(knex, write, select, options) {
+    if (!(await serverOf(knex)).isMariadb) return undefined;
+    const both = sql`begin not atomic ${write}; ${select}; end`;
+    return (await selectRows<Record<string, unknown>[]>(knex, both, options))[0];
+  },
   onConflict: () => sql`on duplicate key update`,
 
   batchTable(columns, rows) {

@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import { selectRows, sql, type Sql } from '../../sql';
+import { selectRows, sql } from '../../sql';
 
 export interface Server {
   isMariadb: boolean;
@@ -28,9 +28,4 @@ export async function serverOf(knex: Knex): Promise<Server> {
 /** Older ones lack JSON_TABLE, or ignore CHECK constraints. */
 export function isTooOld({ isMariadb, version }: Server): boolean {
   return version < (isMariadb ? 100_600 : 80_016);
-}
-
-/** MariaDB 11.1.1 brought the new name, and deprecated the old. */
-export function isolationVariable({ version }: Server): Sql {
-  return version < 110_101 ? sql`@@tx_isolation` : sql`@@transaction_isolation`;
 }

@@ -1,5 +1,5 @@
 import { powerOfTen } from '../../intervals/space';
-import { all, execute, integer, join, sql, Sql } from '../../sql';
+import { all, execute, integer, join, Sql, sql } from '../../sql';
 import {
   batchColumn,
   decimalType,
@@ -15,7 +15,7 @@ import {
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
 import { exactOptions } from './exact-options';
-import { guardedInsert } from './guarded-insert';
+import { oneTripInsert } from './one-trip-insert';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   '40001': 'conflict', // serialization_failure
@@ -44,7 +44,7 @@ const FAILURES: Partial<Record<string, Failure>> = {
 const REFUSAL = /^(?!42501)(0A|2[1237B]|4[24]|54|P0)...$/;
 
 /** IS NOT DISTINCT FROM cannot use an index, but each combination of `=` and IS NULL can. */
-function sameValues(pairs: [Sql, Sql][]): Sql {
+function sameValueCases(pairs: [Sql, Sql][]): Sql[] {
   let combinations: Sql[][] = [[]];
   for (const [a, b] of pairs.slice(0, 3)) {
     combinations = combinations.flatMap((terms) => [
@@ -52,13 +52,11 @@ function sameValues(pairs: [Sql, Sql][]): Sql {
       [...terms, sql`${a} is null and ${b} is null`],
     ]);
   }
-  const anyCombination = join(
-    combinations.map((terms) => all(...terms)),
-    ' or ',
-  );
   const rest = pairs.slice(3).map(([a, b]) => sql`${a} is not distinct from ${b}`);
-  return all(sql`(${anyCombination})`, ...rest);
+  return combinations.map((terms) => all(...terms, ...rest));
 }
+
+const sameValues = (pairs: [Sql, Sql][]): Sql => sql`(${join(sameValueCases(pairs), ' or ')})`;
 
 /** With IN, the planner guesses a hundred rows for a recursive query and may scan the table. */
 const inQuery = (column: Sql, subquery: Sql): Sql => sql`${column} = any(array(${subquery}))`;
@@ -93,8 +91,10 @@ export const postgres: Dialect = {
   locksGaps: false,
   seeksByOuterRow: true,
   errorAbortsTransaction: true,
+  defersTriggers: true,
   selectsFromTarget: true,
   keepsSubqueryOrder: true,
+  sortsByFixedColumns: true,
   readsDates: true,
   readsJson: true,
   returning: true,
@@ -135,6 +135,7 @@ export const postgres: Dialect = {
   holdsValue: (column, value, type) =>
     sql`cast(${column} as text) is not distinct from cast(cast(${value} as ${new Sql(type)}) as text)`,
   sameScope: sameValues,
+  sameScopeCases: sameValueCases,
   exactBinding: (value) => value,
   isScopeValue: equalsOrIsNull,
   isScopeValueInLookup,
@@ -142,7 +143,9 @@ export const postgres: Dialect = {
   orderedJoin: sql`join`,
   perRow: sql` offset 0`,
   seemsRare: (id) => sql`length(cast(${id} as text)) * 0 = 0`,
-  guardedInsert,
+  equalsRarely: (column, value) =>
+    sql`${column} = ${value} and ${column} between ${value} and ${value}`,
+  oneTripInsert,
   onConflict: onConflictDoUpdate,
 
   batchTable(columns, rows) {

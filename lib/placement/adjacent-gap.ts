@@ -1,0 +1,81 @@
+import type Big from 'big.js';
+import { corruptTree } from '../errors';
+import type { Target } from '../input/position';
+import { gapIn, type Gap } from '../intervals/placement';
+import { larger, smaller, type Interval } from '../intervals/space';
+import type { ForestContext } from '../queries/context';
+import { boundOfRow, lockingClause, rowsOf } from '../queries/forest';
+import { boundOrder } from '../queries/ordering';
+import { nodeRead, type NodeRead, type ProbedRecord } from '../rows/read-together';
+import { join, sql, type Sql } from '../sql';
+
+// Finds the gap that lies right next to one of a node's bounds.
+
+type Side = 'lft' | 'rgt';
+
+/** A target whose gap lies next to its anchor. */
+export type AdjacentTarget = Exclude<Target, { kind: 'index' | 'sorted' }>;
+
+/** From which of the anchor's bounds to look, in which direction, and which bounds can be next. */
+const GAP_SEARCHES: Record<AdjacentTarget['kind'], { from: Side; down: boolean; next: Side[] }> = {
+  first: { from: 'lft', down: false, next: ['lft'] },
+  last: { from: 'rgt', down: true, next: ['rgt'] },
+  before: { from: 'lft', down: true, next: ['lft', 'rgt'] },
+  after: { from: 'rgt', down: false, next: ['lft', 'rgt'] },
+};
+
+/**
+ * One index probe, for a statement whose row is the anchor. Going by bounds, not parent ids, it
+ * finds a free gap even in a damaged tree.
+ */
+export function nearestBound(context: ForestContext, target: AdjacentTarget, side: Side): Sql {
+  const { other } = context.names;
+  const { from, down } = GAP_SEARCHES[target.kind];
+  const beyond =
+    target.anchor === null
+      ? sql`${other[side]} is not null`
+      : sql`${other[side]} ${down ? sql`<` : sql`>`} ${boundOfRow(context, target.anchor, from)}`;
+  return sql`(select ${other[side]} from ${rowsOf(context, other, undefined, beyond)}
+    order by ${join(boundOrder(context, other, other[side], down))} limit 1${lockingClause(context)})`;
+}
+
+/** Reads the anchor with the bounds that are next to it. */
+export function gapRead(
+  context: ForestContext,
+  target: AdjacentTarget,
+  moreProbes?: NodeRead['probes'],
+): NodeRead {
+  const probes = { ...moreProbes };
+  for (const side of GAP_SEARCHES[target.kind].next) {
+    probes[`ns_next_${side}`] = context.dialect.asText(nearestBound(context, target, side));
+  }
+  return target.anchor ? nodeRead(context, target.anchor, probes) : { probes };
+}
+
+/** The gap from the record of a `gapRead`. The virtual root is undefined as anchor and as parent. */
+export function gapFrom(
+  context: ForestContext,
+  kind: AdjacentTarget['kind'],
+  record: ProbedRecord,
+  anchor: Interval | undefined,
+  parent: Interval = context.space.root,
+): Gap {
+  const { from, down, next } = GAP_SEARCHES[kind];
+  const start = (anchor ?? parent)[from];
+  const end = next
+    .flatMap((side) => neighbour(context, record[`ns_next_${side}`] ?? null))
+    .reduce((a, b) => (down ? larger(a, b) : smaller(a, b)), down ? parent.lft : parent.rgt);
+  return down ? gapIn(parent, end, start) : gapIn(parent, start, end);
+}
+
+function neighbour(context: ForestContext, text: string | null): Big[] {
+  if (text === null) return [];
+  const bound = context.space.decode(text);
+  if (!bound) {
+    throw corruptTree(
+      context.config,
+      `"${context.config.table}" holds the malformed bound ${text}`,
+    );
+  }
+  return [bound];
+}
