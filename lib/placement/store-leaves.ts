@@ -55,18 +55,23 @@ async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<Any
   const whichLeaf = sql`case when ${inForest(locked, names.bare, undefined)} then case ${join(places, ' ')} end end`;
   const columns = sql`${wholeRow(locked)}, ${whichLeaf} as ns_leaf`;
   const stored = new Map<unknown, AnyRow>();
-  const collect = async (statement: Sql): Promise<void> => {
-    const rows = await selectRows<AnyRow>(knex, statement, exactOptions(locked));
+  const options = exactOptions(locked);
+  const collect = (rows: AnyRow[]): void => {
     for (const { ns_leaf: at, ...row } of rows) if (at !== null) stored.set(at, row);
   };
-
-  await (dialect.returning ? collect(sql`${insert} returning ${columns}`) : execute(knex, insert));
   // Rows are found by their places: their ids may have been generated, and a trigger that has
   // routed them to another partition returns nothing.
-  if (stored.size < leaves.length) {
+  const byPlace = (): Sql => {
     const lefts = join(leaves.map(({ placement }) => boundValue(locked, placement.lft)));
-    await collect(selectFrom(locked, columns, { where: sql`${names.row.lft} in (${lefts})` }));
-  }
+    return selectFrom(locked, columns, { where: sql`${names.row.lft} in (${lefts})` });
+  };
+
+  const returned = dialect.returning
+    ? await selectRows<AnyRow>(knex, sql`${insert} returning ${columns}`, options)
+    : await dialect.writeAndSelect?.(knex, insert, byPlace(), options);
+  if (returned) collect(returned);
+  else await execute(knex, insert);
+  if (stored.size < leaves.length) collect(await selectRows<AnyRow>(knex, byPlace(), options));
   return leaves.map(({ values }, at) => {
     const row = stored.get(String(at));
     if (!row || (leaves.length > 1 && hasFilledNull(locked, values, row))) {

@@ -16,15 +16,19 @@ test('each operation sends a fixed number of statements', async () => {
   const tree = await db.createTree();
   const n = await plant(tree, 'a(b(c d) e) f');
   const isMariadb = await db.isMariadb();
-  // BEGIN and COMMIT count. MySQL reads the new row back; SQLite looks for a foreign key.
-  const insert = family === 'postgres' || isMariadb ? 2 : family === 'mysql' ? 6 : 5;
+  // BEGIN and COMMIT count. MySQL reads each row back; SQLite looks for a foreign key.
+  const readBack = family === 'mysql' && !isMariadb ? 1 : 0;
   const budgets: [() => PromiseLike<unknown>, number][] = [
-    [() => tree.insert({ name: 'x' }, { parent: n.b }), insert],
-    [() => tree.insert({ name: 'x' }, { after: n.c }), insert + 1],
-    [() => tree.move(n.b, { parent: n.f }), 8],
-    [() => tree.move(n.b, { parent: n.a, index: 'first' }), 7],
-    [() => tree.update(n.c, { name: 'C' }), 6],
-    [() => tree.remove(n.b), family === 'sqlite' ? 7 : 6],
+    [
+      () => tree.insert({ name: 'x' }, { parent: n.b }),
+      family === 'postgres' || isMariadb ? 1 : 5 + readBack,
+    ],
+    [() => tree.insert({ name: 'x' }, { after: n.c }), 5 + readBack],
+    [() => tree.insert({ name: 'x' }, { parent: n.b, index: 1 }), 6 + readBack],
+    [() => tree.move(n.b, { parent: n.f }), 7],
+    [() => tree.move(n.b, { before: n.e }), 6],
+    [() => tree.update(n.c, { name: 'C' }), 5 + readBack],
+    [() => tree.remove(n.b), family === 'sqlite' ? 6 : 5],
     ...[
       tree.children,
       tree.ancestors,

@@ -7,6 +7,7 @@ test('four processes, two of them killed, leave valid trees and lose no write', 
   const report = await runStress({
     connections: [db.settings()],
     tables: [db.tableName(), db.tableName()],
+    loops: 2,
     writers: 4,
     operations: 720,
     seed: 1,

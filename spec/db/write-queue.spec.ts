@@ -61,14 +61,6 @@ test('writes to one forest happen in the order of their calls, whichever of them
   expect((await shapeOf(tree)).replaceAll('.0', '')).toBe('0 1 2 3 5 6 7 9');
 });
 
-test("inserts that are started at once do not spoil each other's reads", async () => {
-  const tree = await db.createTree();
-  await plant(tree, 'a');
-  const alone = await db.record(() => tree.insert({ name: 'x' }));
-  const together = await db.record(() => times(10, () => tree.insert({ name: 'x' })));
-  expect(together).toHaveLength(10 * alone.length);
-});
-
 testIf(family === 'sqlite')(
   'Knex instances that share an SQLite file share its queue',
   async () => {

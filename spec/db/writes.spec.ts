@@ -293,3 +293,39 @@ test('rows of several types share one tree', async () => {
   expect(await names(tree.descendants(docs).where({ type: 'file' }))).toBe('notes report');
   expect(await names(tree.ancestors(notes).where({ type: 'folder' }))).toBe('docs drafts');
 });
+
+test.each(['asc', 'desc'] as const)(
+  'sortBy %s finds its place among many siblings',
+  async (direction) => {
+    const tree = await db.createTree({}, (table) => {
+      table.increments('id');
+      table.integer('price');
+      table.index('price');
+    });
+    const sign = direction === 'asc' ? 1 : -1;
+    const distinct = Array.from({ length: 70 }, (_, at) => sign * at * 2);
+    const ties = Array<number>(60).fill(sign * 200);
+    const unsorted = distinct.map((price, at) => (at % 2 ? price : sign * 138 - price));
+    for (const prices of [[...distinct, ...ties, null, null], [null, ...distinct], unsorted]) {
+      const parent = await tree.insert({});
+      await tree.insertTree(
+        prices.map((price) => ({ price })),
+        { parent },
+      );
+      // The first of the equal ones is now the one that was stored last.
+      const lastTie = await tree
+        .children(parent)
+        .where({ price: sign * 200 })
+        .orderBy('id', 'desc')
+        .first();
+      if (lastTie) await tree.move(lastTie, { parent, index: distinct.length });
+      for (const price of [-1, 4, 5, 100, 150, 200, 201].map((each) => sign * each)) {
+        const node = await tree.insert({ price }, { parent, sortBy: 'price', direction });
+        const next = prices.findIndex((other) => other === null || sign * other > sign * price);
+        const index = (await tree.children(parent).pluck('id')).indexOf(node.id);
+        expect([price, index]).toEqual([price, next < 0 ? prices.length : next]);
+        await tree.remove(node);
+      }
+    }
+  },
+);

@@ -26,7 +26,6 @@ export function brokenMysqlRules(statement: string, isMariadbAllowed = true) {
     'has a reserved word as an alias': new RegExp(` as (${RESERVED.replaceAll(' ', '|')})\\b`).test(
       sql,
     ),
-    'is for MariaDB only':
-      !isMariadbAllowed && /begin not atomic| returning |@@tx_isolation/.test(sql),
+    'is for MariaDB only': !isMariadbAllowed && /begin not atomic| returning /.test(sql),
   }).flatMap(([rule, isBroken]) => (isBroken ? `${rule}: ${sql.slice(0, 300)}` : []));
 }

@@ -14,14 +14,16 @@ export const oneTripInsert: OneTripInsert = {
 
   async run(knex, statement, options) {
     const { table, lock, parentRow, read, steps, fits, insert, values, placedRows } = statement;
-    const declarations = [...read, ...steps].map(
-      ({ name, like }) =>
-        sql`declare ${name} ${like ? sql`type of ${table.sql}.${like}` : sql`decimal(65,0)`};`,
+    const variables = [...read, ...steps];
+    const declarations = variables.flatMap(({ name, like }) =>
+      like ? sql`declare ${name} type of ${table.sql}.${like};` : [],
     );
+    const numbers = variables.flatMap(({ name, like }) => (like ? [] : name));
     const results = await selectRows<Record<string, unknown>[]>(
       knex,
       sql`begin not atomic
         ${join(declarations, ' ')}
+        declare ${join(numbers)} decimal(65,0);
         declare exit handler for sqlexception begin rollback; resignal; end;
         start transaction;
         update ${lock.table} set ${lock.version} = ${lock.version} + 1 where ${lock.where};

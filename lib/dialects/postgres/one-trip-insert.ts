@@ -1,6 +1,7 @@
-import { join, selectRows, sql, type Sql } from '../../sql';
+import { join, sql, type Sql } from '../../sql';
 import { errorField } from '../common';
 import type { OneTripInsert, Variable } from '../dialect';
+import { selectPrepared } from './prepared';
 
 const UNSUITABLE = [
   '22012', // division_by_zero, from the check below
@@ -17,7 +18,8 @@ export const oneTripInsert: OneTripInsert = {
   // waited checks its condition again on the newest row, so it goes ahead only if the snapshot has
   // that version too. If a trigger has skipped, routed or altered the new row, the division fails
   // and so undoes it all. OFFSET 0 has each step worked out once, however often it is used.
-  async run(knex, { lock, parentRow, read, steps, fits, insert, values, isPlaced }, options) {
+  async run(knex, parts, options) {
+    const { table, lock, parentRow, read, steps, fits, insert, values, isPlaced } = parts;
     const plan = steps.reduce(
       (before, step) => sql`select *, ${named(step)} from (${before} offset 0) as ns_step`,
       sql`select ${join(read.map(named))} from ${parentRow}`,
@@ -30,7 +32,7 @@ export const oneTripInsert: OneTripInsert = {
       ), ns_new as (${insert} select ${values} from ns_lock returning *)
       select ns_new.* from ns_lock left join ns_new on true
       where 1 / case when ${isPlaced} then 1 else 0 end = 1`;
-    return (await selectRows<Record<string, unknown>>(knex, statement, options)).at(0);
+    return (await selectPrepared<Record<string, unknown>>(knex, table, statement, options)).at(0);
   },
 
   isUnsuitable: (error) => UNSUITABLE.includes(errorField(error, 'code')),
