@@ -1,6 +1,6 @@
 import { OURS } from './contenders/ours';
 import { format, titleOf } from './report';
-import { layeredTitle, type Results } from './results';
+import { layeredTitle, type Figure, type Results } from './results';
 
 const MEASURES: Record<string, string> = {
   insert: 'Insert a node',
@@ -8,8 +8,8 @@ const MEASURES: Record<string, string> = {
   move: 'Move about 100 nodes',
 };
 const [LABELS, PANEL, BAR_AREA, ROW] = [190, 240, 180, 20];
-/** The logarithmic axis runs from 0.1 ms to 10 s. */
-const [LEAST, DECADES] = [0.1, 5];
+/** The logarithmic axis runs from 0.01 ms to 10 s. */
+const [LEAST, DECADES] = [0.01, 6];
 
 function text(x: number, y: number, content: string, style: string = ''): string {
   return `<text x="${x.toFixed(0)}" y="${y}"${style}>${content}</text>`;
@@ -23,25 +23,24 @@ export function chart(runs: Results[]): string {
   let top = 56;
   for (const [measure, title] of Object.entries(MEASURES)) {
     parts.push(text(10, top, title, ' font-weight="bold"'));
-    let rows = 0;
+    const figuresOf = (run: Results): Figure[] =>
+      run.figures.filter((f) => f.workload === layeredTitle(100_000) && f.measure === measure);
+    const contenders = [...new Set(runs.flatMap(figuresOf).map(({ contender }) => contender))];
+    const baseline = (contender: string): number => top + ROW * (contenders.indexOf(contender) + 1);
+    for (const contender of contenders) parts.push(text(10, baseline(contender), contender));
     runs.forEach((run, column) => {
       const left = LABELS + 40 + column * PANEL;
-      const figures = run.figures.filter(
-        (f) => f.workload === layeredTitle(100_000) && f.measure === measure,
-      );
       parts.push(text(left, top, titleOf(run), ' font-weight="bold"'));
-      figures.forEach(({ contender, value }, row) => {
-        const y = top + ROW * (row + 1);
+      for (const { contender, value } of figuresOf(run)) {
+        const y = baseline(contender);
         const width = Math.max(1, (Math.log10(value / LEAST) / DECADES) * BAR_AREA);
-        if (column === 0) parts.push(text(10, y, contender));
         parts.push(
           `<rect x="${left}" y="${y - 12}" width="${width.toFixed(0)}" height="14" fill="${contender === OURS ? '#1a66cc' : '#b4bcc6'}"/>`,
         );
         parts.push(text(left + width + 5, y, format(value)));
-      });
-      rows = figures.length;
+      }
     });
-    top += ROW * (rows + 2);
+    top += ROW * (contenders.length + 2);
   }
   const [width, height] = [LABELS + 40 + runs.length * PANEL, top - ROW];
   return [

@@ -35,6 +35,14 @@ export function layered(size: number): Data {
   return { size, parents, ...numberNodes(parents) };
 }
 
+/** Ten roots, and ten children under each node, level by level. */
+export function tenfold(size: number): Data {
+  const parents = Int32Array.from({ length: size }, (_, at) =>
+    at < 10 ? ROOT : Math.floor(at / 10) - 1,
+  );
+  return { size, parents, ...numberNodes(parents) };
+}
+
 export function branchSize({ opens, closes }: Data, at: number): number {
   return (closes[at] - opens[at] + 1) / 2;
 }
@@ -48,5 +56,14 @@ export function toNestedValues(data: Data, withIds: boolean): Nested[] {
   nodes.forEach(
     (node, at) => data.parents[at] !== ROOT && nodes[data.parents[at]].children.push(node),
   );
-  return [nodes[0]];
+  return nodes.filter((_, at) => data.parents[at] === ROOT);
+}
+
+/** Each node's row, in preorder, with the ids from its root down to itself. */
+export function* rowsWithLineage(data: Data): Generator<[row: object, lineage: number[]]> {
+  const lineage: number[] = [];
+  for (const at of data.preorder) {
+    lineage.splice(data.depths[at], Infinity, at + 1);
+    yield [{ id: at + 1, name: `node ${at + 1}`, parent_id: parentIdAt(data, at) }, [...lineage]];
+  }
 }

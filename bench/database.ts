@@ -10,7 +10,7 @@ export interface Database {
 
 export const CACHE_MEGABYTES = 2048;
 
-/** A fresh server with its default durability: every commit is flushed to disk. */
+/** A fresh server with its default durability, or an SQLite file in WAL mode. */
 export async function withDatabase<Result>(
   name: string,
   work: (database: Database) => Promise<Result>,
@@ -18,6 +18,7 @@ export async function withDatabase<Result>(
   const server = await startDatabase(name, { durable: true, cacheMegabytes: CACHE_MEGABYTES });
   const knex = connect(settingsFor(server.url));
   try {
+    if (name === 'sqlite') await knex.raw('pragma journal_mode = wal');
     return await work({ name, url: server.url, knex });
   } finally {
     await knex.destroy();

@@ -10,6 +10,7 @@ import type { Figure, Results } from './results';
 import { bulkWorkload } from './workloads/bulk';
 import { everydayWorkload } from './workloads/everyday';
 import { layeredWorkload } from './workloads/layered';
+import { menuWorkload } from './workloads/menu';
 import { repairWorkload } from './workloads/repair';
 import { wideWorkload } from './workloads/wide';
 import { worstCases } from './workloads/worst-cases';
@@ -37,11 +38,12 @@ async function each<Item>(
 const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Figure[]>> = {
   layered: (database, { million, peersUpTo }) =>
     layeredWorkload(database, million ? [1e4, 1e5, 1e6] : [1e4, 1e5], peersUpTo),
+  menu: menuWorkload,
   wide: (database, { wide }) =>
     each(wide.split(','), (count) => wideWorkload(database, Number(count))),
   bulk: bulkWorkload,
   worst: worstCases,
-  writers: writersWorkload,
+  writers: (database) => each([8, 64], (loops) => writersWorkload(database, loops)),
   everyday: (database) => each([1e4, 1e5], (size) => everydayWorkload(database, size)),
   repair: (database, { million }) =>
     each(million ? [1e5, 1e6] : [], (size) => repairWorkload(database, size)),

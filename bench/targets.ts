@@ -1,5 +1,6 @@
 import { FLOOR } from './contenders/adjacency';
 import { INTEGERS } from './contenders/integer-nested-set';
+import { LTREE } from './contenders/ltree';
 import { OURS } from './contenders/ours';
 import { STRATEGIES } from './contenders/typeorm';
 import { layeredTitle, type Results } from './results';
@@ -39,23 +40,54 @@ const atMost = (name: string, limit: number, ratio: Target['ratio']): Target => 
   ratio,
 });
 
+const perDatabase =
+  (postgres: number, mariadb: number, sqlite: number): Target['limit'] =>
+  (database) =>
+    database === 'postgres' ? postgres : database === 'mariadb' ? mariadb : sqlite;
+
+const againstTypeorm = (measure: string, limit: number): Target =>
+  atMost(
+    `${capitalized(measure)} ÷ TypeORM's fastest`,
+    limit,
+    (r) =>
+      at(r, measure) / Math.min(...Object.keys(STRATEGIES).map((name) => at(r, measure, name))),
+  );
+
+const capitalized = (word: string): string => word[0].toUpperCase() + word.slice(1);
+
+const againstBareLoops = (loops: number, limit: Target['limit']): Target => ({
+  name: `${loops} insert loops, rate ÷ that of bare INSERTs`,
+  atMost: false,
+  limit,
+  ratio: (r) =>
+    valueOf(r, 'Inserts per second', `${loops} loops, one parent`) /
+    valueOf(r, 'Inserts per second', `${loops} loops, bare INSERT`),
+});
+
 export const TARGETS: Target[] = [
   {
     name: 'Insert ÷ bare INSERT',
     atMost: true,
-    limit: (database) => (database === 'postgres' ? 2 : 3),
+    limit: perDatabase(1.5, 2, 3),
     ratio: (r) => at(r, 'insert') / at(r, 'insert', FLOOR),
   },
+  againstBareLoops(64, perDatabase(1, 1, 0.35)),
+  againstBareLoops(8, perDatabase(0.7, 0.5, 0.3)),
+  ...Object.entries({ insert: 1.4, move: 1.8, remove: 3 }).map(([measure, limit]) =>
+    atMost(`${capitalized(measure)} ÷ ltree`, limit, (r) => at(r, measure) / at(r, measure, LTREE)),
+  ),
+  againstTypeorm('insert', 0.8),
+  againstTypeorm('move', 1),
+  againstTypeorm('remove', 1),
   atMost(
-    "Insert ÷ TypeORM's fastest",
-    0.8,
-    (r) =>
-      at(r, 'insert') / Math.min(...Object.keys(STRATEGIES).map((name) => at(r, 'insert', name))),
+    'The top 110 rows of 100,000 ÷ of 110',
+    2,
+    (r) => valueOf(r, 'Menu', 'of 100,000 nodes') / valueOf(r, 'Menu', 'of 110 nodes'),
   ),
   {
     name: 'Integer nested set ÷ insert',
     atMost: false,
-    limit: (database) => (database === 'sqlite' ? 100 : 200),
+    limit: perDatabase(200, 200, 100),
     ratio: (r) => at(r, 'insert', INTEGERS) / at(r, 'insert'),
   },
   atMost(

@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import { parentIdAt } from '../data';
 import { fill, insertId, settle, type Database } from '../database';
-import { baseColumns, COLUMNS, total, type Contender } from './contender';
+import { baseColumns, COLUMNS, topTwoLevels, total, type Contender } from './contender';
 
 export const FLOOR = 'Adjacency list';
 
@@ -46,6 +46,7 @@ export async function adjacency(database: Database, table: string): Promise<Cont
         COLUMNS,
       ),
     descendants: (id) => down(id),
+    menu: () => topTwoLevels(knex, table),
     count: (id) => total(down(id, ['id'])),
     leaves: (id) =>
       down(id).whereRaw(`not exists (select 1 from ${table} c where c.parent_id = walk.id)`),

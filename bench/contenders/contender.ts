@@ -15,6 +15,10 @@ export interface Contender {
   descendants(id: number): Rows;
   /** The same with every column, where that is more. */
   wholeDescendants?(id: number): Rows;
+  /** The first `PAGE` descendants, in the contender's own tree order. */
+  page?(id: number): Rows;
+  /** The roots and their children. */
+  menu?(): Rows;
   count(id: number): Promise<number>;
   leaves?(id: number): Rows;
   move(id: number, parent: number): PromiseLike<unknown>;
@@ -24,6 +28,8 @@ export interface Contender {
 
 export const COLUMNS: string[] = ['id', 'name', 'parent_id'];
 
+export const PAGE = 50;
+
 export function baseColumns(table: Knex.CreateTableBuilder): void {
   table.increments('id');
   table.string('name');
@@ -32,4 +38,12 @@ export function baseColumns(table: Knex.CreateTableBuilder): void {
 
 export async function total(query: Knex.QueryBuilder): Promise<number> {
   return Number(((await query.count({ total: '*' })) as { total: unknown }[])[0].total);
+}
+
+/** By parent ids, in no order. */
+export function topTwoLevels(knex: Knex, table: string): Knex.QueryBuilder {
+  const roots = (): Knex.QueryBuilder => knex(table).whereNull('parent_id');
+  return roots()
+    .select(COLUMNS)
+    .unionAll(knex(table).select(COLUMNS).whereIn('parent_id', roots().select('id')));
 }

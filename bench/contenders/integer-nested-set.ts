@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import { parentIdAt } from '../data';
 import { fill, insertId, settle, type Database } from '../database';
-import { baseColumns, COLUMNS, type Contender } from './contender';
+import { baseColumns, COLUMNS, PAGE, type Contender } from './contender';
 
 export const INTEGERS = 'Integer nested set';
 
@@ -66,6 +66,7 @@ export async function integerNestedSet(database: Database, table: string): Promi
         .where('rgt', '>', boundOf(id, 'rgt'))
         .orderBy('lft'),
     descendants: (id) => below(id).select(COLUMNS).orderBy('lft'),
+    page: (id) => below(id).select(COLUMNS).orderBy('lft').limit(PAGE),
     async count(id): Promise<number> {
       const { lft, rgt } = await boundsOf(knex, id);
       return (rgt - lft - 1) / 2;

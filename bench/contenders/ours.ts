@@ -1,7 +1,7 @@
 import { addHierarchy, NestedSetRepository, type NestedSetOptions } from '../../lib';
 import { toNestedValues } from '../data';
 import { settle, type Database } from '../database';
-import { baseColumns, COLUMNS, type Contender } from './contender';
+import { baseColumns, COLUMNS, PAGE, type Contender } from './contender';
 
 export const OURS = 'knex-nested-set';
 
@@ -35,6 +35,8 @@ export async function ours(database: Database, table: string): Promise<Contender
     ancestors: (id) => tree.ancestors(id).select(COLUMNS),
     descendants: (id) => tree.descendants(id).select(COLUMNS),
     wholeDescendants: (id) => tree.descendants(id),
+    page: (id) => tree.descendants(id).select(COLUMNS).limit(PAGE),
+    menu: () => tree.fullTree(undefined, { maxDepth: 1 }).select(COLUMNS),
     count: (id) => tree.countDescendants(id),
     leaves: (id) => tree.leaves(id).select(COLUMNS),
     move: (id, parent) => tree.move(id, { parent }),

@@ -1,7 +1,7 @@
 import { strictEqual } from 'node:assert';
 import { seeded } from '../../scripts/random';
 import { closeAll, createContenders } from '../contenders';
-import type { Contender } from '../contenders/contender';
+import { PAGE, type Contender } from '../contenders/contender';
 import { branchSize, layered, type Data } from '../data';
 import type { Database } from '../database';
 import { layeredTitle, type Figure } from '../results';
@@ -90,6 +90,12 @@ const OPERATIONS: {
     schedule: FEW,
     run: (c, { large }) => c.wholeDescendants?.(large),
     needs: 'wholeDescendants',
+  },
+  {
+    measure: 'first page of descendants',
+    schedule: MANY,
+    run: async (c, { large }): Promise<void> => strictEqual((await c.page?.(large))?.length, PAGE),
+    needs: 'page',
   },
   {
     measure: 'count',

@@ -4,27 +4,27 @@ import type { Database } from '../database';
 import type { Figure } from '../results';
 import { interleave } from '../timing';
 
-const WRITERS = 8;
-const INSERTS = 50;
+const INSERTS = 1280;
 
-/** Eight loops in one process, each with a connection of its own on the servers. */
-export async function writersWorkload(database: Database): Promise<Figure[]> {
-  const floor = await adjacency(database, 'writers_floor');
-  const all = await createTree(database, { table: 'writers', scope: 'tenant' });
-  const forests = Array.from({ length: WRITERS + 1 }, (_, tenant) => all.scoped({ tenant }));
-  const roots = await Promise.all(forests.map((tree) => tree.insert({ name: 'root' })));
-  const append = (tenant: number): Promise<unknown> =>
-    forests[tenant].insert({ name: 'new' }, { parent: roots[tenant] });
+/** Loops in one process, with Knex's default pool of ten connections on the servers. */
+export async function writersWorkload(database: Database, loops: number): Promise<Figure[]> {
+  const floor = await adjacency(database, `writers${loops}_floor`);
+  const all = await createTree(database, { table: `writers${loops}`, scope: 'tenant' });
+  const shared = all.scoped({ tenant: loops });
+  const own = Array.from({ length: loops }, (_, tenant) => all.scoped({ tenant }));
+  const ownRoots = await Promise.all(own.map((tree) => tree.insert({ name: 'root' })));
+  const sharedRoots = await Promise.all(own.map(() => shared.insert({ name: 'root' })));
 
-  const cases: Record<string, (writer: number) => Promise<unknown>> = {
-    'one scope': () => append(WRITERS),
-    'eight scopes': append,
+  const cases: Record<string, (loop: number) => Promise<unknown>> = {
+    'one parent': () => shared.insert({ name: 'new' }, { parent: sharedRoots[0] }),
+    'a parent each': (loop) => shared.insert({ name: 'new' }, { parent: sharedRoots[loop] }),
+    'a scope each': (loop) => own[loop].insert({ name: 'new' }, { parent: ownRoots[loop] }),
     'bare INSERT': () => floor.insert(1),
   };
-  const together = (insert: (writer: number) => Promise<unknown>) => (): Promise<unknown> =>
+  const together = (insert: (loop: number) => Promise<unknown>) => (): Promise<unknown> =>
     Promise.all(
-      Array.from({ length: WRITERS }, async (_, writer) => {
-        for (let done = 0; done < INSERTS; done += 1) await insert(writer);
+      Array.from({ length: loops }, async (_, loop) => {
+        for (let done = 0; done < INSERTS / loops; done += 1) await insert(loop);
       }),
     );
   const timings = await interleave(Object.values(cases).map(together), {
@@ -33,9 +33,9 @@ export async function writersWorkload(database: Database): Promise<Figure[]> {
     budgetMs: 1,
   });
   return Object.keys(cases).map((name, at) => ({
-    workload: 'Eight writers',
-    measure: `${name}, inserts per second`,
+    workload: 'Inserts per second',
+    measure: `${loops} loops, ${name}`,
     contender: OURS,
-    value: (WRITERS * INSERTS * 1000) / timings[at].median,
+    value: (INSERTS * 1000) / timings[at].median,
   }));
 }
