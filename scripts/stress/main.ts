@@ -3,11 +3,13 @@ import { Command } from 'commander';
 import { settingsFor } from '../connection';
 import { DATABASES, startDatabase } from '../servers';
 import { startGalera } from '../servers/galera';
+import { startPgbouncer } from '../servers/pgbouncer';
 import type { Server } from '../servers/process';
 import { runStress, type Report } from './run';
 
 interface Flags {
   writers: number;
+  loops: number;
   operations: number;
   seed: number;
   sqliteClient: string;
@@ -31,9 +33,14 @@ function print(
   if (faults.length > 0) process.exitCode = 1;
 }
 
+async function startNodes(name: string): Promise<Server[]> {
+  if (name === 'galera') return startGalera();
+  const options = { durable: true };
+  return [await (name === 'pgbouncer' ? startPgbouncer(options) : startDatabase(name, options))];
+}
+
 async function stress(name: string, flags: Flags): Promise<void> {
-  const nodes: Server[] =
-    name === 'galera' ? await startGalera() : [await startDatabase(name, { durable: true })];
+  const nodes = await startNodes(name);
   const victim = nodes[nodes.length - 1];
   const outage = async (): Promise<void> => {
     await victim.crash();
@@ -57,8 +64,9 @@ async function stress(name: string, flags: Flags): Promise<void> {
 }
 
 void new Command('npm run stress --')
-  .argument('[databases...]', `any of ${DATABASES.join(', ')} and galera`, DATABASES)
+  .argument('[databases...]', `any of ${DATABASES.join(', ')}, galera and pgbouncer`, DATABASES)
   .option('--writers <count>', 'processes that write at once', Number, 8)
+  .option('--loops <count>', 'loops that write at once in each process', Number, 3)
   .option('--operations <count>', 'operations in all', Number, 10_000)
   .option('--seed <number>', 'seed of the random choices', Number, 1)
   .option('--sqlite-client <name>', 'sqlite3 or better-sqlite3', 'better-sqlite3')

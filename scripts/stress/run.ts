@@ -16,6 +16,8 @@ export interface Plan {
   /** The names for a table at the default precision and for one at a low precision. */
   tables: [string, string];
   writers: number;
+  /** How many loops run at once inside each writer. */
+  loops: number;
   operations: number;
   seed: number;
   /** How many times a writer is killed. */
@@ -94,6 +96,7 @@ async function runWriters(
         tenant: slot + 1,
         name,
         seed: plan.seed * 10_000 + slot * 100 + life,
+        loops: plan.loops,
         operations: left,
         journal: join(folder, name),
         build: plan.beside && slot % 2 === 1 ? resolve(plan.beside) : undefined,

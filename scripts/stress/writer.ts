@@ -15,6 +15,7 @@ export interface Assignment {
   tenant: number;
   name: string;
   seed: number;
+  loops: number;
   operations: number;
   journal: string;
   /** The folder of another build of the library to write with. */
@@ -23,6 +24,7 @@ export interface Assignment {
 
 const MOST_FAILURES_IN_A_ROW = 600;
 const MOST_COPIED = 8;
+const BURST = 4;
 
 const job = JSON.parse(process.argv[2]) as Assignment;
 const { NestedSetError, NestedSetRepository } = job.build
@@ -32,7 +34,11 @@ const random = seeded(job.seed);
 const pick = <Item>(items: readonly Item[]): Item => items[random(items.length)];
 const quiet = (): void => undefined;
 const pools = job.connections.map((settings) =>
-  connect({ ...settings, pool: { min: 0, max: 1 }, log: { warn: quiet } }),
+  connect({
+    ...settings,
+    pool: { min: 0, max: String(settings.client).includes('sqlite') ? 1 : job.loops },
+    log: { warn: quiet },
+  }),
 );
 /** The ids last seen in each forest. Others have written since, which is the point. */
 const known = new Map<string, string[]>();
@@ -73,6 +79,8 @@ async function branchOf(trx: Knex, table: string, id: string): Promise<string[]>
 }
 
 type Tree = thisBuild.NestedSetRepository<Row>;
+
+type Operation = (knex: Knex, entry: Entry) => Promise<void>;
 
 /** Ends a write that the writer itself has decided against. */
 class GivenUp extends Error {}
@@ -134,6 +142,20 @@ async function trashOrRestore(
       });
   }
   to.push(id);
+}
+
+/** For inserts that are started at once in one forest, so that they are written together. */
+function burstOfInserts(): Operation[] {
+  const [options, tenant] = [pick(job.tables), pick(TENANTS)];
+  const ids = idsIn(options.table, tenant);
+  return Array<Operation>(BURST).fill(async (knex, entry) => {
+    const tree = new NestedSetRepository<Row>(knex, options).scoped({ tenant });
+    entry.inserts = [entry.operation];
+    note(entry);
+    const parent = pick([null, ...ids.slice(0, 3), ...ids.slice(-3)]);
+    await tree.insert({ id: entry.operation }, { parent, index: pick(['first', 'last'] as const) });
+    ids.push(entry.operation);
+  });
 }
 
 async function operate(knex: Knex, entry: Entry): Promise<void> {
@@ -200,32 +222,45 @@ function outcomeOf(error: unknown): Entry['outcome'] {
   return error.code === 'CONFLICT' ? 'conflict' : 'failed';
 }
 
-async function main(): Promise<void> {
-  let [done, failures, pool] = [0, 0, 0];
-  for (let serial = 0; done < job.operations; serial += 1) {
-    const entry: Entry = { operation: `${String(serial).padStart(6, '0')}-${job.name}` };
-    const started = performance.now();
-    try {
-      await operate(pools[pool % pools.length], entry);
-      entry.outcome = 'done';
-    } catch (error) {
-      entry.outcome = outcomeOf(error);
-      entry.message = String(error).slice(-300);
-      if (entry.outcome === 'failed' && error instanceof NestedSetError) {
-        entry.faults = [error.message];
-      }
-    }
-    note({ ...entry, ms: performance.now() - started });
+const counts = { started: 0, left: job.operations, failures: 0, pool: 0 };
 
-    if (entry.outcome === 'failed' && !entry.faults) {
-      if ((failures += 1) > MOST_FAILURES_IN_A_ROW) throw new Error(entry.message);
-      pool += 1;
-      await sleep(100);
-    } else {
-      [done, failures] = [done + 1, 0];
-      process.send?.('progress');
+async function perform(operation: Operation): Promise<void> {
+  if (counts.left === 0) return;
+  counts.left -= 1;
+  const entry: Entry = { operation: `${String(counts.started++).padStart(6, '0')}-${job.name}` };
+  const { pool } = counts;
+  const started = performance.now();
+  try {
+    await operation(pools[pool % pools.length], entry);
+    entry.outcome = 'done';
+  } catch (error) {
+    entry.outcome = outcomeOf(error);
+    entry.message = String(error).slice(-300);
+    if (entry.outcome === 'failed' && error instanceof NestedSetError) {
+      entry.faults = [error.message];
     }
   }
+  note({ ...entry, ms: performance.now() - started });
+
+  if (entry.outcome === 'failed' && !entry.faults) {
+    if ((counts.failures += 1) > MOST_FAILURES_IN_A_ROW * job.loops) throw new Error(entry.message);
+    counts.left += 1;
+    counts.pool = Math.max(counts.pool, pool + 1);
+    await sleep(100);
+  } else {
+    counts.failures = 0;
+    process.send?.('progress');
+  }
+}
+
+async function loop(): Promise<void> {
+  while (counts.left > 0) {
+    await Promise.all((random(25) === 0 ? burstOfInserts() : [operate]).map(perform));
+  }
+}
+
+async function main(): Promise<void> {
+  await Promise.all(Array.from({ length: job.loops }, loop));
   await Promise.all(pools.map((each) => each.destroy()));
 }
 
