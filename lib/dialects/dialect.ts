@@ -139,6 +139,8 @@ export interface Dialect {
   /** The same with the fewest digits that tell a float from its neighbours: 0.1 for 0.1. */
   shortestText(value: Sql): Sql;
   asInteger(value: Sql): Sql;
+  /** A column and a value for it, in forms that `<` compares as ORDER BY would the stored value. */
+  asSorted?(column: Sql, value: Sql, type: string): [Sql, Sql];
   /** Driver options under which bounds and ids reach the caller exactly. */
   exactOptions(knex: Knex, boundColumns: string[], type: DecimalType): object | undefined;
   /** An expression to select over an id column, where no driver option keeps it exact. */

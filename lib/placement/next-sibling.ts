@@ -1,3 +1,5 @@
+import type { Column } from '../dialects/catalog';
+import { cachePerTable } from '../input/configured-table';
 import type { Target } from '../input/position';
 import { asCallerSees, type ForestContext } from '../queries/context';
 import { columnOfNode, isLive } from '../queries/forest';
@@ -7,6 +9,7 @@ import { childrenOrRoots, structureOf } from '../queries/structure-of';
 import { readTogether, type NodeRead } from '../rows/read-together';
 import { toStoredNode, type StoredNode } from '../rows/stored-node';
 import { all, ALWAYS, integer, join, quote, selectRows, sql, type Sql } from '../sql';
+import { describeTable, findColumn } from '../storage/columns';
 
 // Finds the sibling that an index or a sort order puts a node before.
 
@@ -67,7 +70,8 @@ export async function nextInOrder(
 ): Promise<string | undefined> {
   const column = sql`${context.names.self}.${quote(context.knex, target.column)}`;
   const value = placed.sortValue(target.column);
-  const isLater = sql`${column} ${target.descending ? sql`<` : sql`>`} ${value}`;
+  const [stored, own] = await comparable(context, target.column, column, value);
+  const isLater = sql`${stored} ${target.descending ? sql`<` : sql`>`} ${own}`;
   const isLast = sql`${column} is null and coalesce(${column}, ${value}) is not null`;
   const siblings = otherSiblings(context, target, placed);
   const { row } = context.names;
@@ -93,6 +97,21 @@ export async function nextInOrder(
     candidates.push(...first);
   }
   return candidates.sort((a, b) => a.lft.cmp(b.lft)).at(0)?.id;
+}
+
+const describedColumns = cachePerTable((): { columns: Column[] } => ({ columns: [] }));
+
+async function comparable(
+  context: ForestContext,
+  name: string,
+  column: Sql,
+  value: Sql,
+): Promise<[Sql, Sql]> {
+  const { dialect } = context;
+  if (!dialect.asSorted) return [column, value];
+  const known = describedColumns(context);
+  if (!findColumn(context, known.columns, name)) known.columns = await describeTable(context);
+  return dialect.asSorted(column, value, findColumn(context, known.columns, name)?.type ?? '');
 }
 
 function sampleByValue(

@@ -70,7 +70,8 @@ export const byParent: Structure = {
       maxDepth === undefined ? ALWAYS : sql`${row.depth} - ${top} <= ${integer(maxDepth)}`;
     const where = all(belowNode(context, row, key, includeSelf), shallow);
     // A recursive query cannot be a locking read.
-    if (maxDepth === undefined || maxDepth > MAX_WALKED_DEPTH || context.lockingReads) {
+    const mustLock = context.lockingReads || context.isLockedByCaller;
+    if (maxDepth === undefined || maxDepth > MAX_WALKED_DEPTH || mustLock) {
       return { within: key, where, isRange: true };
     }
     // IS TRUE keeps a planner from reading the range after all.

@@ -21,6 +21,8 @@ export interface TreeContext {
   forest?: ScopeValues;
   /** The transaction's snapshot is out of date, so reads must be locking reads. */
   lockingReads: boolean;
+  /** The caller has made a locking read of the statement, which does not extend to subqueries. */
+  isLockedByCaller?: boolean;
   /** To the caller, trashed nodes exist. */
   withDeleted: boolean;
   /** Statements leave trashed rows out. Not so in a write, since those rows keep their bounds. */

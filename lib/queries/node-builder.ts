@@ -44,6 +44,8 @@ interface Overridden {
   delete(...args: unknown[]): this;
   limit(...args: unknown[]): this;
   offset(...args: unknown[]): this;
+  forUpdate(...args: unknown[]): this;
+  forShare(...args: unknown[]): this;
   clear(kind: string): this;
   clearOrder(): this;
 }
@@ -158,6 +160,16 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       return super.offset(...args);
     }
 
+    override forUpdate(...args: unknown[]): this {
+      this.noteLock();
+      return super.forUpdate(...args);
+    }
+
+    override forShare(...args: unknown[]): this {
+      this.noteLock();
+      return super.forShare(...args);
+    }
+
     override clear(kind: string): this {
       return kind === 'order' ? this.clearOrder() : super.clear(kind);
     }
@@ -173,6 +185,12 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
 
     truncate(): never {
       refuse('truncate would empty the whole table, not this list. Use del.');
+    }
+
+    private noteLock(): void {
+      this.origin = { ...this.origin, context: { ...this.origin.context, isLockedByCaller: true } };
+      this.state.context = { ...this.state.context, isLockedByCaller: true };
+      this.state.list = this.origin.listOf(this.state.context);
     }
 
     private compileAs(use: BuilderState['use'], args: unknown[] = []): Knex.Sql {

@@ -18,6 +18,8 @@ export interface Entry {
   kind?: 'copy' | 'sync' | 'trash' | 'restore';
   inserts?: string[];
   removes?: string[];
+  /** Ids in a posted list. `sync` inserts those again that were removed since the list was read. */
+  revives?: string[];
   outcome?: 'done' | 'refused' | 'conflict' | 'failed';
   message?: string;
   /** A move that took its branch to another scope. */
@@ -75,6 +77,7 @@ export function checkWrites(operations: Entry[], rows: Row[]): string[] {
   );
   const mayBeThere = new Set(mayHaveHappened.flatMap(({ inserts }) => inserts ?? []));
   const mayBeGone = new Set(mayHaveHappened.flatMap(({ removes }) => removes ?? []));
+  const mayBeBack = new Set(mayHaveHappened.flatMap(({ revives }) => revives ?? []));
 
   const faults = [...stored]
     .filter((id) => !mayBeThere.has(id))
@@ -84,7 +87,9 @@ export function checkWrites(operations: Entry[], rows: Row[]): string[] {
   )) {
     faults.push(
       ...inserts.filter((id) => !stored.has(id) && !mayBeGone.has(id)).map((id) => `${id} is lost`),
-      ...removes.filter((id) => stored.has(id)).map((id) => `${id} was removed, yet is there`),
+      ...removes
+        .filter((id) => stored.has(id) && !mayBeBack.has(id))
+        .map((id) => `${id} was removed, yet is there`),
     );
   }
   return faults;

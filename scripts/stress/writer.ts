@@ -103,9 +103,8 @@ async function copyBranch(tree: Tree, ids: string[], entry: Entry): Promise<void
 async function syncBranch(tree: Tree, ids: string[], entry: Entry): Promise<void> {
   entry.kind = 'sync';
   const parent = pick(ids);
-  const [first, second, ...others] = (await tree.children(parent).limit(MOST_COPIED)).map(
-    ({ id }) => ({ id }),
-  );
+  entry.revives = await tree.children(parent).limit(MOST_COPIED).pluck('id');
+  const [first, second, ...others] = entry.revives.map((id) => ({ id }));
   entry.inserts = [entry.operation];
   note(entry);
   const list = [
@@ -115,11 +114,14 @@ async function syncBranch(tree: Tree, ids: string[], entry: Entry): Promise<void
       children: first ? [{ ...first, children: second ? [second] : [] }] : [],
     },
   ];
-  await tree.sync(list, { parent, missing: 'keep' }).catch((error: unknown) => {
-    const isStale =
-      error instanceof NestedSetError && /^(The list names|One of these ids)/.test(error.message);
-    throw isStale ? new GivenUp() : error;
-  });
+  const { inserted } = await tree
+    .sync(list, { parent, missing: 'keep' })
+    .catch((error: unknown) => {
+      const isStale =
+        error instanceof NestedSetError && /^(The list names|One of these ids)/.test(error.message);
+      throw isStale ? new GivenUp() : error;
+    });
+  if (inserted === 1) delete entry.revives;
 }
 
 async function trashOrRestore(

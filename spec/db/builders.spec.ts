@@ -237,3 +237,21 @@ testIf(family === 'postgres')(
     await databaseRefuses(tree.children(1).where({ owner: '1' }), /uuid/);
   },
 );
+
+test.each(['forUpdate', 'forShare'] as const)(
+  'a shallow read with %s sees what a deep one does',
+  async (lock) => {
+    const tree = await db.createTree();
+    const { a } = await plant(tree, 'a(b)');
+    await db.knex.transaction(async (trx) => {
+      await trx(tree.config.table);
+      await (family === 'sqlite' ? tree.transacting(trx) : tree).insert(
+        { name: 'new' },
+        { parent: a },
+      );
+      expect(await names(tree.transacting(trx).descendants(a, { maxDepth: 1 })[lock]())).toBe(
+        'b new',
+      );
+    });
+  },
+);

@@ -329,3 +329,23 @@ test.each(['asc', 'desc'] as const)(
     }
   },
 );
+
+test('sortBy keeps the order that rebuild gives to an enum, and to numbers in a text column', async () => {
+  const tree = await db.createTree({}, (table) => {
+    table.increments('id');
+    table.string('name');
+    table.enum('level', ['low', "mid''dle", 'high']);
+  });
+  const cases = {
+    level: ['high', null, 'low', "mid'dle", 'high', 'low'],
+    name: ['10', '9', '20', 5],
+  };
+  for (const [sortBy, values] of Object.entries(cases)) {
+    const parent = await tree.insert({});
+    for (const value of values) await tree.insert({ [sortBy]: value }, { parent, sortBy });
+    await tree.move((await tree.children(parent))[1], { parent, sortBy });
+    const placed = await tree.children(parent).pluck(sortBy);
+    await tree.rebuild({ orderBy: sortBy });
+    expect(placed).toEqual(await tree.children(parent).pluck(sortBy));
+  }
+});

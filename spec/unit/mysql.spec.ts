@@ -1,5 +1,5 @@
 import { groupIndexes } from '../../lib/dialects/common-catalog';
-import { isolationVariable, isTooOld } from '../../lib/dialects/mysql/server';
+import { isTooOld } from '../../lib/dialects/mysql/server';
 import { changedDefinition, dependentIn } from '../../lib/dialects/mysql/table-definition';
 import { brokenMysqlRules } from '../support/mysql-rules';
 
@@ -13,12 +13,8 @@ test('an index on an expression has no column name for it', () => {
   ]);
 });
 
-test('the server decides the name of the isolation variable, and whether it is supported', () => {
+test('the version of the server decides whether it is supported', () => {
   const mariadb = (version: number) => ({ isMariadb: true, version });
-  expect([101_118, 110_101].map((each) => isolationVariable(mariadb(each)).text)).toEqual([
-    '@@tx_isolation',
-    '@@transaction_isolation',
-  ]);
   const servers = [
     mariadb(100_529),
     mariadb(100_600),

@@ -37,3 +37,15 @@ test('the checker finds lost, refused and resurrected writes, and allows for unk
 test('the checker finds a live node under a trashed one', () => {
   expect(checkTree([{ ...a, deleted_at: 'then' }, b])).toEqual(['b is live under a trashed node']);
 });
+
+test('a removed node may be there only if a stale list has brought it back', () => {
+  const removal = {
+    operation: '1',
+    inserts: ['a', 'b'],
+    removes: ['a', 'b'],
+    outcome: 'done' as const,
+  };
+  expect(
+    checkWrites([removal, { operation: '2', revives: ['a'], outcome: 'done' }], [a, b]),
+  ).toEqual(['b was removed, yet is there']);
+});

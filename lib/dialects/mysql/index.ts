@@ -73,6 +73,19 @@ function jsonTableType({ type, collation }: Column): Sql {
   );
 }
 
+/** An enum sorts by its members' order but compares as text, and text compares with a number as one. */
+function asSorted(column: Sql, value: Sql, type: string): [Sql, Sql] {
+  if (/^(var)?char|^\w*text/.test(type)) {
+    const values = value.values.map((each) => (typeof each === 'number' ? String(each) : each));
+    return [column, new Sql(value.text, values)];
+  }
+  if (!type.startsWith('enum')) return [column, value];
+  const members = Array.from(type.matchAll(/'((?:[^']|'')*)'/g), ([, member]) =>
+    member.replace(/(['\\])\1/g, '$1'),
+  );
+  return [sql`(${column} + 0)`, sql`nullif(field(${value}, ${join(members)}), 0)`];
+}
+
 /** Text that is no number still equals one here: 'abc' finds the id 0, and '7x' the id 7. */
 const isNumeral = (id: string): boolean => /^-?\d+$/.test(id);
 
@@ -120,6 +133,7 @@ export const mysql: Dialect = {
   asColumnValue: (value) => value,
   // The mariadb driver returns every 64-bit result as a bigint; a double is a number in both.
   asInteger: (value) => sql`(${value} + 0e0)`,
+  asSorted,
   exactOptions,
 
   isId: (column, id) =>
