@@ -69,7 +69,9 @@ export async function fill(
   });
 }
 
-/** Brings a freshly loaded table to the state of one in use, and gives its bytes with its indexes. */
+/**
+ * Brings a freshly loaded table to the state of one in use, and gives its bytes with its indexes.
+ */
 export async function settle(
   database: Database,
   table: string,

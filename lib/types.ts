@@ -17,7 +17,10 @@ export type NodeRef = NodeId | (object & SingleValue) | (AnyRow & SingleValue);
 /** One node, a list of them, or a Knex builder that selects one column of ids. */
 export type Nodes = NodeRef | readonly NodeRef[] | Knex.QueryBuilder;
 
-/** The names of the tree's own columns, for types. `typeof options` will do, if those are `as const`. */
+/**
+ * The names of the tree's own columns, for types. `typeof options` will do, if those are `as
+ * const`.
+ */
 export type ColumnNames = Pick<
   NestedSetOptions,
   'idColumn' | 'leftColumn' | 'rightColumn' | 'depthColumn' | 'childrenCountColumn'

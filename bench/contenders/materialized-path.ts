@@ -12,8 +12,8 @@ const PATH_TYPES: Record<string, string> = {
 };
 
 /**
- * Written by hand, without a lock. A path lists a node's ancestors, as in `/1/5/`, so an insert is one
- * statement. Lists come family by family, with parents before their children.
+ * Written by hand, without a lock. A path lists a node's ancestors, as in `/1/5/`, so an insert is
+ * one statement. Lists come family by family, with parents before their children.
  */
 export async function materializedPath(database: Database, table: string): Promise<Contender> {
   const { knex } = database;

@@ -131,7 +131,9 @@ function listedId({ config }: TreeContext, keys: ListKeys, entry: AnyRow): strin
     : nodeId({ [config.idColumn]: id }, config.idColumn);
 }
 
-/** A widget gives a new node an id such as 'j1_5', which MySQL may store as 0, and SQLite as it is. */
+/**
+ * A widget gives a new node an id such as 'j1_5', which MySQL may store as 0, and SQLite as it is.
+ */
 async function assertUsableIds(
   context: TreeContext,
   keys: ListKeys,

@@ -4,7 +4,9 @@ import { boundsColumns, toStoredNode } from '../rows/stored-node';
 import type { Sql } from '../sql';
 import { scanByLeft } from './scan';
 
-/** These rows are narrow and not kept, so a move of a large branch need not take many statements. */
+/**
+ * These rows are narrow and not kept, so a move of a large branch need not take many statements.
+ */
 const PAGE_ROWS = 100_000;
 
 /** Walks the bounds of a branch or forest. */

@@ -153,7 +153,9 @@ export interface Dialect {
   inGivenIds(column: Sql, query: Sql): Sql;
   /** The same for one such id. */
   isGivenId(column: Sql, value: Sql): Sql;
-  /** `inQuery` where many values are tested, each at a cost that does not grow with the subquery. */
+  /**
+   * `inQuery` where many values are tested, each at a cost that does not grow with the subquery.
+   */
   inSet(value: Sql, subquery: Sql): Sql;
   /** One value for a row's key, which no other row shares whatever the collation. Never NULL. */
   rowIdentity(key: Sql[]): Sql;
@@ -190,8 +192,8 @@ export interface Dialect {
    */
   seemsRare?(id: Sql): Sql;
   /**
-   * Equality with a value from an outer row, which the planner expects few rows to meet. Where a few
-   * parents have most of the children, it would else scan the table for each of the others too.
+   * Equality with a value from an outer row, which the planner expects few rows to meet. Where a
+   * few parents have most of the children, it would else scan the table for each of the others too.
    */
   equalsRarely?(column: Sql, value: Sql): Sql;
   /**
@@ -224,7 +226,9 @@ export interface Dialect {
   classify(error: unknown): Failure | undefined;
   /** Whether an INSERT has failed because it gave no value for this column. */
   lacksValueFor(error: unknown, column: string): boolean;
-  /** For a 'duplicate': whether the key at fault is one of these, which are on this column alone. */
+  /**
+   * For a 'duplicate': whether the key at fault is one of these, which are on this column alone.
+   */
   isDuplicateIn(error: unknown, column: string, keys: Index[]): boolean;
   /**
    * The database's own words, without the statement, if it has refused one over the table's

@@ -16,7 +16,9 @@ export type Write<Result> = (forests: LockedContext[]) => Promise<Result>;
 /** Quicker ways to make a write, for which `job` says all that they need to know. */
 export interface QuickWrite<Job, Result> {
   job: Job;
-  /** For a write that has nobody behind it, without a transaction. Undefined if it wrote nothing. */
+  /**
+   * For a write that has nobody behind it, without a transaction. Undefined if it wrote nothing.
+   */
   tryAtOnce(context: ForestContext, job: Job): Promise<Result | undefined>;
   /** Writes as many of the jobs as it can, from the first on, and gives their results. */
   writeTogether(locked: LockedContext, jobs: Job[]): Promise<Result[]>;
@@ -79,8 +81,9 @@ export async function leadGroup<Result>(
   try {
     const own = await underLock(async ([locked]) => {
       // The leader's parent may have changed scope while it waited.
-      if (agreesWith(leader.context.forest, locked.forest))
+      if (agreesWith(leader.context.forest, locked.forest)) {
         followers = followersOf(leader, waiting);
+      }
       if (followers.length === 0) return writeAlone([locked]);
       for (const follower of followers) follower.isBeingWritten = true;
       const jobs = [leader, ...followers].map(({ quick }) => quick.job);

@@ -94,8 +94,9 @@ async function queueAndWrite<Result, Job>(
 
   const turn = { forests: inLockingOrder(expected ?? []), startedAt, ticket: member ?? {} };
   return inWriteQueue(context, turn, async (waiting) => {
-    if (!member?.outcome)
+    if (!member?.outcome) {
       return withRetry(context, startedAt, (isRetry) => attempt(waiting, isRetry));
+    }
     if ('error' in member.outcome) throw member.outcome.error;
     return member.outcome.result;
   });

@@ -25,8 +25,8 @@ export interface InspectedRow {
 const UNPLACED = -2;
 
 /**
- * Checks one forest, whose rows it is given in the order of their left bounds. It keeps only ids and
- * small numbers, and the bounds of the nodes that are still open.
+ * Checks one forest, whose rows it is given in the order of their left bounds. It keeps only ids
+ * and small numbers, and the bounds of the nodes that are still open.
  */
 export class Inspection {
   private readonly findings: Finding[] = [];

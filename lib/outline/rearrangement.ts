@@ -11,7 +11,9 @@ export interface WantedOutline {
   listsChildren: boolean[];
 }
 
-/** A place by the indexes of entries. `last` and `first` are under the anchor, which may be ROOT. */
+/**
+ * A place by the indexes of entries. `last` and `first` are under the anchor, which may be ROOT.
+ */
 export interface Place {
   kind: 'first' | 'last' | 'after';
   anchor: number;
@@ -40,7 +42,9 @@ function longestRise(values: number[]): number[] {
   return rise;
 }
 
-/** `isAtEnd` says that no sibling that stays comes later. Unlisted ones then keep their places too. */
+/**
+ * `isAtEnd` says that no sibling that stays comes later. Unlisted ones then keep their places too.
+ */
 function placeAfter(previous: number | undefined, parent: number, isAtEnd: boolean): Place {
   if (isAtEnd) return { kind: 'last', anchor: parent };
   return previous === undefined

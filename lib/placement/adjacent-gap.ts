@@ -52,7 +52,9 @@ export function gapRead(
   return target.anchor ? nodeRead(context, target.anchor, probes) : { probes };
 }
 
-/** The gap from the record of a `gapRead`. The virtual root is undefined as anchor and as parent. */
+/**
+ * The gap from the record of a `gapRead`. The virtual root is undefined as anchor and as parent.
+ */
 export function gapFrom(
   context: ForestContext,
   kind: AdjacentTarget['kind'],

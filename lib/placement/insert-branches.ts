@@ -50,7 +50,9 @@ function groupNodes({ nodes, parents }: FlatValues): number[][] {
   return rounds.flatMap((round) => [...round.values()]);
 }
 
-/** Makes the statements that store some nodes, which are given by index and have the same columns. */
+/**
+ * Makes the statements that store some nodes, which are given by index and have the same columns.
+ */
 export type BatchMaker = (
   group: number[],
   placementOf: (at: number) => Placement,

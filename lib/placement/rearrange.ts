@@ -98,7 +98,9 @@ async function writeAfterClearing(locked: LockedContext, plan: Rearrangement): P
   return removed;
 }
 
-/** Siblings may be swapping values, so all give up their parent id until they have their new ones. */
+/**
+ * Siblings may be swapping values, so all give up their parent id until they have their new ones.
+ */
 async function updateApart(
   locked: LockedContext,
   plan: Rearrangement,

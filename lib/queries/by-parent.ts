@@ -5,8 +5,8 @@ import type { Structure } from './structure';
 import { isOnWalkDown, isOnWalkUp, keysByWalkDown, keysByWalkUp } from './walks';
 
 /**
- * Up to here, a branch is read by its parent ids, at a cost that follows the rows found. Deeper reads
- * tend to want most of it, and the range gives that sooner and a page at a time.
+ * Up to here, a branch is read by its parent ids, at a cost that follows the rows found. Deeper
+ * reads tend to want most of it, and the range gives that sooner and a page at a time.
  */
 const MAX_WALKED_DEPTH = 4;
 

@@ -6,7 +6,8 @@ import type { Columns } from '../storage/names';
 import type { TreeContext } from './context';
 import { columnOfNode } from './forest';
 
-// Conditions on bounds and parent ids. Both repeat between forests, so each needs rows that are held to one.
+// Conditions on bounds and parent ids. Both repeat between forests, so each needs rows that are
+// held to one.
 
 export function boundValue(context: TreeContext, ticks: Big): Sql {
   return context.dialect.bound(context.space.encode(ticks), context.space);

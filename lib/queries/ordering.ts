@@ -7,7 +7,9 @@ export function directed(columns: Sql[], descending: boolean): Sql[] {
   return columns.map((column) => (descending ? sql`${column} desc` : column));
 }
 
-/** The order of a bound's index: by forest, where more than one is visible, and then by the bound. */
+/**
+ * The order of a bound's index: by forest, where more than one is visible, and then by the bound.
+ */
 export function boundOrder(
   { forest, dialect }: TreeContext,
   columns: Columns,
@@ -37,8 +39,9 @@ export function preorder(context: TreeContext): Sql[] {
 }
 
 /**
- * An order for rows of one forest that all have one parent. Only an index on the parent can give it, so a planner
- * that is asked for a few of them does not look for those among all the nodes in between.
+ * An order for rows of one forest that all have one parent. Only an index on the parent can give
+ * it, so a planner that is asked for a few of them does not look for those among all the nodes in
+ * between.
  */
 export function withinFamily(
   context: TreeContext,

@@ -68,7 +68,9 @@ export async function totals(
   });
 }
 
-/** A query for `ns_by`, and for `ns_amount` if there is one, with a row for each of the source's. */
+/**
+ * A query for `ns_by`, and for `ns_amount` if there is one, with a row for each of the source's.
+ */
 function sourceRows({ knex }: TreeContext, source: unknown, by: string, sum?: string): Sql {
   if (!isBuilder(source)) {
     throw new NestedSetError(
@@ -96,7 +98,8 @@ function sourceRows({ knex }: TreeContext, source: unknown, by: string, sum?: st
             )} as ${new Sql(alias)}`,
       ),
     );
-  // A source that says what its rows are is taken as it is. Any other may join tables whose `*` repeats names.
+  // A source that says what its rows are is taken as it is. Any other may join tables whose `*`
+  // repeats names.
   if (clausesOf(source).some(({ grouping }) => ['columns', 'union', 'group'].includes(grouping))) {
     return sql`select ${columns((column) => column.slice(column.lastIndexOf('.') + 1))} from (${query}) as ns_given`;
   }

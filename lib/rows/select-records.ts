@@ -7,7 +7,8 @@ import { selectRows, type Sql } from '../sql';
 import { diagnose } from '../storage/diagnosis';
 
 /**
- * Runs a SELECT of the tree's own columns and explains its errors. `about` are the nodes it asks about.
+ * Runs a SELECT of the tree's own columns and explains its errors. `about` are the nodes it asks
+ * about.
  */
 export async function selectRecords<Row>(
   context: TreeContext,

@@ -11,7 +11,9 @@ export interface Row {
   deleted_at?: unknown;
 }
 
-/** A writer notes what it is about to do, and then what came of it. A killed one leaves no outcome. */
+/**
+ * A writer notes what it is about to do, and then what came of it. A killed one leaves no outcome.
+ */
 export interface Entry {
   operation: string;
   /** What kind of write it is, for those that the report counts. */
@@ -32,7 +34,9 @@ export interface Entry {
 /** All bounds of one table have the same number of decimals. */
 const exact = (bound: string): bigint => BigInt(bound.replace('.', ''));
 
-/** Replays each forest's bounds as brackets, which must match up and agree with the other columns. */
+/**
+ * Replays each forest's bounds as brackets, which must match up and agree with the other columns.
+ */
 export function checkTree(rows: Row[]): string[] {
   const faults: string[] = [];
   for (const tenant of new Set(rows.map((row) => row.tenant))) {

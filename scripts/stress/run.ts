@@ -22,7 +22,9 @@ export interface Plan {
   seed: number;
   /** How many times a writer is killed. */
   kills: number;
-  /** The folder of another build of the library, which every second writer uses, as during a deploy. */
+  /**
+   * The folder of another build of the library, which every second writer uses, as during a deploy.
+   */
   beside?: string;
   /** Run once, a third of the way through. */
   outage?: () => Promise<void>;

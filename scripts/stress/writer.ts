@@ -68,7 +68,9 @@ function positionAmong(ids: string[]): Position<Row> {
   ]);
 }
 
-/** What a removal is about to take with it, by parent ids alone. A plain read may be stale on MySQL. */
+/**
+ * What a removal is about to take with it, by parent ids alone. A plain read may be stale on MySQL.
+ */
 async function branchOf(trx: Knex, table: string, id: string): Promise<string[]> {
   const branch: string[] = [];
   for (let level = [id]; level.length > 0 && branch.length < 100_000;) {
@@ -99,7 +101,10 @@ async function copyBranch(tree: Tree, ids: string[], entry: Entry): Promise<void
   await tree.copy(pick(ids), positionAmong(ids), { values });
 }
 
-/** Reads a node's children, and posts them back turned round and nested, as a page that may be stale. */
+/**
+ * Reads a node's children, and posts them back turned round and nested, as a page that may be
+ * stale.
+ */
 async function syncBranch(tree: Tree, ids: string[], entry: Entry): Promise<void> {
   entry.kind = 'sync';
   const parent = pick(ids);

@@ -75,7 +75,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         counting({ ...THREE_DIGITS, ...options, scope: 'tenant', touchColumn: 'seen' }),
         keyedByTenant,
       );
-      // Every id that a run can use, with parents whose ids are higher, where the run's are mostly lower.
+      // Every id that a run can use, with parents whose ids are higher, where the run's are mostly
+      // lower.
       const size = 3 * MAX_STEPS;
       const branch = (at: number): object => ({
         id: size + 1 - at,

@@ -39,7 +39,9 @@ async function countOnMysql(trx: Knex) {
   return counters.reduce((sum: number, row: { Value: string }) => sum + Number(row.Value), 0);
 }
 
-/** The drivers show no counters, so the SELECTs run again, on a view that counts each row it tests. */
+/**
+ * The drivers show no counters, so the SELECTs run again, on a view that counts each row it tests.
+ */
 function replayOnSqlite(
   file: string,
   table: string,

@@ -73,7 +73,9 @@ function jsonTableType({ type, collation }: Column): Sql {
   );
 }
 
-/** An enum sorts by its members' order but compares as text, and text compares with a number as one. */
+/**
+ * An enum sorts by its members' order but compares as text, and text compares with a number as one.
+ */
 function asSorted(column: Sql, value: Sql, type: string): [Sql, Sql] {
   if (/^(var)?char|^\w*text/.test(type)) {
     const values = value.values.map((each) => (typeof each === 'number' ? String(each) : each));
