@@ -16,7 +16,10 @@ export async function ltree(database: Database, table: string): Promise<Contende
   });
 
   const pathOf = `(select path from ${table} where id = ?)`;
-  const branch = (id: number): Knex.QueryBuilder => knex(table).whereRaw(`path <@ ${pathOf}`, [id]);
+  // Said once, the planner expects a hundredth of the table to match, and scans it.
+  const related = (operator: string, id: number): Knex.QueryBuilder =>
+    knex(table).whereRaw(`path ${operator} ${pathOf} and path ${operator} ${pathOf}`, [id, id]);
+  const branch = (id: number): Knex.QueryBuilder => related('<@', id);
   const below = (id: number): Knex.QueryBuilder => branch(id).whereNot({ id });
   const listBelow = (id: number): Knex.QueryBuilder => below(id).select(COLUMNS).orderBy('path');
 
@@ -38,12 +41,7 @@ export async function ltree(database: Database, table: string): Promise<Contende
     },
     parent: (id) => knex(table).where('id', knex(table).select('parent_id').where({ id })),
     children: (id) => knex(table).select(COLUMNS).where({ parent_id: id }).orderBy('path'),
-    ancestors: (id) =>
-      knex(table)
-        .select(COLUMNS)
-        .whereRaw(`path @> ${pathOf}`, [id])
-        .whereNot({ id })
-        .orderBy('path'),
+    ancestors: (id) => related('@>', id).select(COLUMNS).whereNot({ id }).orderBy('path'),
     descendants: listBelow,
     page: (id) => listBelow(id).limit(PAGE),
     menu: () => topTwoLevels(knex, table),

@@ -1,9 +1,10 @@
 import { assertIdsDoNotRepeat } from '../bulk/repeated-ids';
+import { agreesWith } from '../input/scope';
 import { gapIn, place, type Gap } from '../intervals/placement';
 import { larger, smaller, type Interval } from '../intervals/space';
 import type { LockedContext } from '../queries/context';
 import { updateCounterAndTouch } from '../rows/counters-and-touch';
-import { readTogether } from '../rows/read-together';
+import { readTogether, type NodeRead } from '../rows/read-together';
 import { isTrashed, toStoredNode } from '../rows/stored-node';
 import type { AnyRow } from '../types';
 import { gapFrom, gapRead } from './adjacent-gap';
@@ -61,23 +62,45 @@ function gapBeyond(
     : gapIn(parent ?? root, gap.low, smaller(gap.high, added.lft));
 }
 
-/** Undefined for an insert whose parent is missing or in the trash. */
+type EndTarget = PlainInsert['target'];
+
+/** Undefined for an insert whose parent is missing, in the trash, or named by another spelling. */
 async function readSlots(
   locked: LockedContext,
   inserts: PlainInsert[],
 ): Promise<(Slot | undefined)[]> {
-  const keys = inserts.map(({ target }) => JSON.stringify(target));
-  const targets = [...new Map(keys.map((key, at) => [key, inserts[at].target]))];
+  const keys = inserts.map(({ target }) => readKey(locked, target));
+  const byKey = new Map<string, EndTarget[]>(keys.map((key) => [key, []]));
+  inserts.forEach(({ target }, at) => byKey.get(keys[at])?.push(target));
   const results = await readTogether(
     locked,
-    targets.map(([, target]) => gapRead(locked, target)),
+    Array.from(byKey.values(), (targets) => gapsRead(locked, targets)),
   );
-  const slots = new Map<string, Slot>();
-  targets.forEach(([key, { kind, anchor }], at) => {
-    const record = results[at].at(0);
-    if (!record || isTrashed(record)) return;
-    const parent = anchor ? toStoredNode(locked, record) : undefined;
-    slots.set(key, { parent, gap: gapFrom(locked, kind, record, parent, parent) });
+
+  const slots = new Map<string, Map<string | null, Slot>>();
+  [...byKey].forEach(([key, [{ kind, anchor }]], at) => {
+    const found = results[at]
+      .filter((record) => !isTrashed(record))
+      .map((record): [string | null, Slot] => {
+        const parent = anchor ? toStoredNode(locked, record) : undefined;
+        return [parent?.id ?? null, { parent, gap: gapFrom(locked, kind, record, parent, parent) }];
+      });
+    slots.set(key, new Map(found));
   });
-  return keys.map((key) => slots.get(key));
+  return inserts.map(({ target }, at) => slots.get(keys[at])?.get(target.anchor?.id ?? null));
+}
+
+/** Targets with one key share a read. Where a probe can seek by its row, many parents do. */
+function readKey({ dialect, forest }: LockedContext, target: EndTarget): string {
+  const { anchor, kind } = target;
+  const canShare = dialect.seeksByOuterRow && anchor && agreesWith(anchor.carriedScope, forest);
+  return canShare ? kind : JSON.stringify(target);
+}
+
+function gapsRead(locked: LockedContext, targets: EndTarget[]): NodeRead {
+  const read = gapRead(locked, targets[0]);
+  const ids = [...new Set(targets.flatMap(({ anchor }) => anchor?.id ?? []))];
+  if (ids.length < 2) return read;
+  const where = locked.dialect.inIds(locked.names.row.id, ids);
+  return { ...read, selection: { where, isLookup: true } };
 }

@@ -9,7 +9,7 @@ const db = useDatabase();
 const MANY = 5000;
 const FEW = 400;
 
-const row = (prefix: string, count: number, children = (_at: number): AnyRow[] => []) =>
+const row = (prefix: string, count: number, children: (at: number) => AnyRow[] = () => []) =>
   Array.from({ length: count }, (_, at) => ({
     name: `${prefix}${String(at).padStart(5, '0')}`,
     children: children(at),

@@ -49,7 +49,7 @@ function replayOnSqlite(
 ) {
   const connection = new Database(file);
   let count = 0;
-  connection.function('examined', (_id) => (count += 1));
+  connection.function('examined', { varargs: true }, () => (count += 1));
   connection.exec(`create temp view ${table} as select * from main.${table} where examined(id)`);
   for (const { sql, bindings } of statements) {
     if (sql.startsWith('select')) connection.prepare(sql).all(bindings);
