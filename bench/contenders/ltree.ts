@@ -11,14 +11,14 @@ export async function ltree(database: Database, table: string): Promise<Contende
   await knex.raw('create extension if not exists ltree');
   await knex.schema.createTable(table, (builder) => {
     baseColumns(builder);
-    builder.specificType('path', 'ltree').index(undefined, { indexType: 'gist' });
+    builder.specificType('path', 'ltree');
     builder.index('parent_id');
   });
+  await knex.raw('create index on ?? using gist (path)', [table]);
 
   const pathOf = `(select path from ${table} where id = ?)`;
-  // Said once, the planner expects a hundredth of the table to match, and scans it.
   const related = (operator: string, id: number): Knex.QueryBuilder =>
-    knex(table).whereRaw(`path ${operator} ${pathOf} and path ${operator} ${pathOf}`, [id, id]);
+    knex(table).whereRaw(`path ${operator} ${pathOf}`, [id]);
   const branch = (id: number): Knex.QueryBuilder => related('<@', id);
   const below = (id: number): Knex.QueryBuilder => branch(id).whereNot({ id });
   const listBelow = (id: number): Knex.QueryBuilder => below(id).select(COLUMNS).orderBy('path');
