@@ -7,7 +7,7 @@ import { isColumn, parseValues, roleOf, type ParsedValues } from '../input/value
 import type { Outline } from '../outline/outline';
 import { NEW, type WantedOutline } from '../outline/rearrangement';
 import { inInterval } from '../queries/conditions';
-import { asCallerSees, type LockedContext, type TreeContext } from '../queries/context';
+import { asCallerSees, type ForestContext, type TreeContext } from '../queries/context';
 import { exactOptions } from '../queries/exact-values';
 import { siblingOrder } from '../queries/ordering';
 import { CHILD_COUNT } from '../queries/structure';
@@ -45,44 +45,44 @@ interface ListKeys {
 
 /** Compares a list with the live nodes under `parent`, or with the forest. */
 export async function compareList(
-  locked: LockedContext,
+  context: ForestContext,
   { entries, parents }: FlatList,
   parent?: StoredNode,
 ): Promise<Comparison> {
-  const keys = await listKeys(locked, entries);
-  const listedIds = entries.map((entry) => listedId(locked, keys, entry));
+  const keys = await listKeys(context, entries);
+  const listedIds = entries.map((entry) => listedId(context, keys, entry));
   const {
     ids,
     parents: storedParents,
     records,
-  } = await readStored(locked, [...keys.plain.values()], parent);
-  await assertUsableIds(locked, keys, listedIds, ids);
-  const stored = await matchIds(locked, listedIds, ids);
+  } = await readStored(context, [...keys.plain.values()], parent);
+  await assertUsableIds(context, keys, listedIds, ids);
+  const stored = await matchIds(context, listedIds, ids);
 
   const changes = new Map<number, Assignments>();
   const newValues = new Map<number, ParsedValues>();
   const scopes = new Map<string, PartialScope>();
   entries.forEach((entry, at) => {
-    const { scope } = parseValues(locked, revivedValues(locked, entry, keys.checked));
+    const { scope } = parseValues(context, revivedValues(context, entry, keys.checked));
     scopes.set(scopeKey(scope), scope);
     if (stored[at] === NEW) {
       const id = keys.ids.map((key): [string, unknown] => [key, entry[key] ?? undefined]);
       newValues.set(
         at,
-        parseValues(locked, {
-          ...revivedValues(locked, entry, keys.plain),
+        parseValues(context, {
+          ...revivedValues(context, entry, keys.plain),
           ...Object.fromEntries(id),
         }),
       );
     } else {
-      const changed = changedValues(locked, entry, records[stored[at]], keys.plain);
+      const changed = changedValues(context, entry, records[stored[at]], keys.plain);
       if (changed.length > 0) changes.set(at, changed);
     }
   });
   return {
     stored: { ids, parents: storedParents },
     readRanks:
-      locked.config.orderColumn === undefined
+      context.config.orderColumn === undefined
         ? undefined
         : records.map((record) => Number(record.ns_rank)),
     wanted: {
@@ -154,26 +154,26 @@ async function assertUsableIds(
 const valueAlias = (at: number): string => `ns_value${at}`;
 
 function readStored(
-  locked: LockedContext,
+  context: ForestContext,
   columns: Column[],
   parent?: StoredNode,
 ): Promise<RecordedOutline<AnyRow>> {
-  const { knex, config, names } = locked;
+  const { knex, config, names } = context;
   const values = columns.map(
     ({ name }, at) => sql`${names.self}.${quotePhysical(knex, name)} as ${new Sql(valueAlias(at))}`,
   );
   const rank =
     config.orderColumn === undefined
       ? []
-      : [sql`row_number() over (order by ${join(siblingOrder(locked))}) as ns_rank`];
+      : [sql`row_number() over (order by ${join(siblingOrder(context))}) as ns_rank`];
   const where = parent
-    ? sql`${inInterval(locked, names.row, parent)} and ${names.row.id} <> ${parent.id}`
+    ? sql`${inInterval(context, names.row, parent)} and ${names.row.id} <> ${parent.id}`
     : ALWAYS;
   return readBranches<AnyRow>(
-    asCallerSees(locked),
+    asCallerSees(context),
     where,
     [...values, ...rank],
-    exactOptions(locked),
+    exactOptions(context),
   );
 }
 

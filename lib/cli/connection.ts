@@ -1,6 +1,8 @@
-import { existsSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { knex as connect, type Knex } from 'knex';
+import { isRecord } from '../input/options';
+import { assertServerUrl, schemeOf } from './address';
 import { badInput } from './failure';
 import { findKnexfile, isInstalled, loadKnexfile, type KnexfileFlags } from './knexfile';
 
@@ -17,8 +19,8 @@ const CLIENTS: Partial<Record<string, string[]>> = {
   sqlite: ['better-sqlite3', 'sqlite3'],
 };
 
-function settingsFor(address: string, mayCreate: boolean): Knex.Config {
-  const scheme = /^([a-z][a-z\d+]+):\/\//i.exec(address)?.[1] ?? 'sqlite';
+function settingsFor(address: string): Knex.Config {
+  const scheme = schemeOf(address);
   const clients = CLIENTS[scheme];
   if (!clients) {
     throw badInput(
@@ -33,19 +35,32 @@ function settingsFor(address: string, mayCreate: boolean): Knex.Config {
   if (scheme !== 'sqlite') return { client, connection: address.replace(/^mariadb:/, 'mysql:') };
 
   const filename = address.replace(/^sqlite:(\/\/)?/, '');
-  if (filename === '' || (!mayCreate && !existsSync(filename))) {
-    throw badInput(`There is no SQLite file at "${filename}".`);
-  }
+  if (filename === '') throw badInput('--db names no SQLite file.');
   return { client, connection: { filename } };
 }
 
-async function settingsFrom(flags: ConnectionFlags, mayCreate: boolean): Promise<Knex.Config> {
-  if (flags.db !== undefined) return settingsFor(flags.db, mayCreate);
+async function settingsFrom(flags: ConnectionFlags): Promise<Knex.Config> {
+  if (flags.db !== undefined) return settingsFor(flags.db);
   const knexfile = findKnexfile(flags);
-  if (knexfile) return loadKnexfile(knexfile, flags);
+  if (knexfile) {
+    const settings = await loadKnexfile(knexfile, flags);
+    const { connection } = settings;
+    const url = isRecord(connection) ? connection.connectionString : connection;
+    if (typeof url === 'string') assertServerUrl(url.trim(), "The knexfile's address");
+    return settings;
+  }
   throw badInput(
     'No database was named. Pass --db <url or SQLite file>, or run this beside a knexfile.',
   );
+}
+
+/** What to do about an SQLite file that is not there. To `pretend` is to use an empty database. */
+type IfMissing = 'refuse' | 'create' | 'pretend';
+
+function missingFile({ connection }: Knex.Config): string | undefined {
+  const filename = isRecord(connection) ? connection.filename : undefined;
+  const isFile = typeof filename === 'string' && !/^(:memory:|file:.*\?)/.test(filename);
+  return isFile && !existsSync(filename) ? filename : undefined;
 }
 
 interface DriverParts {
@@ -63,12 +78,19 @@ function readDatesAsText({ connectionSettings, driver }: DriverParts): void {
 /** The command works with the database's own names, so a knexfile's case mappers are left out. */
 export async function withConnection(
   flags: ConnectionFlags,
-  mayCreate: boolean,
+  ifMissing: IfMissing,
   work: (knex: Knex) => Promise<void>,
 ): Promise<void> {
+  const settings = await settingsFrom(flags);
+  const newFile = missingFile(settings);
+  if (newFile !== undefined && ifMissing === 'refuse') {
+    throw badInput(`There is no SQLite file at "${newFile}".`);
+  }
   const quiet = (): void => undefined;
   const knex = connect({
-    ...(await settingsFrom(flags, mayCreate)),
+    ...settings,
+    ...(newFile !== undefined &&
+      ifMissing === 'pretend' && { connection: { filename: ':memory:' } }),
     wrapIdentifier: undefined,
     postProcessResponse: undefined,
     useNullAsDefault: true,
@@ -82,5 +104,13 @@ export async function withConnection(
       error.message = [error.message.slice(sql.length + 3), error.detail ?? ''].join(' ').trim();
     }
   });
-  await work(knex).finally(() => knex.destroy());
+  try {
+    await work(knex);
+  } finally {
+    await knex.destroy();
+    // To connect is to create the file, which a refused import must not leave.
+    if (newFile !== undefined && statSync(newFile, { throwIfNoEntry: false })?.size === 0) {
+      rmSync(newFile);
+    }
+  }
 }

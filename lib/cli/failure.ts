@@ -1,5 +1,6 @@
 import { NestedSetError, type NestedSetErrorCode } from '../errors';
 import { printable } from '../views/text';
+import { withoutPasswords } from './secrets';
 
 export const EXIT = { badTree: 1, badInput: 2, database: 3 } as const;
 
@@ -19,7 +20,7 @@ export function messageOf(error: unknown): string {
 }
 
 export function notice(message: string): void {
-  process.stderr.write(`${printable(message)}\n`);
+  process.stderr.write(`${printable(withoutPasswords(message))}\n`);
 }
 
 /** Prints an error as one line, and gives the exit code. */
@@ -39,6 +40,10 @@ function inCommandTerms(message: string): string {
     .replace(
       'Leave the scope out of the values, or choose a position in that scope',
       'Remove the scope columns from the file, or leave out --scope',
+    )
+    .replace(
+      /^The list (leaves out .*), and may be out of date.*/,
+      'The file $1. Add them, or pass --missing keep or --missing remove.',
     )
     .replace('validate()', 'check')
     .replace('rebuild()', 'rebuild');

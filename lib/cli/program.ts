@@ -5,6 +5,8 @@ import { importFile } from './commands/import';
 import { check, rebuild, stats } from './commands/maintenance';
 import { writeMigration } from './commands/migration';
 import { exportTree, print } from './commands/output';
+import { NAMED_LAYOUTS } from './reading/sheet';
+import { withoutPasswords } from './secrets';
 import { ID_COLUMNS } from './writing/migration';
 
 const NAME = 'knex-nested-set';
@@ -109,8 +111,25 @@ function addImport(program: Command): void {
   treeCommand(
     program,
     'import <file>',
-    'load CSV, TSV, JSON or a path per line, all or nothing; "-" is standard input',
+    'load CSV, TSV, JSON, paths or an outline, all or nothing; "-" is standard input',
   )
+    .option('--dry-run', 'show what is understood and what would change, and write nothing')
+    .option('--merge', 'update the tree from the file, by id or else by path')
+    .addOption(
+      choice(
+        '--missing <action>',
+        'with --merge: what to do with nodes that the file leaves out (default: keep)',
+        ['keep', 'remove', 'refuse'],
+      ),
+    )
+    .addOption(
+      new Option('--append', 'add new roots even where the tree has the same names').conflicts(
+        'merge',
+      ),
+    )
+    .addOption(
+      choice('--layout <name>', 'how the file nests (default: detected)', [...NAMED_LAYOUTS]),
+    )
     .option('--id <column>', 'the column with the ids')
     .option('--parent <column>', "the column with the parent's id")
     .option('--name <column>', 'the column to store as the name')
@@ -123,13 +142,15 @@ function addImport(program: Command): void {
         .conflicts(['parent', 'path']),
     )
     .option('--separator <text>', 'what stands between the names in a path')
-    .option('--children <key>', 'the key under which JSON nests (default: children)')
+    .option('--children <keys>', 'the key under which JSON nests, or several (default: detected)')
     .option('--root-value <value>', 'the parent id that marks a root, or "self"')
     .option('--encoding <name>', 'such as windows-1250 (default: detected)')
     .addHelpText(
       'after',
       examples(
         'import categories.csv --db shop.db',
+        'import menu.md --dry-run',
+        'import edited.csv --db shop.db --table categories --merge --missing remove',
         'import staff.tsv --table staff --id number --parent "Reports to"',
         'import regions.csv --db shop.db --levels Country,State,City',
       ),
@@ -145,6 +166,7 @@ export function createProgram(): Command {
     .description('Create, load, inspect and repair trees in PostgreSQL, MySQL, MariaDB and SQLite.')
     .version(version)
     .exitOverride()
+    .configureOutput({ outputError: (message, write) => write(withoutPasswords(message)) })
     .addHelpText(
       'after',
       examples(

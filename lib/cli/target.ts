@@ -1,9 +1,12 @@
 import type { Knex } from 'knex';
+import type { NestedSetError } from '../errors';
+import { createContext } from '../queries/context';
 import { NestedSetRepository } from '../repository';
+import { describeTable } from '../storage/columns';
 import { findTrees } from '../storage/find-trees';
 import type { NestedSetOptions } from '../types';
 import { withConnection, type ConnectionFlags } from './connection';
-import { badInput } from './failure';
+import { badInput, notice } from './failure';
 
 export interface TreeFlags extends ConnectionFlags {
   table?: string;
@@ -26,13 +29,14 @@ export function scopeFrom({ scope = [] }: TreeFlags): Record<string, string | nu
   return Object.fromEntries(values);
 }
 
-export function repositoryFor(
-  knex: Knex,
-  options: NestedSetOptions,
-  flags: TreeFlags,
-): NestedSetRepository {
-  const tree = new NestedSetRepository(knex, options);
-  return flags.scope ? tree.scoped(scopeFrom(flags)) : tree;
+export function listTrees(trees: NestedSetOptions[]): string {
+  return trees.length > 0
+    ? `The trees are: ${trees.map(({ table }) => table).join(', ')}.`
+    : 'The database has no tree. Import a file, or run a migration.';
+}
+
+export function noSuchTree(table: string, trees: NestedSetOptions[]): NestedSetError {
+  return badInput(`There is no table "${table}". ${listTrees(trees)}`);
 }
 
 /**
@@ -42,24 +46,25 @@ export function withTree(
   flags: TreeFlags,
   work: (tree: NestedSetRepository) => Promise<void>,
 ): Promise<void> {
-  return withConnection(flags, false, async (knex) => {
+  return withConnection(flags, 'refuse', async (knex) => {
     const { table, schema } = flags;
     const trees = await findTrees(knex, schema);
-    const names = trees.map((tree) => tree.table).join(', ');
     if (table === undefined && trees.length !== 1) {
       throw badInput(
-        trees.length > 0
-          ? `Choose a tree with --table: ${names}.`
-          : 'The database has no tree. Import a file, or run a migration.',
+        `${trees.length > 0 ? 'Choose a tree with --table. ' : ''}${listTrees(trees)}`,
       );
     }
     const known = table === undefined ? trees[0] : trees.find((tree) => tree.table === table);
-    await work(
-      repositoryFor(
-        knex,
-        known ?? { table: table ?? '', schema, scope: Object.keys(scopeFrom(flags)) },
-        flags,
-      ),
-    );
+    const scope = scopeFrom(flags);
+    const options = known ?? { table: table ?? '', schema, scope: Object.keys(scope) };
+    if (!known) {
+      const columns = await describeTable(createContext(knex, options));
+      if (columns.length === 0) throw noSuchTree(options.table, trees);
+      if (trees.length > 0) {
+        notice(`"${options.table}" is not known as a tree. ${listTrees(trees)}`);
+      }
+    }
+    const tree = new NestedSetRepository(knex, options);
+    await work(flags.scope ? tree.scoped(scope) : tree);
   });
 }

@@ -33,6 +33,7 @@ export function isUnchanged(posted: unknown, read: unknown, { type }: Column): b
   if (typeof a === 'object') return toJson(a) === b;
   if (typeof b === 'object') return toJson(b) === a;
   if (typeof a === 'boolean') return Number(a) === b;
+  if (typeof b === 'number' && String(b) === a) return true;
   const number = /int|dec|numeric|real|double|float/.test(type) ? parseDecimal(b) : undefined;
   return !!number && !!parseDecimal(a)?.eq(number);
 }

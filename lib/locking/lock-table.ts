@@ -1,7 +1,7 @@
 import type { OneTripStatement } from '../dialects/dialect';
 import { notMigrated } from '../errors';
 import { agreesWith, scopeDoesNotFit, type PartialScope, type ScopeValues } from '../input/scope';
-import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
+import type { ForestContext, TreeContext } from '../queries/context';
 import { hasScope } from '../queries/forest';
 import { forestIn, scopeColumns, type NodeRecord } from '../rows/stored-node';
 import { all, integer, join, NOTHING, selectRows, sql, type Sql } from '../sql';
@@ -125,7 +125,7 @@ export function respell(
 }
 
 /** Whether the database takes these scope values for those of the locked forest. */
-export async function isLockedScope(locked: LockedContext, given: PartialScope): Promise<boolean> {
+export async function isLockedScope(locked: ForestContext, given: PartialScope): Promise<boolean> {
   if (agreesWith(given, locked.forest)) return true;
   const scope = given.map((value, at) => (value === undefined ? locked.forest[at] : value));
   const where = all(isLockRow(locked, locked.forest), isLockRow(locked, scope));

@@ -30,7 +30,7 @@ export function outlineFromLinks(links: readonly Link[]): LinkedOutline {
 }
 
 /** Climbs from each node in turn. To meet a node again on the same climb is to have found a cycle. */
-function breakCycles(parents: Int32Array): number[][] {
+export function breakCycles(parents: Int32Array): number[][] {
   const cycles: number[][] = [];
   const climbedFrom = new Int32Array(parents.length).fill(ROOT);
   for (let start = 0; start < parents.length; start += 1) {

@@ -58,7 +58,7 @@ export function newNodeToPlace(
 }
 
 export async function assertScope(
-  locked: LockedContext,
+  locked: ForestContext,
   values: { scope: PartialScope },
 ): Promise<void> {
   if (await isLockedScope(locked, values.scope)) return;

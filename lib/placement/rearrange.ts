@@ -27,7 +27,7 @@ export interface Rearrangement extends Comparison {
   entries: AnyRow[];
   steps: Step[];
   /** The stored nodes to delete with their branches. */
-  removals: Omit<LeftOut, 'nodes'>;
+  removals: LeftOut;
   /** The unique keys on the id alone, where new entries bring ids. */
   idKeys?: Index[];
 }

@@ -9,13 +9,16 @@ import type { Subject } from '../locking/locate';
 import { withWriteLock } from '../locking/write-lock';
 import { findLeftOut, planSteps } from '../outline/rearrangement';
 import { assertScope } from '../placement/insert-target';
-import { rearrange } from '../placement/rearrange';
-import type { TreeContext } from '../queries/context';
+import { rearrange, type Rearrangement } from '../placement/rearrange';
+import { includingTrashed, type ForestContext, type TreeContext } from '../queries/context';
 import { loadVisibleNode } from '../rows/load-nodes';
+import type { StoredNode } from '../rows/stored-node';
 import { physicalName } from '../sql';
 import type { AnyRow, SyncOptions, SyncResult } from '../types';
 
-const MAX_ENTRIES = 250_000;
+export const MAX_SYNC_ENTRIES = 250_000;
+
+type Missing = NonNullable<SyncOptions['missing']>;
 
 /** Makes the forest, or what lies under `parent`, look like a nested list. */
 export async function sync(
@@ -26,35 +29,63 @@ export async function sync(
   checkOptions('sync', options, { parent: anything, missing: oneOf('refuse', 'keep', 'remove') });
   const { missing = 'refuse' } = options;
   const subject = subjectOfSync(context, options);
-  const list = flattenList(nested, MAX_ENTRIES);
+  const list = flattenList(nested, MAX_SYNC_ENTRIES);
   assertNotFlatRows(context, list);
 
   return withWriteLock(context, subject, async (locked) => {
     const parent = 'id' in subject ? await loadVisibleNode(locked, subject.id) : undefined;
-    const comparison = await compareList(locked, list, parent);
-    const { stored, wanted, changes, newValues } = comparison;
-    for (const scope of comparison.scopes) await assertScope(locked, { scope });
-    const leftOut = findLeftOut(stored.parents, wanted);
-    if (missing === 'refuse' && leftOut.nodes.length > 0) {
-      throw new NestedSetError(
-        'INVALID_INPUT',
-        `The list leaves out the nodes ${listIds(leftOut.nodes.map((at) => stored.ids[at]))}, and may be out of date. Load it again, or pass { missing: 'keep' } or { missing: 'remove' }.`,
-      );
-    }
-
-    const steps = planSteps(stored.parents, wanted, comparison.readRanks);
-    const bringsIds = [...newValues.values()].some(({ id }) => id !== undefined);
+    const plan = await planSync(locked, list, missing, parent);
+    const bringsIds = [...plan.newValues.values()].some(({ id }) => id !== undefined);
     const removed = await rearrange(locked, {
-      ...comparison,
-      top: parent?.id ?? null,
-      entries: list.entries,
-      steps,
-      removals: { ...leftOut, tops: missing === 'remove' ? leftOut.tops : [] },
+      ...plan,
       idKeys: bringsIds && locked.forest.length > 0 ? await keysOnId(locked) : undefined,
     });
-    const moved = steps.filter(({ action }) => action === 'move').length;
-    return { inserted: newValues.size, updated: changes.size, moved, removed };
+    return resultOf(plan, removed);
   });
+}
+
+/** What a `sync` of this forest would do. It takes no lock, and writes nothing. */
+export async function previewSync(
+  context: ForestContext,
+  nested: unknown,
+  missing: Missing,
+): Promise<SyncResult> {
+  const plan = await planSync(
+    includingTrashed(context),
+    flattenList(nested, MAX_SYNC_ENTRIES),
+    missing,
+  );
+  return resultOf(plan, missing === 'remove' ? plan.removals.nodes.length : 0);
+}
+
+async function planSync(
+  context: ForestContext,
+  list: FlatList,
+  missing: Missing,
+  parent?: StoredNode,
+): Promise<Rearrangement> {
+  const comparison = await compareList(context, list, parent);
+  const { stored, wanted } = comparison;
+  for (const scope of comparison.scopes) await assertScope(context, { scope });
+  const leftOut = findLeftOut(stored.parents, wanted);
+  if (missing === 'refuse' && leftOut.nodes.length > 0) {
+    throw new NestedSetError(
+      'INVALID_INPUT',
+      `The list leaves out the nodes ${listIds(leftOut.nodes.map((at) => stored.ids[at]))}, and may be out of date. Load it again, or pass { missing: 'keep' } or { missing: 'remove' }.`,
+    );
+  }
+  return {
+    ...comparison,
+    top: parent?.id ?? null,
+    entries: list.entries,
+    steps: planSteps(stored.parents, wanted, comparison.readRanks),
+    removals: { ...leftOut, tops: missing === 'remove' ? leftOut.tops : [] },
+  };
+}
+
+function resultOf({ newValues, changes, steps }: Rearrangement, removed: number): SyncResult {
+  const moved = steps.filter(({ action }) => action === 'move').length;
+  return { inserted: newValues.size, updated: changes.size, moved, removed };
 }
 
 /** Rows as a read gives them would all become siblings, and the hierarchy would be lost. */
@@ -94,7 +125,7 @@ function subjectOfSync(
   );
 }
 
-async function keysOnId({ knex, config, dialect, names }: TreeContext): Promise<Index[]> {
+export async function keysOnId({ knex, config, dialect, names }: TreeContext): Promise<Index[]> {
   const id = physicalName(knex, config.idColumn).toLowerCase();
   const indexes = await dialect.catalog.indexes(knex, names.table);
   return indexes.filter(({ unique, columns }) => unique && columns.join().toLowerCase() === id);

@@ -104,8 +104,13 @@ test('a failed import leaves nothing behind', async () => {
   load(table, 'a.csv', CSV);
   const before = await db.dump(table);
   expect(load(table, 'b.csv', 'id,parent,name\n8,,x\n4,8,y\n')).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/Line 3 has the id 4, which is in .* already/),
+  });
+  await db.knex.schema.alterTable(table, (t) => t.unique(['parent_id']));
+  expect(load(table, 'b.csv', 'id,parent,name\n8,,x\n9,1,y\n')).toMatchObject({
     status: 3,
-    stderr: expect.stringMatching(/^error: .{0,120}(unique|duplicate)/i),
+    stderr: expect.stringMatching(/^error: .{0,120}(unique|duplicate)/im),
   });
   expect(load(table, 'b.csv', 'path,colour\nx,red\n')).toMatchObject({
     status: 2,

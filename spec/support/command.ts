@@ -4,8 +4,8 @@ import { join } from 'node:path';
 const PROGRAM = join(__dirname, '../../dist/cli/main.js');
 
 /** Runs the built command, as a user would. */
-export function command(cwd: string, args: string[], input?: string) {
-  const { status, stdout, stderr } = spawnSync(process.execPath, [PROGRAM, ...args], {
+export function command(cwd: string, args: string[], input?: string, nodeFlags: string[] = []) {
+  const { status, stdout, stderr } = spawnSync(process.execPath, [...nodeFlags, PROGRAM, ...args], {
     cwd,
     input,
     encoding: 'utf8',

@@ -1,4 +1,12 @@
-import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { command } from '../support/command';
@@ -52,5 +60,84 @@ test('a file that is no database exits with 3', () => {
   expect(command(folder, ['check', '--db', 'notes.db'])).toMatchObject({
     status: 3,
     stderr: expect.stringContaining('not a database'),
+  });
+});
+
+describe('an export', () => {
+  const run = (...args: string[]) => command(folder, [...args, '--db', 'shop.db'], 'a > b\n');
+  const read = (name: string) => readFileSync(join(folder, name), 'utf8');
+  beforeEach(() => run('import', '-'));
+
+  test('does not overwrite a database, by any name', () => {
+    symlinkSync('shop.db', join(folder, 'link.json'));
+    for (const output of ['shop.db', 'link.json', 'shop.db-wal']) {
+      expect(run('export', '--output', output)).toMatchObject({
+        status: 2,
+        stderr: expect.stringContaining('database'),
+      });
+    }
+    expect(run('print').stdout).toBe('a\n└── b\n');
+  });
+
+  test('that fails leaves the old file, and one that succeeds keeps its link and mode', () => {
+    writeFileSync(join(folder, 'old.mmd'), 'old', { mode: 0o600 });
+    symlinkSync('old.mmd', join(folder, 'link.mmd'));
+    expect(run('export', '--output', 'link.mmd', '--label', 'typo').status).toBe(2);
+    expect(read('old.mmd')).toBe('old');
+    expect(run('export', '--output', 'link.mmd').status).toBe(0);
+    expect(read('old.mmd')).toContain('flowchart');
+    expect(statSync(join(folder, 'old.mmd')).mode & 0o777).toBe(0o600);
+    expect(readdirSync(folder).sort()).toEqual(['link.mmd', 'old.mmd', 'shop.db']);
+  });
+});
+
+// Each address names a socket that does not exist, or none at all.
+test.each([
+  [/space/, ' postgres://me:s3cret@%2Fnowhere/db'],
+  [/postgres:\/\//, 'postgres:/me:s3cret@%2Fnowhere/db'],
+  [/postgres:\/\//, 'postgres//me:s3cret@%2Fnowhere/db'],
+  [/JDBC/, 'jdbc:postgresql://%2Fnowhere/db?user=me&password=s3cret'],
+  [/settings/, 'host=/nowhere password=s3cret'],
+  [/settings/, 'Server=nowhere;Pwd=s3cret'],
+  [/scheme/, 'me:s3cret@nowhere'],
+  [/in front/, 'DATABASE_URL=postgres://me:s3cret@%2Fnowhere/db'],
+  [/%23/, 'postgres://%2Fnowhere:1#s3cret@%2Fnowhere/db'],
+  [/%2F/, 'postgres://%2Fnowhere:1/s3cret@%2Fnowhere/db'],
+  [/%3F/, 'postgres://%2Fnowhere:1?s3cret@%2Fnowhere/db'],
+])('a mistyped address is refused with %p', (cause, address) => {
+  const { status, stderr } = command(folder, ['import', '-', '--db', address], 'a > b\n');
+  expect([status, stderr]).toEqual([2, expect.stringMatching(cause)]);
+  expect(stderr).not.toContain('s3cret');
+  expect(readdirSync(folder)).toEqual([]);
+});
+
+test.each([
+  [['postgres://me:s3cret@host/db']],
+  [['print', '--bd=postgres://me:s3#s3cret@host/db']],
+  [['import', 'mysql://me:s3cret@host/db']],
+  [['print', '--depth', "host=x password='a s3cret'"]],
+])('an address in the wrong place is not echoed: %j', (args) => {
+  const { status, stderr } = command(folder, args);
+  expect([status, stderr]).toEqual([2, expect.not.stringContaining('s3cret')]);
+});
+
+test('neither a dry run nor a refused import leaves a new SQLite file', () => {
+  expect(command(folder, ['import', '-', '--dry-run', '--db', 'a.db'], 'a > b\n').status).toBe(0);
+  expect(command(folder, ['import', '-', '--dry-run'], 'a > b\n').status).toBe(0);
+  expect(command(folder, ['import', '-', '--db', 'a.db'], 'id,parent\n1,\n2,9\n').status).toBe(2);
+  expect(readdirSync(folder)).toEqual([]);
+});
+
+test.each([
+  ['csv', (rows: number[]) => `id,parent\n${rows.map((id) => `${id},${id >> 3}`).join('\n')}`],
+  ['json', (rows: number[]) => JSON.stringify(rows.map((id) => ({ id, parent: id >> 3 })))],
+  ['txt', (rows: number[]) => rows.map((id) => `${id} > a > b`).join('\n')],
+])('a %s file that the heap cannot hold is refused, with the way out', (extension, write) => {
+  const rows = Array.from({ length: 300_000 }, (_, at) => at + 1);
+  writeFileSync(join(folder, `big.${extension}`), write(rows));
+  const args = ['import', `big.${extension}`, '--db', 'a.db'];
+  expect(command(folder, args, undefined, ['--max-old-space-size=64'])).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/NODE_OPTIONS=--max-old-space-size=\d+/),
   });
 });

@@ -1,30 +1,12 @@
-import { mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { encode } from 'iconv-lite';
 import { readFileTree } from '../../lib/cli/reading';
 import type { ReadFlags } from '../../lib/cli/reading/sheet';
-import { failsWith, printShape, type Shape } from '../support/shapes';
+import { useFiles } from '../support/files';
+import { failsWith } from '../support/shapes';
 
-const folder = mkdtempSync(join(tmpdir(), 'nested-set-reading-'));
-afterAll(() => rmSync(folder, { recursive: true }));
-const notices = jest.spyOn(process.stderr, 'write').mockReturnValue(true);
-
-function read(name: string, content: string | Buffer, flags: ReadFlags = {}) {
-  writeFileSync(join(folder, name), content);
-  return readFileTree(join(folder, name), flags);
-}
-
-async function shapeOf(...args: Parameters<typeof read>) {
-  const { parents, fields } = await read(...args);
-  const name = fields.find(({ isName }) => isName)!;
-  const nodes = Array.from(parents, (_, at): Shape => ({
-    name: String(name.valueAt(at)),
-    children: [],
-  }));
-  nodes.forEach((node, at) => nodes[parents[at]]?.children.push(node));
-  return printShape(nodes.filter((_, at) => parents[at] < 0));
-}
+const { folder, read, shapeOf, notices } = useFiles();
 
 const SHAPE = 'Café(€uro(x)) B';
 const CSV = 'id,parent_id,name\n3,2,x\n1,,Café\n2,1,€uro\n4,,B\n';

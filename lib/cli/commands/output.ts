@@ -1,14 +1,13 @@
-import { createWriteStream } from 'node:fs';
 import { extname, resolve } from 'node:path';
-import { finished } from 'node:stream/promises';
 import { nodeNotFound } from '../../errors';
 import type { NestedSetRepository } from '../../repository';
 import type { AnyRow, Nested } from '../../types';
 import { drawLines, labelOf } from '../../views/text';
-import { badInput, messageOf } from '../failure';
+import { badInput } from '../failure';
 import { withTree, type TreeFlags } from '../target';
 import { writeLines } from '../terminal';
 import { csvLines, jsonLines, mermaidLines } from '../writing/export';
+import { assertNoDatabase, writeOutputFile } from '../writing/output-file';
 
 interface OutputFlags extends TreeFlags {
   depth?: number;
@@ -56,9 +55,10 @@ export function print(node: string | undefined, flags: OutputFlags): Promise<voi
   });
 }
 
-export function exportTree(node: string | undefined, flags: OutputFlags): Promise<void> {
+export async function exportTree(node: string | undefined, flags: OutputFlags): Promise<void> {
   // Before a knexfile changes the working folder.
   const path = flags.output === undefined ? undefined : resolve(flags.output);
+  if (path !== undefined) await assertNoDatabase(path);
   const format = flags.format ?? FORMATS[extname(path ?? '').toLowerCase()];
   return withTree(flags, async (tree) => {
     const tops = await readBranch(tree, node, flags);
@@ -71,12 +71,6 @@ export function exportTree(node: string | undefined, flags: OutputFlags): Promis
       format === 'mermaid'
         ? mermaidLines(tops, labelFor(tree, tops, flags))
         : (format === 'csv' ? csvLines : jsonLines)(tops, tree.config);
-    if (path === undefined) return writeLines(lines);
-    const file = createWriteStream(path);
-    await Promise.all([finished(file), writeLines(lines, file).then(() => file.end())]).catch(
-      (error: unknown) => {
-        throw badInput(`${path} could not be written: ${messageOf(error)}`);
-      },
-    );
+    await (path === undefined ? writeLines(lines) : writeOutputFile(path, lines));
   });
 }

@@ -4,9 +4,8 @@ import { stat } from 'node:fs/promises';
 import { decode, encodingExists } from 'iconv-lite';
 import { NestedSetError } from '../../errors';
 import { badInput, messageOf, notice } from '../failure';
-
-const MOST_BYTES = 256 * 2 ** 20;
-const MOST_ROWS = 3_000_000;
+import { assertFits, MAX_FILE_BYTES, tooLarge } from '../limits';
+import { refuseForeignBytes } from './foreign-formats';
 
 const MARKS: [string, string][] = [
   ['fffe0000', 'utf-32le'],
@@ -15,18 +14,6 @@ const MARKS: [string, string][] = [
   ['fffe', 'utf-16le'],
   ['feff', 'utf-16be'],
 ];
-
-function tooLarge(): NestedSetError {
-  return new NestedSetError(
-    'LIMIT_EXCEEDED',
-    'An import takes at most 256 MB and 3,000,000 rows. Split the file by its roots, or load it with ' +
-      "the database's own tool and convert the table with: migration --from adjacency.",
-  );
-}
-
-export function assertRowLimit(rows: number): void {
-  if (rows > MOST_ROWS) throw tooLarge();
-}
 
 export function occurrences(text: string, character: string, end: number = text.length): number {
   let found = 0;
@@ -47,11 +34,11 @@ async function readBytes(file: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
   try {
-    if (file !== '-' && (await stat(file)).size > MOST_BYTES) throw tooLarge();
+    if (file !== '-' && (await stat(file)).size > MAX_FILE_BYTES) throw tooLarge();
     for await (const chunk of (file === '-'
       ? process.stdin
       : createReadStream(file)) as AsyncIterable<Buffer>) {
-      if ((size += chunk.length) > MOST_BYTES) throw tooLarge();
+      if ((size += chunk.length) > MAX_FILE_BYTES) throw tooLarge();
       chunks.push(chunk);
     }
   } catch (error) {
@@ -66,9 +53,6 @@ function detectEncoding(bytes: Buffer): string {
   const start = bytes.subarray(0, 4).toString('hex');
   const marked = MARKS.find(([mark]) => start.startsWith(mark));
   if (marked) return marked[1];
-  if (/^(504b0304|d0cf11e0|1f8b)/.test(start)) {
-    throw badInput('This is a workbook or an archive. Save it as CSV, or unpack it, first.');
-  }
   // Without a mark, UTF-16 shows by the zero beside each ASCII character.
   const zeros = [0, 1].map(
     (side) => bytes.subarray(0, 400).filter((byte, at) => byte === 0 && at % 2 === side).length,
@@ -97,6 +81,8 @@ export async function readText(file: string, encoding: string | undefined): Prom
     throw badInput(`Unknown encoding "${String(encoding)}".`);
   }
   const bytes = await readBytes(file);
+  refuseForeignBytes(bytes);
+  assertFits({ characters: bytes.length });
   const text = decode(bytes, encoding ?? detectEncoding(bytes)).replace(/^\ufeff+/, '');
   if (text.includes('\0')) {
     throw badInput(

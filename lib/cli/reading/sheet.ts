@@ -1,13 +1,26 @@
-/** What every file format is read into: rows of cells under headers. An empty cell is null. */
+/** What tables and lists of objects are read into: rows of cells under headers. */
 export interface Sheet {
   headers: string[];
+  /** An empty cell is null, and one that the row does not have is undefined. */
   rows: unknown[][];
   lineOf: (row: number) => number;
-  /** Given where the file itself nests its rows: the index of each row's parent, or ROOT. */
-  parents?: number[];
+  /** The columns whose cells were objects or lists, and are now JSON text. */
+  documents?: Set<number>;
 }
 
+/** The layouts that no other flag can ask for. */
+export const NAMED_LAYOUTS = [
+  'flat',
+  'outline',
+  'numbered',
+  'edges',
+  'bounds',
+  'depths',
+  'keys',
+] as const;
+
 export interface ReadFlags {
+  layout?: (typeof NAMED_LAYOUTS)[number];
   id?: string;
   parent?: string;
   name?: string;
@@ -17,6 +30,8 @@ export interface ReadFlags {
   children?: string;
   rootValue?: string;
   encoding?: string;
+  /** In a merge, a row without an id is a new node. */
+  merge?: boolean;
 }
 
 /** A header without its case, spacing and punctuation. */
@@ -26,4 +41,21 @@ export function squash(header: string): string {
 
 export function textOf(cell: unknown): string {
   return cell === null || cell === undefined ? '' : String(cell).trim();
+}
+
+export function textsOf({ rows }: Sheet, column: number): string[] {
+  return rows.map((row) => textOf(row[column]));
+}
+
+/** Names that look alike are one name, however their accents and spaces are encoded. */
+export function comparable(name: string): string {
+  return name.normalize().replaceAll('\u00a0', ' ').trim();
+}
+
+export function countWhere<Item>(items: readonly Item[], test: (item: Item) => unknown): number {
+  return items.reduce((sum, item) => (test(item) ? sum + 1 : sum), 0);
+}
+
+export function areDistinct(texts: readonly string[]): boolean {
+  return new Set(texts).size === texts.length;
 }

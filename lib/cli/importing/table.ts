@@ -1,13 +1,12 @@
-import type { Catalog, Column } from '../dialects/catalog';
-import { createTableFrom } from '../dialects/common-catalog';
-import { computedColumns } from '../input/config';
-import type { TreeContext } from '../queries/context';
-import { join, quote, sql, Sql } from '../sql';
-import { cutToBytes } from '../storage/names';
-import type { NestedSetConfig } from '../types';
-import { badInput, notice } from './failure';
-import type { Field, FileTree } from './reading';
-import { squash } from './reading/sheet';
+import type { Catalog, Column } from '../../dialects/catalog';
+import { computedColumns } from '../../input/config';
+import type { TreeContext } from '../../queries/context';
+import { join, quote, Sql, sql } from '../../sql';
+import { cutToBytes } from '../../storage/names';
+import type { NestedSetConfig } from '../../types';
+import { badInput, notice } from '../failure';
+import type { Field, FileTree } from '../reading/file-tree';
+import { squash, textOf } from '../reading/sheet';
 
 /** Which column of the table each of a file's fields goes to. */
 export type Mapping = [string, Field][];
@@ -66,7 +65,8 @@ export function mapToTable(file: FileTree, config: NestedSetConfig, columns: Col
       names.find((each) => each === name) ??
       names.find((each) => [name, field.header].map(squash).includes(squash(each)));
     if (column !== undefined && free.delete(column)) return [[column, field]];
-    if (computed.includes(squash(field.header))) {
+    if (field.isOptional) notice(`"${field.header}" is left out: the table has no such column.`);
+    else if (computed.includes(squash(field.header))) {
       notice(`"${field.header}" is left out: the tree computes it.`);
     } else missing.push(name);
     return [];
@@ -75,6 +75,18 @@ export function mapToTable(file: FileTree, config: NestedSetConfig, columns: Col
   throw badInput(
     `"${config.table}" has no column for: ${missing.join(', ')}. Add them, or import into a new table with --table.`,
   );
+}
+
+/** Where only some nodes have ids, a table with no column to keep them in takes them as its own. */
+export function withPartialIds(
+  file: FileTree,
+  config: NestedSetConfig,
+  columns: Column[],
+): FileTree {
+  const [name, field] = mapToNewTable(file, config).find(([, each]) => each.isPartialId) ?? [];
+  if (!field || columns.some((column) => column.name === name)) return file;
+  const ids = Array.from(file.parents, (_, node) => textOf(field.valueAt(node)) || undefined);
+  return { ...file, ids, fields: file.fields.filter((other) => other !== field) };
 }
 
 /** Whole numbers stay numbers only if they read back as written, which 007 would not. */
@@ -100,11 +112,12 @@ function fieldType({ floatType, longTextType }: Catalog, field: Field, size: num
  * A file's own ids need to be unique only within its scope, so that another scope can repeat them.
  * That key is not a primary one, which could not hold a NULL scope.
  */
-export async function createTable(
+export function tableDefinitions(
   { knex, config, dialect, names }: TreeContext,
-  { ids = [], parents }: FileTree,
+  file: FileTree,
   mapping: Mapping,
-): Promise<void> {
+): Sql[] {
+  const ids = file.ids?.filter((id) => id !== undefined) ?? [];
   const long = ids.find((id) => id.length > LONGEST_ID);
   if (long) {
     throw badInput(
@@ -118,11 +131,11 @@ export async function createTable(
     ...config.scope.map((name) => [name, catalog.keyTextType]),
     ...mapping
       .filter(([name]) => !config.scope.includes(name))
-      .map(([name, field]) => [name, fieldType(catalog, field, parents.length)]),
+      .map(([name, field]) => [name, fieldType(catalog, field, file.parents.length)]),
   ];
   const definitions = types.map(([name, type]) => sql`${quote(knex, name)} ${new Sql(type)}`);
   if (idsMayRepeat) definitions.push(sql`unique (${join([names.bare.id, ...names.bare.scope])})`);
-  await createTableFrom(knex, names.table, definitions);
+  return definitions;
 }
 
 function idDefinition(catalog: Catalog, ids: string[], isPrimary: boolean): string {

@@ -1,0 +1,160 @@
+import { readBranches, type RecordedOutline } from '../../bulk/read-branch';
+import { NestedSetError } from '../../errors';
+import { ROOT, type Outline } from '../../outline/outline';
+import type { ForestContext, TreeContext } from '../../queries/context';
+import { countRows, loadIds } from '../../rows/load-nodes';
+import { ALWAYS, quotePhysical, sql } from '../../sql';
+import type { AnyRow, SyncResult } from '../../types';
+import { MAX_SYNC_ENTRIES, previewSync, sync } from '../../writes/sync';
+import { badInput, notice } from '../failure';
+import { assertHeapHolds } from '../limits';
+import { isOutside, type FileTree } from '../reading/file-tree';
+import { isLabel } from '../reading/headers';
+import { count } from '../terminal';
+import { labelSql, matchNodes, type ChildReader, type NamedRecord } from './match';
+import { listToSync } from './merge-list';
+import { isTextColumn, valuesOf, type ImportSource } from './source';
+
+export interface MergeFlags {
+  missing?: 'keep' | 'remove' | 'refuse';
+  dryRun?: boolean;
+}
+
+type StoredForest = RecordedOutline<NamedRecord>;
+
+function childReader({ ids, parents, records }: StoredForest): ChildReader {
+  const children = new Map<string | null, NamedRecord[]>();
+  records.forEach((record, at) => {
+    const parent = parents[at] === ROOT ? null : ids[parents[at]];
+    const family = children.get(parent) ?? [];
+    if (family.push(record) === 1) children.set(parent, family);
+  });
+  return (parent) => children.get(parent) ?? [];
+}
+
+/** For each text column, the nodes that hold an empty text, which a CSV cannot tell from NULL. */
+async function findEmptyTexts(
+  context: ForestContext,
+  { columns }: ImportSource,
+): Promise<Map<string, Set<string>>> {
+  const found = new Map<string, Set<string>>();
+  for (const { column } of columns) {
+    if (!isTextColumn(column) || !column.nullable || column.isEnum) continue;
+    const where = sql`length(${context.names.self}.${quotePhysical(context.knex, column.name)}) = 0`;
+    found.set(column.name, new Set(await loadIds(context, { where })));
+  }
+  return found;
+}
+
+/** What the file does not mention stays as it is, and an empty cell empties the column. */
+function valuesOfStored(
+  context: TreeContext,
+  source: ImportSource,
+  node: number,
+  id: string,
+  emptyTexts: Map<string, Set<string>>,
+): AnyRow {
+  const values = { ...valuesOf(context, source, node), [context.config.idColumn]: id };
+  for (const { column, field } of source.columns) {
+    const cell = field.valueAt(node);
+    if (cell === undefined || (cell === null && emptyTexts.get(column.name)?.has(id))) {
+      delete values[column.name];
+    } else if (cell === null && !column.nullable && isTextColumn(column)) values[column.name] = '';
+  }
+  return values;
+}
+
+/** An export of a branch has one root, which the table has under a parent. */
+function topOfBranch(
+  { parents }: FileTree,
+  nodes: number[],
+  stored: Outline,
+  storedAt: Map<number, number>,
+): number | undefined {
+  const tops = nodes.filter((node) => parents[node] === ROOT);
+  const at = tops.length === 1 && nodes.length > 1 ? storedAt.get(tops[0]) : undefined;
+  if (at === undefined || stored.parents[at] === ROOT) return undefined;
+  // A file that lists one of the node's ancestors turns the tree around on purpose.
+  const listed = new Set(storedAt.values());
+  for (let above = stored.parents[at]; above !== ROOT; above = stored.parents[above]) {
+    if (listed.has(above)) return undefined;
+  }
+  return tops[0];
+}
+
+/** Makes one forest look like the file's part of it. */
+export async function mergeNodes(
+  context: ForestContext,
+  source: ImportSource,
+  nodes: number[],
+  { missing = 'keep', dryRun }: MergeFlags,
+): Promise<SyncResult & { kept: number }> {
+  const { file } = source;
+  const { idColumn } = context.config;
+  await assertMergeFits(context, source, nodes);
+  const stored = await readBranches<NamedRecord>(context, ALWAYS, [
+    sql`${labelSql(context, source)} as ns_label`,
+  ]);
+  const matches = await matchNodes(context, source, nodes, childReader(stored));
+  const indexOf = new Map(stored.ids.map((id, at) => [id, at]));
+  const storedAt = new Map<number, number>();
+  for (const [node, id] of matches) {
+    const at = indexOf.get(id);
+    if (at === undefined) {
+      throw badInput(
+        `Line ${file.lineOf(node)} names node ${id}, which has no place in the tree. Run rebuild first.`,
+      );
+    }
+    storedAt.set(node, at);
+  }
+
+  const top = topOfBranch(file, nodes, stored, storedAt);
+  const keepsPlace = (node: number): boolean =>
+    storedAt.has(node) && (!!file.isFlat || node === top || isOutside(file, node));
+  const isPart =
+    !file.isFlat && nodes.every((node) => file.parents[node] !== ROOT || keepsPlace(node));
+  if (isPart) {
+    notice(
+      'The file holds only branches of the tree. They keep their place, and the rest is left alone.',
+    );
+  }
+  const emptyTexts = await findEmptyTexts(context, source);
+  const entryOf = (node: number): AnyRow => {
+    const id = matches.get(node);
+    if (id === undefined) return valuesOf(context, source, node);
+    return isOutside(file, node)
+      ? { [idColumn]: id }
+      : valuesOfStored(context, source, node, id, emptyTexts);
+  };
+  const bareEntry = (at: number): AnyRow => ({ [idColumn]: stored.ids[at] });
+  const list = listToSync(
+    { file, nodes, stored, storedAt, keepsPlace, entryOf, bareEntry },
+    isPart && missing !== 'keep',
+  );
+
+  const result = await (dryRun
+    ? previewSync(context, list, missing)
+    : sync(context, list, { missing }));
+  return { ...result, kept: missing === 'keep' && !isPart ? stored.ids.length - storedAt.size : 0 };
+}
+
+async function assertMergeFits(
+  context: ForestContext,
+  { file, ids, label, columns }: ImportSource,
+  nodes: number[],
+): Promise<void> {
+  if (!ids && !(label?.[1].isName || isLabel(label?.[1].header ?? ''))) {
+    throw badInput(
+      '--merge finds nodes by id or by name, and the file has neither. Name the column with --id or --name.',
+    );
+  }
+  if (nodes.length > MAX_SYNC_ENTRIES) {
+    throw new NestedSetError(
+      'LIMIT_EXCEEDED',
+      `--merge takes at most ${count(MAX_SYNC_ENTRIES, 'node')} of one forest. Split the file by its roots.`,
+    );
+  }
+  // The stored nodes are held twice, by the merge and by its sync.
+  const rows = 2 * (await countRows(context)) + 2 * file.parents.length;
+  assertHeapHolds({ rows, cells: rows * (columns.length + 1) });
+}

@@ -1,0 +1,120 @@
+import type { Column } from '../../dialects/catalog';
+import { scopeKey, type ScopeValues } from '../../input/scope';
+import { parseValues } from '../../input/values';
+import { numberNodes, ROOT } from '../../outline/outline';
+import type { TreeContext } from '../../queries/context';
+import { requireColumn } from '../../storage/columns';
+import type { AnyRow } from '../../types';
+import { badInput } from '../failure';
+import { isOutside, type Field, type FileTree } from '../reading/file-tree';
+import { isLabel } from '../reading/headers';
+import { parseJson } from '../reading/json/parse';
+import type { Mapping } from './table';
+
+/** A file's tree, fitted to a table. */
+export interface ImportSource {
+  file: FileTree;
+  /** The ids that the table is to get. */
+  ids?: (string | undefined)[];
+  hasIntegerIds: boolean;
+  /** Ids for rows that have none, should they turn out to be new. */
+  spareIds?: Map<number, string>;
+  /** The column and field by which a node without an id is recognised. */
+  label?: Mapping[number];
+  columns: FileColumn[];
+}
+
+interface FileColumn {
+  column: Column;
+  field: Field;
+  convert: (value: unknown) => unknown;
+}
+
+/** The nodes of one scope, in preorder. */
+export interface FileForest {
+  scope: ScopeValues;
+  nodes: number[];
+}
+
+export const isInteger = (id: string): boolean => /^(0|-?[1-9]\d*)$/.test(id);
+export const isTextColumn = ({ type }: Column): boolean =>
+  /char|text/.test(type) && !type.endsWith(']');
+
+function converterFor(column: Column): FileColumn['convert'] {
+  const { type } = column;
+  if (/blob|bytea|binary/.test(type)) return (value) => Buffer.from(String(value), 'base64');
+  if (isTextColumn(column)) return String;
+  // A spreadsheet writes TRUE and FALSE, which MySQL and SQLite would not take for 1 and 0.
+  if (/bool|^tinyint/.test(type)) {
+    return (value) => (/^(true|false)$/i.test(String(value)) ? /^t/i.test(String(value)) : value);
+  }
+  if (type.endsWith(']')) {
+    return (value) => (/^\[.*\]$/s.test(String(value)) ? parseJson(String(value)) : value);
+  }
+  return (value) => value;
+}
+
+export function fitToTable(
+  context: TreeContext,
+  file: FileTree,
+  mapping: Mapping,
+  described: Column[],
+): ImportSource {
+  const { idColumn, table, scope } = context.config;
+  const hasIntegerIds = /int/.test(requireColumn(context, described, idColumn).type);
+  // A database would quietly make 7 of 007, and so perhaps one id of two.
+  const isUnfit = (id: string | undefined, node: number): boolean =>
+    id !== undefined && !isInteger(id) && !(isOutside(file, node) && file.outside?.refusal);
+  const unfit = hasIntegerIds ? file.ids?.find(isUnfit) : undefined;
+  const own = mapping.filter(([name]) => !scope.includes(name));
+  const name = own.find(([, field]) => field.isName);
+  if (unfit !== undefined && !(file.idsAreNames && name)) {
+    throw badInput(
+      `The id ${unfit} does not fit the integer ids of "${table}". Import into a new table with --table.`,
+    );
+  }
+  return {
+    file,
+    ids: unfit === undefined ? file.ids : undefined,
+    hasIntegerIds,
+    label: name ?? own.find(([, field]) => isLabel(field.header)) ?? own.at(0),
+    columns: mapping.map(([columnName, field]) => {
+      const column = requireColumn(context, described, columnName);
+      return { column, field, convert: converterFor(column) };
+    }),
+  };
+}
+
+/** A node's values. An empty cell is left out where NULL is not allowed, to get the default. */
+export function valuesOf({ config }: TreeContext, source: ImportSource, node: number): AnyRow {
+  const id = source.ids?.[node] ?? source.spareIds?.get(node);
+  const values: AnyRow = id === undefined ? {} : { [config.idColumn]: id };
+  for (const { column, field, convert } of source.columns) {
+    const value = field.valueAt(node) ?? null;
+    values[column.name] = value !== null ? convert(value) : column.nullable ? null : undefined;
+  }
+  return values;
+}
+
+/** Without --scope, each branch goes to the scope that its top row names. */
+export function splitByScope(context: TreeContext, source: ImportSource): FileForest[] {
+  const { file } = source;
+  const { preorder } = numberNodes(file.parents);
+  if (context.forest) return [{ scope: context.forest, nodes: Array.from(preorder) }];
+  const forests = new Map<string, FileForest>();
+  const pending: number[] = [];
+  let current: FileForest | undefined;
+  for (const node of preorder) {
+    if (file.parents[node] === ROOT) current = undefined;
+    pending.push(node);
+    if (isOutside(file, node) || file.isImplied?.(node)) continue;
+    if (!current) {
+      const { scope: named } = parseValues(context, valuesOf(context, source, node));
+      const scope = named.map((value) => value ?? null);
+      current = forests.get(scopeKey(scope)) ?? { scope, nodes: [] };
+      forests.set(scopeKey(scope), current);
+    }
+    for (const each of pending.splice(0)) current.nodes.push(each);
+  }
+  return [...forests.values()];
+}

@@ -1,0 +1,55 @@
+import { getHeapStatistics } from 'node:v8';
+import { NestedSetError } from '../errors';
+
+const MEGABYTE = 2 ** 20;
+export const MAX_FILE_BYTES = 256 * MEGABYTE;
+const MAX_ROWS = 3_000_000;
+
+/** What the heap holds for each of these at the peak of an import, with a margin. */
+const BYTES_EACH = { characters: 2, rows: 380, cells: 48 };
+/** The program, the driver and the statements under way. */
+const BASE_BYTES = 40 * MEGABYTE;
+/** V8 counts its young generation into the limit, though nothing stays there. */
+const YOUNG_BYTES = 48 * MEGABYTE;
+
+export type Load = Partial<typeof BYTES_EACH>;
+
+export function tooLarge(): NestedSetError {
+  return new NestedSetError(
+    'LIMIT_EXCEEDED',
+    'An import takes at most 256 MB and 3,000,000 rows. Split the file by its roots, or load it with ' +
+      "the database's own tool and convert the table with: migration --from adjacency.",
+  );
+}
+
+/** A full heap ends the process with no error to catch, so the need is estimated beforehand. */
+export function assertHeapHolds({ characters = 0, rows = 0, cells = 0 }: Load): void {
+  const need =
+    BASE_BYTES +
+    characters * BYTES_EACH.characters +
+    rows * BYTES_EACH.rows +
+    cells * BYTES_EACH.cells;
+  const room = getHeapStatistics().heap_size_limit - YOUNG_BYTES;
+  if (need <= room) return;
+  // The estimate may be of a part of the file. A limit that is too high costs nothing.
+  const advised = Math.max(4096, 2 ** Math.ceil(Math.log2((2 * need) / MEGABYTE)));
+  throw new NestedSetError(
+    'LIMIT_EXCEEDED',
+    `This import needs more than the ${Math.round(room / MEGABYTE)} MB that Node may use. ` +
+      `Run it with NODE_OPTIONS=--max-old-space-size=${advised}, or split the file by its roots.`,
+  );
+}
+
+export function assertFits(load: Load): void {
+  if ((load.rows ?? 0) > MAX_ROWS) throw tooLarge();
+  assertHeapHolds(load);
+}
+
+/** Gives a function to call for each row that is read, with its number of cells. */
+export function rowCounter(characters: number): (cells: number) => void {
+  const load = { characters, rows: 0, cells: 0 };
+  return (cells) => {
+    load.cells += cells;
+    if ((load.rows += 1) % 1000 === 0) assertFits(load);
+  };
+}

@@ -1,0 +1,23 @@
+import type { Claim } from '../claims';
+import type { FileTree } from '../file-tree';
+import { choosesColumns, columnsLike, quoted } from '../headers';
+import { parentsOfDepths, treeOfRows } from '../row-tree';
+import { textsOf, type ReadFlags, type Sheet } from '../sheet';
+
+/** Rows in tree order, each with its depth. A list of things that have levels can look the same. */
+export function claimDepths(sheet: Sheet, flags: ReadFlags): Claim | undefined {
+  const column = columnsLike(sheet.headers, /^(outline)?(depth|level|lvl|indent)$/).at(0);
+  if (column === undefined || choosesColumns(flags)) return undefined;
+  const levels = textsOf(sheet, column).map((text) => (/^\d+$/.test(text) ? Number(text) : NaN));
+  const read = (): FileTree => {
+    const parents = parentsOfDepths(
+      levels.map((level) => level - levels[0]),
+      sheet.lineOf,
+    );
+    const description = `rows in tree order, with depths in ${quoted(sheet.headers, column)}`;
+    return treeOfRows(sheet, { description, parents, used: [column] }, flags);
+  };
+  // Rows that are merely sorted by level never come back up.
+  const comesBack = levels.some((level, at) => level < levels[at - 1]);
+  return { evidence: comesBack ? 'possible' : 'faint', flag: '--layout depths', read };
+}

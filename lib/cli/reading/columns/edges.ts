@@ -1,0 +1,91 @@
+import { badInput } from '../../failure';
+import { attempt, type Claim } from '../claims';
+import { nameField, type FileTree } from '../file-tree';
+import { columnsLike, idColumn, parentColumn, quoted } from '../headers';
+import { areDistinct, squash, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
+import { treeOfLinks } from './links';
+
+/** The headers of an edge's two ends. */
+const ENDS: [RegExp, RegExp][] = [
+  [/^parent(node)?(id|name|code|key)?$/, /^child(node)?(id|name|code|key)?$/],
+  [/^(source|src)(node)?(id|name|code|key)?$/, /^(target|dst|dest)(node)?(id|name|code|key)?$/],
+  [/^from(node)?(id|name|code|key)?$/, /^to(node)?(id|name|code|key)?$/],
+];
+
+/** The two columns of an edge list, the parent's first. Edges may point down or up. */
+export function edgeColumns(sheet: Sheet): [number, number] | undefined {
+  for (const [at, forms] of ENDS.entries()) {
+    const [from, to] = forms.map((form) => columnsLike(sheet.headers, form).at(0));
+    if (from === undefined || to === undefined) continue;
+    const pointsUp =
+      at > 0 && !areDistinct(textsOf(sheet, to)) && areDistinct(textsOf(sheet, from));
+    return pointsUp ? [to, from] : [from, to];
+  }
+  return undefined;
+}
+
+export function assertOneParentEach(sheet: Sheet, parent: number, child: number): void {
+  const rowOf = new Map<string, number>();
+  textsOf(sheet, child).forEach((name, at) => {
+    const earlier = rowOf.get(name);
+    if (
+      earlier !== undefined &&
+      textOf(sheet.rows[earlier][parent]) !== textOf(sheet.rows[at][parent])
+    ) {
+      throw badInput(
+        `"${name}" has two parents, on line ${sheet.lineOf(earlier)} and on line ${sheet.lineOf(at)}, so this is no tree.`,
+      );
+    }
+    rowOf.set(name, at);
+  });
+}
+
+export function treeOfEdges(
+  sheet: Sheet,
+  [parent, child]: [number, number],
+  flags: ReadFlags,
+): FileTree {
+  const { headers } = sheet;
+  assertOneParentEach(sheet, parent, child);
+  // If roots have rows of their own, a parent without one is missing.
+  const listsRoots = textsOf(sheet, parent).some((text) => text === '' || text === flags.rootValue);
+  const description = `edges from parents in ${quoted(headers, parent)} to children in ${quoted(headers, child)}`;
+  const columns = {
+    description,
+    parent,
+    key: child,
+    id: child,
+    createsRoots: !listsRoots || flags.layout === 'edges',
+  };
+  const tree = treeOfLinks(sheet, columns, flags);
+  const { ids = [], fields } = tree;
+  if (fields.some(({ isName }) => isName) || ids.every((id) => /^\d*$/.test(id ?? ''))) return tree;
+  const name = { ...nameField((node) => ids[node]), isOptional: true };
+  return { ...tree, idsAreNames: true, fields: [name, ...fields] };
+}
+
+/** A row for each edge between a parent and a child. A root has no row. */
+export function claimEdges(sheet: Sheet, flags: ReadFlags): Claim | undefined {
+  const { headers } = sheet;
+  const isAsked = flags.layout === 'edges';
+  const isPair = isAsked && headers.length === 2 && parentColumn(headers, flags) === undefined;
+  const ends = edgeColumns(sheet) ?? (isPair ? [0, 1] : undefined);
+  if (!ends || (flags.path ?? flags.levels) !== undefined) return undefined;
+  // Rows that have ids of their own are nodes, whatever else they hold.
+  const parent = parentColumn(headers, flags);
+  const id =
+    parent === undefined
+      ? idColumn(headers, flags)
+      : attempt(() => idColumn(headers, flags, parent));
+  if ((parent ?? ends[0]) !== ends[0]) return undefined;
+  const isChildOrName = id === undefined || id === ends[1] || squash(headers[id]) === 'name';
+  if (!isChildOrName && !isAsked) return undefined;
+  const children = new Set(textsOf(sheet, ends[1]));
+  const isConnected =
+    headers.length === 2 || textsOf(sheet, ends[0]).some((text) => children.has(text));
+  return {
+    evidence: parent !== undefined ? 'stated' : isConnected ? 'shown' : 'faint',
+    flag: '--layout edges',
+    read: () => treeOfEdges(sheet, ends, flags),
+  };
+}

@@ -1,0 +1,59 @@
+import { ROOT } from '../../../outline/outline';
+import { badInput } from '../../failure';
+import { attempt, type Claim, type Readings } from '../claims';
+import type { FileTree } from '../file-tree';
+import { columnsLike } from '../headers';
+import { treeOfRows } from '../row-tree';
+import type { ReadFlags, Sheet } from '../sheet';
+import { claimBounds } from './bounds';
+import { claimCodes } from './codes';
+import { claimDepths } from './depths';
+import { claimEdges } from './edges';
+import { claimLevels } from './levels';
+import { claimParentIds } from './parent-ids';
+import { claimParentPaths } from './parent-paths';
+import { claimPaths } from './paths';
+
+export type ColumnReader = (sheet: Sheet, flags: ReadFlags) => Claim | undefined;
+
+/** In order of precedence. After a header has stated a layout, the later ones only give hints. */
+const READERS: ColumnReader[] = [
+  claimEdges,
+  claimParentIds,
+  claimLevels,
+  claimParentPaths,
+  claimCodes,
+  claimPaths,
+  claimBounds,
+  claimDepths,
+];
+
+/** The readings of a table, whose header is on `headerLine`, or of a list of objects. */
+export function columnReadings(sheet: Sheet, flags: ReadFlags, headerLine?: number): Readings {
+  if (sheet.rows.length === 0) throw badInput('The file has no rows.');
+  const claims: Claim[] = [];
+  for (const reader of READERS) {
+    const stated = claims.find(({ evidence }) => evidence === 'stated');
+    const claim = stated ? attempt(() => reader(sheet, flags)) : reader(sheet, flags);
+    if (claim) claims.push(claim);
+    // A look at every column of a large file takes time, which a stated layout saves.
+    if (claim?.evidence === 'stated' && !flags.layout && sheet.rows.length > 1000) break;
+  }
+  return { claims, flat: () => flatRows(sheet, flags, headerLine) };
+}
+
+function flatRows(sheet: Sheet, flags: ReadFlags, headerLine?: number): FileTree {
+  const { headers, rows } = sheet;
+  const isList =
+    headerLine === undefined ||
+    (flags.layout ?? flags.id ?? flags.name) !== undefined ||
+    columnsLike(headers, /^(id|name|title|label)$/).length > 0;
+  if (!isList) {
+    throw badInput(
+      `Line ${headerLine} looks like the header, but does not tell how the rows nest: ${headers.join(', ')}. ` +
+        'If columns do, name them with --id and --parent, --path or --levels.',
+    );
+  }
+  const shape = { description: 'a flat list of rows', parents: rows.map(() => ROOT) };
+  return { ...treeOfRows(sheet, shape, flags), isFlat: true };
+}

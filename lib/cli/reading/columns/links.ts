@@ -1,0 +1,118 @@
+import { breakCycles } from '../../../outline/from-links';
+import { ROOT } from '../../../outline/outline';
+import { badInput } from '../../failure';
+import { flagWith } from '../claims';
+import type { FileTree } from '../file-tree';
+import { treeOfRows, WHOLE_FLOAT } from '../row-tree';
+import { countWhere, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
+
+/** What people and their tools write for "no parent". A row that really has such an id wins. */
+export const NO_PARENT = /^(0|0\.0+|-1|null|\\n|nil|none|nan|#?n\/?a|-)$/i;
+
+/** Columns by which rows name each other. */
+export interface LinkColumns {
+  description: string;
+  parent: number;
+  /** What the parent column holds: ids, or the values of another column, such as the names. */
+  key: number;
+  id: number | undefined;
+  /** A parent without a row is a root, if the table does not have it either. */
+  createsRoots?: boolean;
+}
+
+interface Links {
+  /** For the rows, and then for the parents that have none. */
+  parents: Int32Array;
+  outside: string[];
+  cycles: number[][];
+}
+
+function resolveLinks(sheet: Sheet, { parent, key }: LinkColumns, rootValue?: string): Links {
+  const keys = textsOf(sheet, key);
+  const rowOf = new Map<string, number>();
+  const repeated = new Map<string, number>();
+  keys.forEach((text, at) => (rowOf.has(text) ? repeated : rowOf).set(text, at));
+  const areFloats = keys.every((text) => WHOLE_FLOAT.test(text));
+  const outside = new Map<string, number>();
+
+  const parentOf = (row: unknown[], at: number): number => {
+    const written = textOf(row[parent]);
+    if (written === '' || written === (rootValue === 'self' ? keys[at] : rootValue)) return ROOT;
+    const whole = written.replace(WHOLE_FLOAT, '$1');
+    const found = rowOf.get(written) ?? rowOf.get(areFloats ? `${whole}.0` : whole);
+    if (found !== undefined && repeated.has(keys[found])) {
+      throw badInput(
+        `Line ${sheet.lineOf(at)} names the parent "${written}", which is on line ${sheet.lineOf(found)} and on line ${sheet.lineOf(repeated.get(keys[found]) ?? 0)}.`,
+      );
+    }
+    if (found !== undefined) return found;
+    if (NO_PARENT.test(written)) return ROOT;
+    if (!outside.has(whole)) outside.set(whole, keys.length + outside.size);
+    return outside.get(whole) ?? ROOT;
+  };
+  const ofRows = sheet.rows.map(parentOf);
+  const parents = new Int32Array(keys.length + outside.size).fill(ROOT);
+  parents.set(ofRows);
+  return { parents, outside: [...outside.keys()], cycles: breakCycles(parents) };
+}
+
+function cycleError(sheet: Sheet, { key }: LinkColumns, { parents, cycles }: Links): Error {
+  const [cycle] = cycles;
+  const steps = [...cycle.slice(0, 10), cycle[0]].map((at) => textOf(sheet.rows[at][key]));
+  // Where some roots are written in another way, a node that is its own parent is a mistake.
+  const areRoots =
+    cycles.every(({ length }) => length === 1) &&
+    countWhere([...parents], (parent) => parent === ROOT) === cycles.length;
+  const advice = areRoots ? ' If roots are their own parent, pass --root-value self.' : '';
+  return badInput(
+    `Line ${sheet.lineOf(cycle[0])} is in a cycle of parents: ${steps.join(' → ')}.${advice}`,
+  );
+}
+
+function missingParentError(
+  sheet: Sheet,
+  { parents, outside }: Links,
+  node: number,
+  by: string,
+): Error {
+  const size = sheet.rows.length;
+  const key = outside[node - size];
+  const others =
+    outside.length > 1 ? ` The file names ${outside.length} parents that it has no row for.` : '';
+  // Beside other roots, or other missing parents, it is more likely a row that was lost.
+  const advice =
+    outside.length === 1 && parents.indexOf(ROOT) === size
+      ? ` If it stands for "no parent", pass ${flagWith('root-value', key)}. To create it as the root, pass --layout edges.`
+      : '';
+  return badInput(
+    `Line ${sheet.lineOf(parents.indexOf(node))} names a missing parent: no row has the ${by} ${key}.${others}${advice}`,
+  );
+}
+
+/** The tree of rows that name their parents, in any row order. */
+export function treeOfLinks(sheet: Sheet, columns: LinkColumns, flags: ReadFlags): FileTree {
+  const { description, parent, key, id, createsRoots } = columns;
+  const tree = treeOfRows(sheet, { description, parents: [], used: [parent], id }, flags);
+  const links = resolveLinks(sheet, columns, flags.rootValue);
+  if (links.cycles.length > 0) throw cycleError(sheet, columns, links);
+  const { parents, outside: keys } = links;
+  if (keys.length === 0) return { ...tree, parents };
+
+  const first = sheet.rows.length;
+  const isNumber = (text: string | undefined): boolean => /^-?\d*$/.test(text ?? '');
+  const areNames = key !== id || (!!tree.ids?.every(isNumber) && !keys.some(isNumber));
+  const by = areNames && tree.fields.some(({ isName }) => isName) ? 'name' : 'id';
+  const refusal = (node: number): Error => missingParentError(sheet, links, node, by);
+  return {
+    ...tree,
+    parents,
+    ids: tree.ids?.concat(keys.map((text) => (by === 'id' ? text : undefined))),
+    fields: tree.fields.map((field) =>
+      field.isName
+        ? { ...field, valueAt: (node) => (node < first ? field.valueAt(node) : keys[node - first]) }
+        : field,
+    ),
+    lineOf: (node) => sheet.lineOf(node < first ? node : parents.indexOf(node)),
+    outside: { first, keys, by, refusal: createsRoots ? undefined : refusal },
+  };
+}

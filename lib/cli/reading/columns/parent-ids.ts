@@ -1,0 +1,148 @@
+import { badInput } from '../../failure';
+import { count } from '../../terminal';
+import { attempt, flagWith, type Claim, type Evidence } from '../claims';
+import { isOutside, nameField, type FileTree } from '../file-tree';
+import {
+  choosesColumns,
+  idColumn,
+  isLabel,
+  levelColumns,
+  nameColumn,
+  namedColumn,
+  parentColumn,
+  quoted,
+} from '../headers';
+import { WHOLE_FLOAT } from '../row-tree';
+import {
+  areDistinct,
+  countWhere,
+  squash,
+  textOf,
+  textsOf,
+  type ReadFlags,
+  type Sheet,
+} from '../sheet';
+import { claimLevels, EMPTY_LEVEL } from './levels';
+import { NO_PARENT, treeOfLinks, type LinkColumns } from './links';
+
+/** Headers that mean a parent only if their values are other rows. */
+const PARENT_WORDS =
+  /^(manager|mgr|reportsto|reportingto|supervisor|superior|boss|broader|belongsto|partof|childof|subclassof|ancestor|upper|father|padre)/;
+/** Headers under which small numbers are no ids, though some row may have each as its id. */
+const QUANTITIES = /(order|position|pos|sort|rank|level|depth|index|count|weight|priority)$/;
+
+/** How many rows name another row by its value in the column `key`. */
+function countLinks(sheet: Sheet, parent: number, key: number): number {
+  const keys = new Set(textsOf(sheet, key));
+  return countWhere(sheet.rows, (row) => {
+    const text = textOf(row[parent]);
+    return (
+      text !== '' &&
+      text !== textOf(row[key]) &&
+      (keys.has(text) || keys.has(text.replace(WHOLE_FLOAT, '$1')))
+    );
+  });
+}
+
+/** The headers tell the id column. Where they do not, or the parents are no ids, the values do. */
+function findLinkColumns(sheet: Sheet, parent: number, flags: ReadFlags): LinkColumns | undefined {
+  const { headers } = sheet;
+  const id =
+    flags.id === undefined
+      ? attempt(() => idColumn(headers, flags, parent))
+      : namedColumn(headers, flags.id);
+  let key = id;
+  if (id === undefined || countLinks(sheet, parent, id) === 0) {
+    const mayBeKey = (at: number): boolean =>
+      isLabel(headers[at]) ||
+      at === nameColumn(headers, flags) ||
+      ((id === undefined || /(code|slug|key|path|email)$/.test(squash(headers[at]))) &&
+        areDistinct(textsOf(sheet, at)));
+    const counts = headers.map((_, at) =>
+      at !== parent && mayBeKey(at) ? countLinks(sheet, parent, at) : 0,
+    );
+    if (counts.some(Boolean)) key = counts.indexOf(Math.max(...counts));
+  }
+  if (key === undefined) return undefined;
+  const ids = `ids in ${quoted(headers, id ?? key)}`;
+  const by = key === (id ?? key) ? '' : `, named by their ${quoted(headers, key)}`;
+  return {
+    description: `${ids} and parents in ${quoted(headers, parent)}${by}`,
+    parent,
+    key,
+    id: id ?? key,
+    createsRoots: flags.layout === 'edges',
+  };
+}
+
+function claimOf(sheet: Sheet, columns: LinkColumns, evidence: Evidence, flags: ReadFlags): Claim {
+  return {
+    evidence,
+    flag:
+      flags.layout === 'edges'
+        ? '--layout edges'
+        : flagWith('parent', sheet.headers[columns.parent]),
+    read: () => withLevels(sheet, treeOfLinks(sheet, columns, flags), flags),
+  };
+}
+
+/** A column whose values are other rows, under a header that does not say "parent". */
+function claimByValues(sheet: Sheet, flags: ReadFlags): Claim | undefined {
+  const claims = sheet.headers.flatMap((header, parent) => {
+    const word = squash(header);
+    if (QUANTITIES.test(word) || sheet.documents?.has(parent)) return [];
+    const isParentWord = PARENT_WORDS.test(word);
+    const texts = textsOf(sheet, parent);
+    if (!isParentWord && !texts.some((text) => text === '' || NO_PARENT.test(text))) return [];
+    const columns = findLinkColumns(sheet, parent, flags);
+    if (!columns || countLinks(sheet, parent, columns.key) === 0) return [];
+    if (isParentWord) return claimOf(sheet, columns, 'shown', flags);
+    const isLikely = !texts.includes('0') || /(id|code|key|ref)$/.test(word);
+    const claim = claimOf(sheet, columns, isLikely ? 'possible' : 'faint', flags);
+    return attempt(claim.read)?.outside === undefined ? claim : [];
+  });
+  const rank = ({ evidence }: Claim): number => ['shown', 'possible', 'faint'].indexOf(evidence);
+  return claims.sort((a, b) => rank(a) - rank(b)).at(0);
+}
+
+/** A column with each row's parent. */
+export function claimParentIds(sheet: Sheet, flags: ReadFlags): Claim | undefined {
+  const { headers } = sheet;
+  const parent = parentColumn(headers, flags);
+  if (parent === undefined) return choosesColumns(flags) ? undefined : claimByValues(sheet, flags);
+  const columns = findLinkColumns(sheet, parent, flags);
+  if (columns) return claimOf(sheet, columns, 'stated', flags);
+  idColumn(headers, flags, parent);
+  throw badInput(
+    `"${headers[parent]}" holds the parents, but no other column holds their ids. The columns are: ${headers.join(', ')}.`,
+  );
+}
+
+/** Level columns beside the parents give the names, and are checked against them. */
+function withLevels(sheet: Sheet, tree: FileTree, flags: ReadFlags): FileTree {
+  const levels = levelColumns(sheet.headers, flags);
+  if (levels.length === 0) return tree;
+  const pathAt = (node: number): string[] =>
+    levels
+      .map((column) => textOf(sheet.rows[node]?.[column]))
+      .filter((cell) => cell !== '' && !EMPTY_LEVEL.test(cell));
+  const odd = [...sheet.rows.keys()].filter(
+    (at) =>
+      !isOutside(tree, tree.parents[at]) &&
+      pathAt(at).slice(0, -1).join('\0') !== pathAt(tree.parents[at]).join('\0'),
+  );
+  const warnings = [];
+  if (odd.length > 0 && flags.parent === undefined) {
+    const byLevels = { ...flags, levels: levels.map((at) => sheet.headers[at]) };
+    const advice = attempt(() => claimLevels(sheet, byLevels)?.read())
+      ? `; to go by the levels, pass ${flagWith('levels', byLevels.levels.join())}`
+      : '';
+    warnings.push(
+      `The level columns disagree with the parent ids in ${count(odd.length, 'row')}, first on line ${sheet.lineOf(odd[0])}. The parent ids are used${advice}.`,
+    );
+  }
+  const name = tree.fields.some(({ isName }) => isName)
+    ? []
+    : [nameField((node) => pathAt(node).at(-1))];
+  return { ...tree, fields: [...name, ...tree.fields], warnings };
+}

@@ -1,0 +1,79 @@
+import { breakCycles } from '../../../outline/from-links';
+import { ROOT } from '../../../outline/outline';
+import type { AnyRow } from '../../../types';
+import { badInput } from '../../failure';
+import type { Claim } from '../claims';
+import { assertOneParentEach, edgeColumns } from '../columns/edges';
+import { otherColumns, type FileTree } from '../file-tree';
+import { idColumn, nameColumn, quoted } from '../headers';
+import { treeOfRows } from '../row-tree';
+import { areDistinct, textOf, textsOf, type ReadFlags } from '../sheet';
+import type { JsonFile } from './index';
+import { sheetOfObjects } from './objects';
+
+export interface Graph {
+  nodes: unknown[];
+  links: unknown[];
+}
+
+export function graphOf(object: AnyRow): Graph | undefined {
+  const { nodes, links = object.edges } = object;
+  return Array.isArray(nodes) && Array.isArray(links) ? { nodes, links } : undefined;
+}
+
+function treeOfGraph(file: JsonFile, graph: Graph, flags: ReadFlags): FileTree {
+  const [nodes, links] = [graph.nodes, graph.links].map((list) =>
+    sheetOfObjects(file, list, () => false),
+  );
+  if (nodes.rows.length === 0) throw badInput('The file has no rows.');
+  const ends = edgeColumns(links);
+  if (!ends && links.rows.length > 0) {
+    throw badInput(
+      'The JSON has nodes and links, but the links have no "source" and "target", or "from" and "to".',
+    );
+  }
+  const [source, target] = ends ?? [0, 1];
+  assertOneParentEach(links, source, target);
+
+  // Links name nodes by id, by name or by their place in the list.
+  const id = idColumn(nodes.headers, flags);
+  const arePlaces = id === undefined && links.rows.every((row) => typeof row[source] === 'number');
+  const key = id ?? nameColumn(nodes.headers, flags) ?? 0;
+  const keys = arePlaces ? nodes.rows.map((_, at) => String(at)) : textsOf(nodes, key);
+  if (id === undefined && !areDistinct(keys)) {
+    throw badInput('Links name the nodes by their names, but those repeat.');
+  }
+  const nodeOf = new Map(keys.map((text, at) => [text, at]));
+  const parents = new Int32Array(keys.length).fill(ROOT);
+  links.rows.forEach((row, at) => {
+    const [parent, child] = [source, target].map((end) => {
+      const node = nodeOf.get(textOf(row[end]));
+      if (node !== undefined) return node;
+      throw badInput(
+        `Line ${links.lineOf(at)} links to ${textOf(row[end])}, which is not among the nodes.`,
+      );
+    });
+    parents[child] = parent;
+  });
+  const cycle = breakCycles(parents).at(0);
+  if (cycle) {
+    throw badInput(
+      `The node on line ${nodes.lineOf(cycle[0])} is in a cycle of links, so this is no tree.`,
+    );
+  }
+
+  const description = `nodes, and links from parents in ${quoted(links.headers, source)} to children in ${quoted(links.headers, target)}`;
+  const dropped = otherColumns(links, [source, target]);
+  const warnings =
+    dropped.length > 0 ? [`The links' ${quoted(links.headers, ...dropped)} are left out.`] : [];
+  return { ...treeOfRows(nodes, { description, parents }, flags), warnings };
+}
+
+/** A list of nodes beside a list of links. */
+export function claimGraph(file: JsonFile, graph: Graph, flags: ReadFlags): Claim {
+  return {
+    evidence: 'stated',
+    flag: '--layout edges',
+    read: () => treeOfGraph(file, graph, flags),
+  };
+}

@@ -1,0 +1,85 @@
+import { ROOT } from '../../../outline/outline';
+import { badInput } from '../../failure';
+import { rowCounter } from '../../limits';
+import type { Claim, Evidence } from '../claims';
+import { lineAt } from '../decode';
+import { nameField, type Field, type FileTree } from '../file-tree';
+import type { ReadFlags } from '../sheet';
+import type { JsonFile } from './index';
+import { looksLikeNode } from './objects';
+import { JSON_STRING, parseJson } from './parse';
+
+const isScalar = (value: unknown): boolean => typeof value !== 'object';
+
+/** Whether names are all there is: as keys, and as strings in lists. */
+export function isKeyed(content: unknown): boolean {
+  const pending = [content];
+  while (pending.length > 0) {
+    const value = pending.pop();
+    if (isScalar(value)) return false;
+    for (const inner of Object.values(value ?? {})) {
+      if (!Array.isArray(value) || typeof inner !== 'string') pending.push(inner);
+    }
+  }
+  return true;
+}
+
+/** Reads the text itself, since a parsed object sorts keys such as "2024" and drops repeated ones. */
+function treeOfKeys(text: string): FileTree {
+  const [names, values, parents, starts]: [string[], unknown[], number[], number[]] = [
+    [],
+    [],
+    [],
+    [],
+  ];
+  const countNode = rowCounter(text.length);
+  const open: { owner: number; isList: boolean }[] = [];
+  let key = ROOT;
+  const token = new RegExp(`(${JSON_STRING}|[^\\s,:[\\]{}]+)(\\s*:)?|[[\\]{}]`, 'g');
+  for (const { 0: whole, 1: literal, 2: colon, index } of text.matchAll(token)) {
+    const { owner, isList } = open.at(-1) ?? { owner: ROOT, isList: false };
+    if (whole === '{' || whole === '[') {
+      open.push({ owner: isList ? owner : key, isList: whole === '[' });
+    } else if (!literal) open.pop();
+    else if (colon || (isList && literal !== 'null')) {
+      key = names.push(String(parseJson(literal))) - 1;
+      parents.push(owner);
+      starts.push(index);
+      countNode(2);
+    } else if (literal !== 'null') values[key] = parseJson(literal);
+  }
+  if (names.length === 0) throw badInput('The file has no rows.');
+  const value: Field = { header: 'value', valueAt: (node) => values[node] };
+  return {
+    description: `keys as names${values.length > 0 ? ', and what they hold as "value"' : ''}`,
+    parents,
+    fields: [nameField((node) => names[node]), ...(values.length > 0 ? [value] : [])],
+    lineOf: (node) => lineAt(text, starts[node]),
+  };
+}
+
+function holdsNodeObjects(content: unknown): boolean {
+  const pending = [content];
+  while (pending.length > 0) {
+    const value = pending.pop();
+    if (looksLikeNode(value)) return true;
+    if (!isScalar(value)) for (const inner of Object.values(value ?? {})) pending.push(inner);
+  }
+  return false;
+}
+
+/** Objects whose keys are the names. With other values in them, they may be any settings. */
+export function claimKeys(
+  { text }: JsonFile,
+  content: unknown,
+  flags: ReadFlags,
+): Claim | undefined {
+  const claim = (evidence: Evidence): Claim => ({
+    evidence,
+    flag: '--layout keys',
+    read: () => treeOfKeys(text),
+  });
+  if (isKeyed(content) || flags.layout === 'keys') return claim('shown');
+  // The keys of nodes, such as "id" and "name", would become nodes themselves.
+  return isScalar(content) || holdsNodeObjects(content) ? undefined : claim('possible');
+}

@@ -1,0 +1,161 @@
+import { isRecord } from '../../../input/options';
+import { ROOT } from '../../../outline/outline';
+import type { AnyRow } from '../../../types';
+import { badInput } from '../../failure';
+import { attempt, flagWith, type Claim, type Readings } from '../claims';
+import { columnReadings } from '../columns';
+import { claimParentIds } from '../columns/parent-ids';
+import { isOutside, type FileTree } from '../file-tree';
+import { choosesColumns, parentColumn, quoted } from '../headers';
+import { treeOfRows } from '../row-tree';
+import { squash, textOf, type ReadFlags } from '../sheet';
+import type { JsonFile } from './index';
+import { looksLikeNode, sheetOfObjects, type ObjectSheet } from './objects';
+
+/** Keys that mean children wherever they hold objects like their holder. */
+const CHILD_WORDS = /^(child|sub|kids|descendants)/;
+/** The keys by which a node is known or placed. Its children would have them too. */
+const NODE_KEYS = /^(name|title|label|text|parent(id)?|path)$/;
+
+function childrenKeys({ children = 'children' }: ReadFlags): string[] {
+  return [children, ...children.split(',')].map(squash);
+}
+
+export function isChildrenKey(key: string, flags: ReadFlags): boolean {
+  return childrenKeys(flags).includes(squash(key));
+}
+
+const nodeKeysOf = (object: AnyRow): string[] =>
+  Object.keys(object).filter((key) => NODE_KEYS.test(squash(key)));
+
+function isAlike(holder: AnyRow, child: AnyRow): boolean {
+  const keys = nodeKeysOf(holder);
+  return keys.length > 0
+    ? keys.every((key) => key in child)
+    : Object.keys(holder).some((key) => key in child);
+}
+
+/** Whether an object is the root of what it holds under `key`, and not just a wrapper around it. */
+export function isRootOf(object: AnyRow, key: string): boolean {
+  const children = (object[key] as unknown[]).filter(isRecord);
+  if (!looksLikeNode(object) || !isAlike(object, children[0])) return false;
+  if (children.some((child) => key in child)) return true;
+  return children.every((child) => Object.keys(child).every((inner) => inner in object));
+}
+
+/** What is known of a key that holds lists. */
+interface ListKey {
+  /** Its objects have their holder's name, parent and path keys. */
+  isAlike: boolean;
+  /** Those objects have this key again, or say where they belong. */
+  isProven: boolean;
+  holdsObjects: boolean;
+}
+
+/** The keys that hold lists of objects, from the top down, and those with names below the last. */
+function findListKeys(tops: unknown[]): Map<string, ListKey> {
+  const found = new Map<string, ListKey>();
+  const pending = tops.filter(isRecord).map((node) => ({ node, isTop: true }));
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const { node, isTop } = next;
+    for (const [key, value] of Object.entries(node)) {
+      if (!Array.isArray(value) || value.length === 0) continue;
+      const children = value.filter(isRecord);
+      if (children.length === 0 && (isTop || typeof value[0] !== 'string')) continue;
+      const known = found.get(key) ?? {
+        isAlike: true,
+        isProven: CHILD_WORDS.test(squash(key)),
+        holdsObjects: false,
+      };
+      found.set(key, known);
+      known.holdsObjects ||= children.length > 0;
+      for (const child of children) {
+        known.isAlike &&= isAlike(node, child);
+        known.isProven ||= key in child || nodeKeysOf(node).some((own) => /parent|path/i.test(own));
+        pending.push({ node: child, isTop: false });
+      }
+    }
+  }
+  return found;
+}
+
+function treeOfNesting(sheet: ObjectSheet, keys: string[], flags: ReadFlags): FileTree {
+  if (sheet.rows.length === 0) throw badInput('The file has no rows.');
+  const description = `objects nested under ${keys.map((key) => `"${key}"`).join(' and ')}`;
+  const warnings = [...(sheet.documents ?? [])]
+    .filter((column) => sheet.rows.some((row) => textOf(row[column]).startsWith('[{')))
+    .map(
+      (column) =>
+        `${quoted(sheet.headers, column)} holds lists of objects, which are kept as JSON text.`,
+    );
+  return { ...treeOfRows(sheet, { description, parents: sheet.parents }, flags), warnings };
+}
+
+/** Nested objects may name their parents too. Where the two disagree, a flag has to choose. */
+function nestedClaims(sheet: ObjectSheet, keys: string[], flags: ReadFlags): Claim[] {
+  const flag = flagWith('children', keys.join());
+  const nested: Claim = { evidence: 'stated', flag, read: () => treeOfNesting(sheet, keys, flags) };
+  const hasParents = attempt(() => parentColumn(sheet.headers, flags)) !== undefined;
+  if (!hasParents || (flags.children !== undefined && flags.parent === undefined)) return [nested];
+  const byIds = attempt(() => claimParentIds(sheet, flags));
+  const linked = byIds && attempt(byIds.read);
+  const disagrees = (parent: number, at: number): boolean =>
+    !!linked &&
+    ![ROOT, parent].includes(linked.parents[at]) &&
+    !isOutside(linked, linked.parents[at]);
+  if (!byIds || !linked || !sheet.parents.some(disagrees)) return [nested];
+  if (flags.parent !== undefined) return [byIds];
+  return [nested, byIds].map((claim) => ({ ...claim, evidence: 'shown' }));
+}
+
+/** The readings of a list of objects, nested or flat. */
+export function objectReadings(
+  file: JsonFile,
+  tops: unknown[],
+  flags: ReadFlags,
+  topKeys?: string[],
+): Readings {
+  const follow = (keys: string[]): ObjectSheet =>
+    sheetOfObjects(file, tops, (key) => isChildrenKey(key, flags) || keys.includes(key), topKeys);
+  const listKeys = [...findListKeys(tops)];
+  const given = listKeys.filter(([key]) => isChildrenKey(key, flags)).map(([key]) => key);
+  const isOpen =
+    flags.children === undefined && flags.layout === undefined && !choosesColumns(flags);
+  const proven = listKeys.filter(
+    ([, { isAlike, isProven, holdsObjects }]) => holdsObjects && isAlike && isProven,
+  );
+  const keys =
+    given.length > 0 || flags.children !== undefined || flags.layout
+      ? given
+      : proven.map(([key]) => key);
+
+  const sheet = follow(keys);
+  if (sheet.parents.some((parent) => parent !== ROOT)) {
+    const flat = (): never => {
+      throw badInput('The objects nest, so the file is no flat list.');
+    };
+    return { claims: nestedClaims(sheet, keys, flags), flat };
+  }
+  const readings = columnReadings(sheet, flags);
+  const candidates = listKeys.map(([key]) => key);
+  if (candidates.length === 0 || !isOpen) {
+    if (
+      flags.children !== undefined &&
+      candidates.length > 0 &&
+      !tops.some(
+        (top) => isRecord(top) && Object.keys(top).some((key) => isChildrenKey(key, flags)),
+      )
+    ) {
+      throw badInput(
+        `No node has "${flags.children}". Lists stand under: ${candidates.join(', ')}.`,
+      );
+    }
+    return readings;
+  }
+  const possible: Claim = {
+    evidence: 'possible',
+    flag: flagWith('children', candidates.join()),
+    read: () => treeOfNesting(follow(candidates), candidates, flags),
+  };
+  return { ...readings, claims: [...readings.claims, possible] };
+}

@@ -1,0 +1,43 @@
+import { isRecord } from '../../../input/options';
+import { parseDecimal } from '../../../intervals/space';
+import { badInput, messageOf } from '../../failure';
+import { lineAt } from '../decode';
+
+export const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
+
+/** A number that a double would round, such as a 64-bit id, is read as its text. */
+export function parseJson(text: string): unknown {
+  const exact = (token: string): string =>
+    token.startsWith('"') || parseDecimal(Number(token))?.eq(token) ? token : `"${token}"`;
+  const source = /[\d.]{16}/.test(text)
+    ? text.replace(new RegExp(`${JSON_STRING}|-?\\d+(?:\\.\\d+)?(?:[eE][+-]?\\d+)?`, 'g'), exact)
+    : text;
+  try {
+    return JSON.parse(source);
+  } catch (error) {
+    // The parser gives either a position, or ten characters on each side of the fault.
+    const message = messageOf(error);
+    const excerpt = /, (\.\.\.)?"(.*)"(\.\.\.)? is not valid/s.exec(message);
+    const position = excerpt
+      ? source.indexOf(excerpt[2]) + (excerpt[1] ? 10 : 0)
+      : Number(/position (\d+)/.exec(message)?.[1] ?? source.length);
+    throw badInput(`Line ${lineAt(source, position)} is not valid JSON: ${message}`);
+  }
+}
+
+/** The nth object of the parsed document starts at the nth brace of the text. */
+export function lineOfObject(text: string, document: unknown, wanted: unknown): number {
+  let ordinal = 0;
+  for (const pending = [document]; pending.length > 0;) {
+    const value = pending.pop();
+    if (value === wanted) break;
+    if (isRecord(value)) ordinal += 1;
+    if (typeof value === 'object' && value !== null) {
+      for (const inner of Object.values(value).reverse()) pending.push(inner);
+    }
+  }
+  for (const { 0: token, index } of text.matchAll(new RegExp(`${JSON_STRING}|\\{`, 'g'))) {
+    if (token === '{' && ordinal-- === 0) return lineAt(text, index);
+  }
+  return 1;
+}

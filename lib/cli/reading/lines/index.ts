@@ -1,0 +1,48 @@
+import { badInput } from '../../failure';
+import type { Claim, Readings } from '../claims';
+import type { FileTree } from '../file-tree';
+import type { ReadFlags } from '../sheet';
+import { claimArrows } from './arrows';
+import { withoutComments, type Line } from './lines';
+import { claimNumbered } from './numbered';
+import { claimOutline } from './outline';
+import { pathLines, type PathLines } from './paths';
+
+/** The readings of a text that has a node on each line. */
+export function lineReadings(lines: Line[], flags: ReadFlags): Readings {
+  const { entries, skipped } = withoutComments(lines);
+  if (entries.length === 0 && !lines.some(({ text }) => text.startsWith('## '))) {
+    throw badInput('The file has no rows.');
+  }
+  const paths = pathLines(entries, flags);
+  const withComments = (read: () => FileTree) => (): FileTree => {
+    const tree = read();
+    return { ...tree, skipped: [...skipped, ...(tree.skipped ?? [])] };
+  };
+  const ofEntries = (claim: Claim | undefined): Claim | undefined =>
+    claim && { ...claim, read: withComments(claim.read) };
+  const numbered = claimNumbered(entries);
+  // Numbers say all that an indentation could.
+  const outline =
+    numbered?.evidence === 'shown' && !flags.layout ? undefined : claimOutline(lines, paths, flags);
+  const isOutdone =
+    outline?.evidence === 'shown' &&
+    paths.claim?.evidence === 'shown' &&
+    !startsWithPaths(entries, paths);
+  return {
+    claims: [
+      ofEntries(numbered),
+      outline,
+      ofEntries(claimArrows(entries, flags)),
+      isOutdone ? undefined : ofEntries(paths.claim),
+    ],
+    flat: withComments(paths.flat),
+  };
+}
+
+/** In an outline, a separator is part of a name unless the top lines share paths. */
+function startsWithPaths(lines: Line[], { split }: PathLines): boolean {
+  const isTopPath = ({ indent, text }: Line): boolean =>
+    indent === lines[0].indent && text.includes(split?.separator ?? '');
+  return !!split?.shared && lines.some(isTopPath);
+}

@@ -1,0 +1,124 @@
+import { ROOT } from '../../../outline/outline';
+import { badInput } from '../../failure';
+import type { Claim, Evidence } from '../claims';
+import { nameField, type Field, type FileTree, type SkippedLine } from '../file-tree';
+import type { ReadFlags } from '../sheet';
+import type { Line } from './lines';
+import { outlineItems, type Item } from './outline-items';
+import type { PathLines } from './paths';
+
+const LINK = /^\[(.+)\]\((\S*)\)$/;
+
+const isPlain = ({ heading, bullets }: Item): boolean => heading === undefined && bullets === 0;
+
+function isBelow(item: Item, above: Item): boolean {
+  if (above.heading !== undefined) return (item.heading ?? Infinity) > above.heading;
+  if (item.heading !== undefined) return false;
+  if (item.indent === above.indent) return item.bullets > above.bullets;
+  return item.indent.startsWith(above.indent);
+}
+
+function parentsOfItems(items: Item[]): number[] {
+  const lineage: number[] = [];
+  return items.map((item, at) => {
+    let sibling: Item | undefined;
+    while (lineage.length > 0 && !isBelow(item, items[lineage[lineage.length - 1]])) {
+      sibling = items[lineage.pop() ?? 0];
+    }
+    const areIndented = sibling && sibling.heading === undefined && item.heading === undefined;
+    // Numbers are often aligned on their right.
+    const slack = item.bullets > 0 && !/\t/.test(item.indent + sibling?.indent) ? 1 : 0;
+    if (
+      areIndented &&
+      sibling &&
+      item.indent !== sibling.indent &&
+      (slack === 0 || Math.abs(item.indent.length - sibling.indent.length) > slack)
+    ) {
+      throw badInput(
+        `Line ${item.line} is indented unlike line ${sibling.line} and every line that it could stand beside. Indent siblings alike, with either tabs or spaces.`,
+      );
+    }
+    return lineage.push(at) > 1 ? lineage[lineage.length - 2] : ROOT;
+  });
+}
+
+/** Text above a list is its title, unless the list is indented under it or has more such lines. */
+function countTitles(items: Item[]): number {
+  const start = items.findIndex((item) => !isPlain(item));
+  const isTitled =
+    start > 0 &&
+    items[start].indent === items[0].indent &&
+    !items.slice(start).some((item) => isPlain(item) || item.bullets > 1);
+  return isTitled ? start : 0;
+}
+
+function treeOfOutline(all: Item[], skipped: SkippedLine[]): FileTree {
+  const titles = all.slice(0, countTitles(all));
+  const items = all.slice(titles.length);
+  const parents = parentsOfItems(items);
+  const isMarked = !items.every(isPlain);
+  const hasHeadings = items.some(({ heading }) => heading);
+  const isGroup = (item: Item, at: number): boolean =>
+    !hasHeadings &&
+    parents[at] === ROOT &&
+    !item.text.endsWith('.') &&
+    (parents[at + 1] === at || items.some(({ bullets }) => bullets > 1));
+  const prose = items.find((item, at) => isMarked && isPlain(item) && !isGroup(item, at));
+  if (prose) {
+    throw badInput(
+      `Line ${prose.line} is no item of the list and no heading. Give it a bullet, or remove it.`,
+    );
+  }
+  const link = (node: number): RegExpExecArray | null =>
+    isMarked ? LINK.exec(items[node].text) : null;
+  const url: Field = {
+    header: 'url',
+    isOptional: true,
+    valueAt: (node) => link(node)?.[2] ?? null,
+  };
+  return {
+    description: hasHeadings
+      ? 'an outline of headings and lists'
+      : isMarked
+        ? 'a list with bullets or numbers'
+        : 'an indented outline',
+    parents,
+    fields: [
+      nameField((node) => link(node)?.[1] ?? items[node].text),
+      ...(items.some((_, at) => link(at)) ? [url] : []),
+    ],
+    lineOf: (node) => items[node].line,
+    skipped: [...skipped, ...titles.map(({ line }) => ({ line, reason: 'title' }))],
+  };
+}
+
+/** Depth that shows in indentation, bullets, headings or a drawing. */
+export function claimOutline(lines: Line[], paths: PathLines, flags: ReadFlags): Claim | undefined {
+  const { items, skipped } = outlineItems(lines);
+  const read = (): FileTree => treeOfOutline(items, skipped);
+  const claim = (evidence: Evidence): Claim => ({ evidence, flag: '--layout outline', read });
+  const least = items.reduce((fewest, { indent }) => Math.min(fewest, indent.length), Infinity);
+  const isList = !items.every(isPlain);
+  if (flags.layout === 'outline') return claim('stated');
+  const separator = paths.claim?.evidence === 'shown' ? paths.split?.separator : undefined;
+  const firstStep = ({ text }: Item): string => text.split(separator ?? '\n', 1)[0].trim();
+  const isNested = (item: Item): boolean =>
+    item.indent.length > least || item.heading !== undefined || item.bullets !== items[0].bullets;
+  // A line that is a full path says it all, however it is indented.
+  const unexplained = items.filter(
+    (item, at) =>
+      isNested(item) &&
+      !(
+        firstStep(item) !== item.text &&
+        (at === 0 || firstStep(item) === firstStep(items[at - 1]))
+      ),
+  );
+  if (unexplained.length === 0) {
+    return isList && separator === undefined ? claim('shown') : undefined;
+  }
+  const isStray =
+    !isList &&
+    unexplained.every(({ indent }) => indent === ' '.repeat(least + 1)) &&
+    unexplained.length * 3 < items.length;
+  return claim(isStray ? 'faint' : 'shown');
+}

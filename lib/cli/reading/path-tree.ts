@@ -1,0 +1,125 @@
+import { ROOT } from '../../outline/outline';
+import { badInput } from '../failure';
+import { rowCounter } from '../limits';
+import { nameField, otherColumns, type Field, type FileTree, type SkippedLine } from './file-tree';
+import { idColumn, nameColumn, quoted } from './headers';
+import { readIds } from './row-tree';
+import { otherSeparatorIn, splitPath } from './separators';
+import { comparable, textOf, type ReadFlags, type Sheet } from './sheet';
+
+/** The nodes that some paths describe. One that only others' paths imply has no row. */
+interface PathNodes {
+  names: string[];
+  parents: number[];
+  rows: (number | undefined)[];
+  /** The first row whose path leads through each node. */
+  mentions: number[];
+  skipped: SkippedLine[];
+}
+
+/** Where a sheet has its paths. `pathOf` is called for each row in turn. */
+export interface Paths {
+  description: string;
+  columns: number[];
+  pathOf: (row: number) => string[];
+}
+
+/** A path may be repeated only by a row that says nothing new. */
+function nodesOfPaths(sheet: Sheet, { pathOf }: Paths, dataColumns: number[]): PathNodes {
+  const nodes: PathNodes = { names: [], parents: [], rows: [], mentions: [], skipped: [] };
+  const known = new Map<string, number>();
+  const countNode = rowCounter(0);
+  for (const row of sheet.rows.keys()) {
+    const path = pathOf(row);
+    let node = ROOT;
+    for (const name of path) {
+      const key = `${node} ${comparable(name)}`;
+      if (!known.has(key)) {
+        known.set(key, nodes.names.push(name) - 1);
+        nodes.parents.push(node);
+        nodes.rows.push(undefined);
+        nodes.mentions.push(row);
+        countNode(sheet.headers.length + 2);
+      }
+      node = known.get(key) ?? ROOT;
+    }
+    const earlier = (nodes.rows[node] ??= row);
+    if (earlier === row) continue;
+    const differs = (column: number): boolean =>
+      (sheet.rows[earlier][column] ?? null) !== (sheet.rows[row][column] ?? null);
+    if (dataColumns.some(differs)) {
+      throw badInput(
+        `Line ${sheet.lineOf(row)} has the duplicate path "${path.join(' > ')}", which line ${sheet.lineOf(earlier)} has with other values.`,
+      );
+    }
+    nodes.skipped.push({ line: sheet.lineOf(row), reason: 'repeated' });
+  }
+  return nodes;
+}
+
+export function treeOfPaths(sheet: Sheet, paths: Paths, flags: ReadFlags): FileTree {
+  const [id, name] = [idColumn(sheet.headers, flags), nameColumn(sheet.headers, flags)];
+  const columns = otherColumns(sheet, paths.columns);
+  const { names, parents, rows, mentions, skipped } = nodesOfPaths(sheet, paths, columns);
+  const cellOf = (node: number, column: number): unknown => sheet.rows[rows[node] ?? -1]?.[column];
+  const lineOf = (node: number): number => sheet.lineOf(rows[node] ?? mentions[node]);
+
+  const hasIds = id !== undefined && names.every((_, node) => textOf(cellOf(node, id)) !== '');
+  const ids = hasIds
+    ? readIds({ ...sheet, rows: rows.map((row) => sheet.rows[row ?? 0]), lineOf }, id, flags)
+    : undefined;
+  const ownName = name !== undefined && columns.includes(name) ? name : undefined;
+  const kept = columns.filter((column) => column !== name && !(ids && column === id));
+  const naming = ownName === undefined ? '' : `, with names in ${quoted(sheet.headers, ownName)}`;
+  return {
+    description: paths.description + naming,
+    parents,
+    ids,
+    fields: [
+      nameField((node) => (ownName === undefined ? null : cellOf(node, ownName)) ?? names[node]),
+      ...kept.map((column): Field => ({
+        header: sheet.headers[column],
+        isPartialId: column === id,
+        valueAt: (node) => cellOf(node, column),
+      })),
+    ],
+    lineOf,
+    isImplied: (node) => rows[node] === undefined,
+    skipped,
+    warnings: [],
+  };
+}
+
+/** For paths that are written out in one column. `place` says where, as in `in "path"`. */
+export function treeOfPathColumn(
+  sheet: Sheet,
+  column: number,
+  separator: string | undefined,
+  place: string,
+  flags: ReadFlags,
+): FileTree {
+  const unsplit = new Map<string, number>();
+  const roots = new Set<string>();
+  const pathOf = (row: number): string[] => {
+    const path = splitPath(textOf(sheet.rows[row][column]), separator);
+    if (!path) {
+      const split = separator === undefined ? '' : `, as split at "${separator}"`;
+      throw badInput(`Line ${sheet.lineOf(row)} has an empty name in its path${split}.`);
+    }
+    roots.add(path[0]);
+    if (path.length === 1 && separator !== undefined) unsplit.set(path[0], row);
+    return path;
+  };
+  const description =
+    separator === undefined
+      ? `names ${place}, with no separator in any`
+      : `paths ${place}, split at "${separator}"`;
+  const tree = treeOfPaths(sheet, { description, columns: [column], pathOf }, flags);
+  for (const [name, row] of unsplit) {
+    const other = otherSeparatorIn(name, roots);
+    if (other === undefined) continue;
+    const warning = `Line ${sheet.lineOf(row)} has "${other}" where other paths have "${separator}", and is read as one name.`;
+    return { ...tree, warnings: [warning] };
+  }
+  return tree;
+}

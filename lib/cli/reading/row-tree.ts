@@ -1,0 +1,77 @@
+import { ROOT } from '../../outline/outline';
+import { badInput } from '../failure';
+import { fieldsOf, type FileTree } from './file-tree';
+import { idColumn, nameColumn } from './headers';
+import { textOf, type ReadFlags, type Sheet } from './sheet';
+
+/** Data tools often save a column of whole numbers as floats: 12.0 for 12. */
+export const WHOLE_FLOAT = /^(\d+)\.0$/;
+
+/** Each row's id. They all differ, and only in a merge may one be missing. */
+export function readIds(
+  { rows, lineOf, documents }: Sheet,
+  column: number,
+  { merge }: ReadFlags,
+): (string | undefined)[] {
+  const seen = new Set<string>();
+  const areFloats = rows.every((row) => WHOLE_FLOAT.test(textOf(row[column])));
+  const idOf = (row: unknown[]): string =>
+    areFloats ? textOf(row[column]).replace(WHOLE_FLOAT, '$1') : textOf(row[column]);
+  const ids = rows.map((row, at) => {
+    const id = idOf(row);
+    if (id === '' && merge) return undefined;
+    if (id === '' || (documents?.has(column) && /^[[{]/.test(id))) {
+      throw badInput(`Line ${lineOf(at)} has no id.`);
+    }
+    if (seen.has(id)) {
+      const earlier = rows.findIndex((other) => idOf(other) === id);
+      throw badInput(
+        `Line ${lineOf(at)} has the duplicate id ${id}, which is on line ${lineOf(earlier)} too.`,
+      );
+    }
+    seen.add(id);
+    return id;
+  });
+
+  const isTotal = /^(grand )?totals?:?$/i.test(ids.at(-1) ?? '') && ids.length > 1;
+  if (isTotal && ids.slice(0, -1).every((id) => /^\d*$/.test(id ?? ''))) {
+    throw badInput(`Line ${lineOf(ids.length - 1)} is a row of totals, not a node. Remove it.`);
+  }
+  return ids;
+}
+
+/** How the rows of a sheet nest. */
+export interface RowShape {
+  description: string;
+  parents: ArrayLike<number>;
+  /** The columns that have told the shape, and are not stored. */
+  used?: (number | undefined)[];
+  /** The column of ids, if not the one that the headers name. */
+  id?: number;
+}
+
+/** The tree in which each row is a node. */
+export function treeOfRows(sheet: Sheet, shape: RowShape, flags: ReadFlags): FileTree {
+  const { description, parents, used = [], id = idColumn(sheet.headers, flags) } = shape;
+  const name = nameColumn(sheet.headers, flags);
+  return {
+    description,
+    parents,
+    ids: id === undefined ? undefined : readIds(sheet, id, flags),
+    idsAreNames: id !== undefined && id === name,
+    fields: fieldsOf(sheet, [id === name ? undefined : id, ...used], name),
+    lineOf: sheet.lineOf,
+  };
+}
+
+/** The parents of nodes in preorder, from their depths. Each may be one deeper than the last. */
+export function parentsOfDepths(depths: number[], lineOf: Sheet['lineOf']): number[] {
+  const lineage: number[] = [];
+  return depths.map((depth, at) => {
+    if (!(depth >= 0 && depth <= lineage.length)) {
+      throw badInput(`Line ${lineOf(at)} has a depth for which no parent stands above it.`);
+    }
+    lineage.length = depth;
+    return lineage.push(at) > 1 ? lineage[depth - 1] : ROOT;
+  });
+}

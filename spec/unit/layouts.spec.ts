@@ -1,0 +1,243 @@
+import type { ReadFlags } from '../../lib/cli/reading/sheet';
+import { useFiles } from '../support/files';
+import { failsWith } from '../support/shapes';
+
+const { read, shapeOf, notices } = useFiles();
+const said = () => notices.mock.calls.join('');
+const json = (value: unknown) => JSON.stringify(value, null, 1);
+
+type Case = [name: string, content: string, shape: string, flags?: ReadFlags];
+
+const SHAPE = 'Oak(Red(Pin) Live) Elm';
+
+describe.each<[string, Case[]]>([
+  [
+    'an outline',
+    [
+      ['tabs.txt', 'Oak\n\tRed\n\t\tPin\n\tLive\nElm\n', SHAPE],
+      ['shifted.txt', '  Oak\n     Red\n       Pin\n     Live\n  Elm\n', SHAPE],
+      ['bullets.md', '# Trees\n\n- Oak\n  * Red\n    + Pin\n  * Live\n- Elm\n', SHAPE],
+      ['ordered.md', '1. Oak\n   a. Red\n      1. Pin\n   b. Live\n2. Elm\n', SHAPE],
+      ['headings.md', '# Oak\n## Red\n- Pin\n## Live\n# Elm\n', SHAPE],
+      ['links.md', '- [Oak](oak.md)\n  - [Red](red.md)\n- Elm\n', 'Oak(Red) Elm'],
+      ['dashes.txt', 'Oak\n- Red\n-- Pin\n- Live\nElm\n', SHAPE],
+      ['groups.txt', 'Oak\n- Red\n- Live\nElm\n- Wych\n', 'Oak(Red Live) Elm(Wych)'],
+      ['drawing.txt', 'Oak\n├── Red\n│   └── Pin\n└── Live\nElm\n', SHAPE],
+      ['ascii.txt', 'Oak\n|-- Red\n|   `-- Pin\n`-- Live\nElm\n\n2 directories, 3 files\n', SHAPE],
+      ['slash.md', '- Oak\n    - Red / Black\n', 'Oak(Red / Black)'],
+      ['repeats.txt', 'Oak\n  Other\n  Other\nElm\n  Other\n', 'Oak(Other Other) Elm(Other)'],
+    ],
+  ],
+  [
+    'a numbered outline',
+    [
+      ['plain.txt', '1 Oak\n1.1 Red\n1.1.1 Pin\n1.2 Live\n2 Elm\n', SHAPE],
+      ['dots.txt', 'Plan\n1. Oak\n  1.1. Red\n    1.1.1. Pin\n  1.2. Live\n2. Elm\n', SHAPE],
+      ['zeros.txt', '1.0\tOak\n1.1\tRed\n1.1.1\tPin\n1.2\tLive\n2.0\tElm\n', SHAPE],
+      ['column.csv', 'WBS,name\n1,Oak\n1.1,Red\n1.1.1,Pin\n1.2,Live\n2,Elm\n', SHAPE],
+    ],
+  ],
+  [
+    'paths',
+    [
+      ['lines.csv', 'Oak\nOak > Red > Pin\n"Oak > Live"\nElm\n', SHAPE],
+      ['commas.csv', 'Oak\nOak > Red, Black\nElm\n', 'Oak(Red, Black) Elm'],
+      ['column.csv', 'Category\nOak > Red > Pin\nOak > Live\nElm\n', SHAPE],
+      ['named-path.csv', 'Oak\nOak > Red\nPath\nPath > Old\n', 'Oak(Red) Path(Old)'],
+      ['indented.txt', 'Oak\n  Oak > Red\n    Oak > Red > Pin\n  Oak > Live\nElm\n', SHAPE],
+      ['stray.txt', 'Oak\nOak > Red\nOak > Red > Pin\nOak > Live\n Elm\n', SHAPE],
+      ['bullets.md', '- Oak > Red > Pin\n- Oak > Live\n- Elm\n', SHAPE],
+      ['colons.txt', 'Oak\nOak:Red\nOak:Red:Pin\nOak:Live\nElm\n', SHAPE],
+      ['files.txt', 'a.txt\na.md\nb/c.txt\nb/c.md\n', 'a.txt a.md b(c.txt c.md)'],
+      ['ledger.csv', 'kind,full\nx,A:B:C/D\nx,A:E\ny,F:G\n', 'A(B(C/D) E) F(G)', { path: 'full' }],
+      ['dotted.csv', 'id,size\nos,\nos.fs,\nos.fs.read,3\nos.net,4\n', 'os(fs(read) net)'],
+      ['given.csv', 'id,size\nos,\nos~fs,3\n', 'os(fs)', { separator: '~' }],
+      ['codes.csv', 'no,name\n4,Oak\n41,Red\n4105,Pin\n42,Live\n5,Elm\n', SHAPE, { path: 'no' }],
+      ['parents.csv', 'name,path\nPin,Oak/Red\nOak,\nRed,Oak\nLive,Oak\nElm,\n', SHAPE],
+      ['ancestry.csv', 'id,ancestry,name\n1,,Oak\n2,1,Red\n3,1/2,Pin\n4,1,Live\n5,,Elm\n', SHAPE],
+    ],
+  ],
+  [
+    'links',
+    [
+      ['staff.csv', 'staff_id,team_id,name,manager_id\n1,7,A,\n2,7,B,1\n3,8,C,2\n', 'A(B(C))'],
+      ['reports.csv', 'id,name,Reports To\n1,A,\n2,B,A\n3,C,A\n', 'A(B C)'],
+      [
+        'staff.json',
+        json([
+          { id: 1, name: 'A', reportsTo: null },
+          { id: 2, name: 'B', reportsTo: 1 },
+        ]),
+        'A(B)',
+      ],
+      ['names.csv', 'Shelf ID,Name,Parent shelf\n5,Oak,\n6,Red,Oak\n', 'Oak(Red)'],
+      ['edges.csv', 'parent,child\nOak,Red\nRed,Pin\nOak,Live\n', 'Oak(Red(Pin) Live)'],
+      ['rooted.csv', 'parent,child\n,Oak\nOak,Red\n', 'Oak(Red)'],
+      ['ids.csv', 'source_id,target_id\n1,2\n1,3\n3,4\n', '1(2 3(4))'],
+      ['upwards.csv', 'from,to\n2,1\n3,1\n4,3\n', '1(2 3(4))'],
+      [
+        'graph.json',
+        json({
+          nodes: [{ id: 'a' }, { id: 'b' }, { id: 'c' }],
+          links: [{ source: 'a', target: 'c' }],
+        }),
+        'a(c) b',
+      ],
+      [
+        'indexes.json',
+        json({ nodes: [{ name: 'a' }, { name: 'b' }], edges: [{ from: 0, to: 1 }] }),
+        'a(b)',
+      ],
+      ['by-id.json', json({ 7: { name: 'a', parent: 9 }, 9: { name: 'b', parent: null } }), 'b(a)'],
+      ['table.md', '| id | parent | name |\n|---|---|---|\n| 1 | | a |\n| 2 | 1 | b |\n', 'a(b)'],
+    ],
+  ],
+  [
+    'levels and bounds',
+    [
+      ['null.csv', 'L1,L2,L3\nOak,Red,Pin\nOak,Live,NULL\nElm,N/A,N/A\n', SHAPE],
+      ['r.csv', 'L1,L2,L3\nOak,Red,Pin\nOak,Live,NA\nElm,NA,NA\n', SHAPE],
+      ['regions.csv', 'L1,L2\nWorld,NA\nWorld,EU\n', 'World(NA EU)'],
+      [
+        'sub.csv',
+        'Category,Sub-category\nHome,Lamp\nYard,Path\nYard,Wall\n',
+        'Home(Lamp) Yard(Path Wall)',
+      ],
+      ['bounds.csv', 'name,lft,rgt\nElm,9,10\nOak,1,8\nPin,3,4\nRed,2,5\nLive,6,7\n', SHAPE],
+      ['sides.json', '[{"name":"a","left":1,"right":4},{"name":"b","left":2,"right":3}]', 'a(b)'],
+    ],
+  ],
+  [
+    'nested JSON',
+    [
+      ['keys.json', json({ Oak: { Red: { Pin: {} }, Live: null }, Elm: {} }), SHAPE],
+      ['lists.json', json({ Oak: [{ Red: ['Pin'] }, 'Live'], Elm: [] }), SHAPE],
+      ['one-key.json', json({ Oak: ['Red', 'Live'] }), 'Oak(Red Live)'],
+      ['years.json', '{"2024":{"12":{},"1":{},"1":{}},"1999":{}}', '2024(12 1 1) 1999'],
+      ['items.json', json([{ name: 'a', path: '/x', items: [{ name: 'b', path: '/y' }] }]), 'a(b)'],
+      [
+        'beside-ids.json',
+        json([{ id: 1, parent_id: null, name: 'a', more: [{ id: 2, parent_id: 1, name: 'b' }] }]),
+        'a(b)',
+      ],
+      ['root.json', json({ name: 'a', subs: [{ name: 'b', subs: [{ name: 'c' }] }] }), 'a(b(c))'],
+      [
+        'wrapped.json',
+        json({ data: { list: [{ name: 'a', children: [{ name: 'b' }] }] } }),
+        'a(b)',
+      ],
+      [
+        'tags.json',
+        json([
+          { id: 1, parent_id: null, name: 'a', tags: [{ id: 5, name: 't' }] },
+          { id: 2, parent_id: 1, name: 'b', tags: [] },
+        ]),
+        'a(b)',
+      ],
+    ],
+  ],
+])('%s', (_, cases) => {
+  test.each(cases)('%s', async (...[name, content, shape, flags]) => {
+    expect(await shapeOf(name, content, flags)).toBe(shape);
+  });
+});
+
+test.each<Case>([
+  ['bands.txt', 'AC/DC\nQueen\nAbba\nYes\n', 'AC/DC Queen Abba Yes'],
+  ['sizes.txt', '1 litre\n1.5 litre\n2 litre\n', '1 litre 1.5 litre 2 litre'],
+  ['list.md', '- a\n- b\n', 'a b'],
+  ['list.csv', 'id,name,position\n1,a,0\n2,b,1\n3,c,2\n', 'a b c'],
+  [
+    'list.json',
+    json([
+      { name: 'a', price: '1' },
+      { name: 'b', price: '1.5' },
+    ]),
+    'a b',
+  ],
+  ['roots.csv', 'id,parent_id,name\n1,,a\n2,,b\n', 'a b'],
+  ['words.csv', 'word,size\nTea,1\nTeapot,2\n', 'Tea Teapot', { path: 'word' }],
+])('the flat list %s imports, with a notice', async (...[name, content, shape, flags]) => {
+  expect(await shapeOf(name, content, flags)).toBe(shape);
+  expect(said()).toContain('Nothing nests');
+});
+
+test('ids in front of paths are kept', async () => {
+  const { ids } = await read('a.txt', '# v1\nurn:x/o   : Oak\nurn:x/o-1 : Oak > Red\n');
+  expect(ids).toEqual(['urn:x/o', 'urn:x/o-1']);
+});
+
+test('what was understood is told: layout, columns, separator and skipped lines', async () => {
+  const { summary } = await read('a.csv', 'Stock\npath;size\nA/B;1\n# later\nA/C;2\n');
+  expect(summary.join('\n')).toMatch(
+    /paths in "path", split at "\/"[^]*semicolons[^]*line 2[^]*Skipped 2 lines: 1 \(.*\), 4 \(comment\)/,
+  );
+});
+
+/** The flags that a message advises, as the command would parse them. */
+function advisedFlags(message: string): ReadFlags {
+  const [, flag, quoted, bare] = /pass --([a-z-]+) (?:'([^']*)'|(\S+?)[.,;]?(?: |$))/.exec(
+    message,
+  )!;
+  const value = quoted ?? bare;
+  return { [flag.replace('-value', 'Value')]: flag === 'levels' ? value.split(',') : value };
+}
+
+test.each<Case>([
+  ['home.csv', 'id,name,parent\n5,Oak,Top shelf\n6,Red,Oak\n', 'Oak(Red)'],
+  ['self.csv', 'id,name,parent\n5,Oak,5\n6,Red,5\n', 'Oak(Red)'],
+  ['unknown.json', '[{"id":1,"name":"a","up":null},{"id":2,"name":"b","up":1}]', 'a(b)'],
+  ['places.csv', 'Land,Town\nA,x\nB,Path\nB,y\nB,z\n', 'A(x) B(Path y z)'],
+  ['depths.csv', 'level,name\n1,Oak\n2,Red\n3,Pin\n2,Live\n1,Elm\n', SHAPE],
+  ['codes.csv', 'code,name\n4,Oak\n41,Red\n411,Pin\n42,Live\n7,Elm\n', SHAPE],
+  ['ranks.json', json([{ name: 'a', states: [{ name: 'b', towns: ['c'] }] }]), 'a(b(c))'],
+  ['amounts.json', json({ Oak: { Red: 1, Live: 2 }, Elm: 3 }), 'Oak(Red Live) Elm'],
+  ['arrows.txt', 'a -> b\nb -> c\na -> d\n', 'a(b(c) d)'],
+])('%s is refused, and the advice gives the tree', async (...[name, content, shape]) => {
+  const error = await read(name, content).catch((thrown) => thrown);
+  expect(error).toMatchObject({ code: 'INVALID_INPUT' });
+  expect(await shapeOf(name, content, advisedFlags(error.message))).toBe(shape);
+});
+
+test.each<[RegExp, string, string]>([
+  [/missing parent/, 'lost.csv', 'id,parent\n1,\n2,9\n'],
+  [/missing parent/, 'two.csv', 'id,parent\n1,8\n2,9\n'],
+  [/cycle/, 'self.csv', 'id,parent\n1,\n2,2\n'],
+  [/no header/, 'links.csv', '1,,Oak\n2,1,Red\n3,2,Pin\n'],
+  [/no header/, 'lineage.tsv', 'K1\tOak;Red\nK2\tOak;Live\n'],
+  [/two parents/, 'graph.csv', 'source,target\na,b\na,c\nb,d\nc,d\n'],
+  [/Line 3 .*indent/, 'ragged.txt', 'Oak\n    Red\n  Live\n'],
+  [/Line 3 .*indent/, 'mixed.txt', 'Oak\n\tRed\n    Live\n'],
+  [/Line 3 is no item/, 'prose.md', '- Oak\n  - Red\nThat is all.\n- Elm\n'],
+  [/Line 3 .*1\.2/, 'gap.txt', '1 Oak\n1.1 Red\n1.2.1 Pin\n'],
+  [/Line 3 .*bounds/, 'crossed.csv', 'name,lft,rgt\na,1,4\nb,2,5\n'],
+  [/SQL/, 'dump.txt', '-- dump\nINSERT INTO t (id, parent_id, name) VALUES\n(1, NULL, 2);\n'],
+  [/SQL/, 'dump.sql', 'vacuum;\n'],
+  [/XML/, 'feed.txt', '<?xml version="1.0"?>\n<a>\n  <b/>\n</a>\n'],
+  [/YAML/, 'menu.txt', 'Oak:\n  - Red\n  - Live\n'],
+  [/YAML/, 'menu.txt', '- name: Oak\n  children:\n    - name: Red\n'],
+  [/YAML/, 'menu.yml', '- Oak\n'],
+  [/JSON Lines/, 'rows.json', '{"id":1}\n{"id":2}\n'],
+  [/Mermaid/, 'chart.txt', 'flowchart TD\n  a --> b\n'],
+  [/Newick/, 'clades.txt', '((a,b),c);\n'],
+  [/"x" .*too deep/, 'deep.json', `[{"id":1,"x":${'['.repeat(50_000)}${']'.repeat(50_000)}}]`],
+])('refused without advice: %p in %s', async (cause, name, content) => {
+  await failsWith(read(name, content), 'INVALID_INPUT', cause);
+  await expect(read(name, content)).rejects.not.toThrow(/ --[a-z]/);
+});
+
+test.each([
+  ['a.txt', 'Oak > Red\n  Pin\n  Scarlet\nOak > Live\n  Coast\n'],
+  ['a.json', '[{"id":1,"children":[{"id":2,"parent_id":3}]},{"id":3}]'],
+])('what fits two layouts is refused: %s', (name, content) =>
+  failsWith(read(name, content), 'INVALID_INPUT', /two layouts/),
+);
+
+test.each([
+  ['kids', (inner: string) => `{"name":"a","kids":[${inner}]}`, '{"name":"a"}'],
+  ['names', (inner: string) => `{"a":${inner}}`, '{"a":{}}'],
+])('JSON that nests 20,000 deep under %s is read', async (_, wrap, innermost) => {
+  let text = innermost;
+  for (let depth = 1; depth < 20_000; depth += 1) text = wrap(text);
+  expect((await read('deep.json', text)).parents[19_999]).toBe(19_998);
+});
