@@ -6,9 +6,9 @@ export const MAX_FILE_BYTES = 256 * MEGABYTE;
 const MAX_ROWS = 3_000_000;
 
 /** What the heap holds for each of these at the peak of an import, with a margin. */
-const BYTES_EACH = { characters: 2, rows: 380, cells: 48 };
+const BYTES_EACH = { characters: 2.5, rows: 170, cells: 30 };
 /** The program, the driver and the statements under way. */
-const BASE_BYTES = 40 * MEGABYTE;
+const BASE_BYTES = 26 * MEGABYTE;
 /** V8 counts its young generation into the limit, though nothing stays there. */
 const YOUNG_BYTES = 48 * MEGABYTE;
 
@@ -45,9 +45,9 @@ export function assertFits(load: Load): void {
   assertHeapHolds(load);
 }
 
-/** Gives a function to call for each row that is read, with its number of cells. */
-export function rowCounter(characters: number): (cells: number) => void {
-  const load = { characters, rows: 0, cells: 0 };
+/** Gives a function to call for each row that is read, with its number of cells, on top of a load. */
+export function rowCounter(held: Load): (cells: number) => void {
+  const load = { rows: 0, cells: 0, ...held };
   return (cells) => {
     load.cells += cells;
     if ((load.rows += 1) % 1000 === 0) assertFits(load);

@@ -1,4 +1,3 @@
-import type { Knex } from 'knex';
 import type { NestedSetError } from '../errors';
 import { createContext } from '../queries/context';
 import { NestedSetRepository } from '../repository';

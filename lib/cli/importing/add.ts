@@ -1,22 +1,42 @@
-import { withDeleted, type ForestContext, type TreeContext } from '../../queries/context';
+import { progressCounter } from '../../bulk/progress';
+import type { FlatValues } from '../../input/nested-values';
+import { lastChildOf } from '../../input/position';
+import { parseValues, type ParsedValues } from '../../input/values';
+import { ROOT } from '../../outline/outline';
+import { insertGroup } from '../../placement/insert-group';
+import {
+  withDeleted,
+  type ForestContext,
+  type LockedContext,
+  type TreeContext,
+} from '../../queries/context';
 import { childrenOrRoots } from '../../queries/structure-of';
 import { hasRows } from '../../rows/load-nodes';
 import type { AnyRow } from '../../types';
-import { insertTree } from '../../writes/insert-tree';
 import { badInput } from '../failure';
 import { assertSelfContained } from '../reading';
 import { isOutside } from '../reading/file-tree';
 import { textOf } from '../reading/sheet';
 import { withProgress } from '../terminal';
 import { matchNodes, readNamed, type ChildReader, type Matches } from './match';
-import { valuesOf, type ImportSource } from './source';
+import { newId, valuesOf, type ImportSource } from './source';
 
-export interface AddFlags {
-  append?: boolean;
-  dryRun?: boolean;
+/** Works a node's values out when they are asked for. Held for all nodes, they would double the heap. */
+class LazyValues implements ParsedValues {
+  constructor(
+    private readonly parse: (node: number) => ParsedValues,
+    private readonly node: number,
+    readonly id: string | undefined,
+  ) {}
+
+  get columns(): AnyRow {
+    return this.parse(this.node).columns;
+  }
+
+  get scope(): ParsedValues['scope'] {
+    return this.parse(this.node).scope;
+  }
 }
-
-type NestedValues = AnyRow & { children?: NestedValues[] };
 
 function assertIsNew(
   { config }: TreeContext,
@@ -39,50 +59,60 @@ function newBranches(
   source: ImportSource,
   nodes: number[],
   matches: Matches,
-): Map<string | null, NestedValues[]> {
-  const branches = new Map<string | null, NestedValues[]>();
+): Map<string | null, FlatValues> {
   const { parents } = source.file;
-  const made = new Array<NestedValues | undefined>(parents.length);
+  const parse = (node: number): ParsedValues =>
+    parseValues(context, valuesOf(context, source, node));
+  const groups = new Map<string | null, FlatValues>();
+  const groupOf = new Array<FlatValues | undefined>(parents.length);
+  const placeOf = new Int32Array(parents.length);
   for (const node of nodes) {
     if (matches.has(node)) continue;
-    const values = (made[node] = valuesOf(context, source, node));
-    const parent = made[parents[node]];
-    if (parent?.children) parent.children.push(values);
-    else if (parent) parent.children = [values];
-    else {
-      const parentId = matches.get(parents[node]) ?? null;
-      const tops = branches.get(parentId) ?? [];
-      if (tops.push(values) === 1) branches.set(parentId, tops);
+    const parent = parents[node];
+    let group = groupOf[parent];
+    const isTop = !group;
+    if (!group) {
+      const parentId = matches.get(parent) ?? null;
+      group = groups.get(parentId) ?? { nodes: [], parents: [] };
+      groups.set(parentId, group);
     }
+    groupOf[node] = group;
+    placeOf[node] = group.nodes.push(new LazyValues(parse, node, newId(source, node))) - 1;
+    group.parents.push(isTop ? ROOT : placeOf[parent]);
   }
-  return branches;
+  return groups;
 }
 
-/** Adds the nodes of one forest, under the parents that the table has. Gives those parents. */
-export async function addNodes(
+/** The nodes of one forest that the table has. Refuses any but the parents of new ones. */
+export async function findParents(
   context: ForestContext,
   source: ImportSource,
   nodes: number[],
-  flags: AddFlags,
+  append?: boolean,
 ): Promise<Matches> {
-  let matches: Matches = new Map();
-  if (await hasRows(withDeleted(context))) {
-    const childrenOf: ChildReader = (id) =>
-      readNamed(context, source, childrenOrRoots(context, id === null ? null : { id }));
-    matches = await matchNodes(
-      context,
-      source,
-      nodes,
-      flags.append ? undefined : childrenOf,
-      (node) => assertIsNew(context, source, node),
-    );
-  } else if (nodes.some((node) => isOutside(source.file, node))) assertSelfContained(source.file);
-  if (flags.dryRun) return matches;
-
-  for (const [parent, tops] of newBranches(context, source, nodes, matches)) {
-    await withProgress((onProgress) =>
-      insertTree(context, tops, parent === null ? undefined : { parent }, { onProgress }),
-    );
+  if (!(await hasRows(withDeleted(context)))) {
+    if (nodes.some((node) => isOutside(source.file, node))) assertSelfContained(source.file);
+    return new Map();
   }
-  return matches;
+  const childrenOf: ChildReader = (id) =>
+    readNamed(context, source, childrenOrRoots(context, id === null ? null : { id }));
+  return matchNodes(context, source, nodes, append ? undefined : childrenOf, (node) =>
+    assertIsNew(context, source, node),
+  );
+}
+
+/** Adds the other nodes as the last children of those parents, or as the last roots. */
+export function addNodes(
+  locked: LockedContext,
+  source: ImportSource,
+  nodes: number[],
+  parents: Matches,
+): Promise<void> {
+  return withProgress(async (onProgress) => {
+    const onBatch = progressCounter({ onProgress }, 'write', nodes.length - parents.size);
+    for (const [parent, group] of newBranches(locked, source, nodes, parents)) {
+      const given = group.nodes.filter((_, at) => group.parents[at] === ROOT);
+      await insertGroup({ ...group, locked, given, target: lastChildOf(parent) }, { onBatch });
+    }
+  });
 }

@@ -85,9 +85,14 @@ export function fitToTable(
   };
 }
 
+/** The id with which a node is inserted, unless that is left to the database. */
+export function newId({ ids, spareIds }: ImportSource, node: number): string | undefined {
+  return ids?.[node] ?? spareIds?.get(node);
+}
+
 /** A node's values. An empty cell is left out where NULL is not allowed, to get the default. */
 export function valuesOf({ config }: TreeContext, source: ImportSource, node: number): AnyRow {
-  const id = source.ids?.[node] ?? source.spareIds?.get(node);
+  const id = newId(source, node);
   const values: AnyRow = id === undefined ? {} : { [config.idColumn]: id };
   for (const { column, field, convert } of source.columns) {
     const value = field.valueAt(node) ?? null;

@@ -1,8 +1,9 @@
 import { withWriteLocks } from '../../locking/write-lock';
 import {
+  asCallerSees,
   createContext,
   withDeleted,
-  type ForestContext,
+  type LockedContext,
   type TreeContext,
 } from '../../queries/context';
 import { EVERY_ROW } from '../../queries/selection';
@@ -12,11 +13,12 @@ import type { SyncResult } from '../../types';
 import { keysOnId } from '../../writes/sync';
 import { badInput } from '../failure';
 import { isOutside } from '../reading/file-tree';
-import { addNodes, type AddFlags } from './add';
+import { addNodes, findParents } from './add';
 import { mergeNodes, type MergeFlags } from './merge';
 import { isInteger, splitByScope, type FileForest, type ImportSource } from './source';
 
-export interface StoreFlags extends AddFlags, MergeFlags {
+export interface StoreFlags extends MergeFlags {
+  append?: boolean;
   merge?: boolean;
 }
 
@@ -57,27 +59,42 @@ async function withoutIdClashes(context: TreeContext, source: ImportSource): Pro
   return { ...source, spareIds };
 }
 
+/** `locks` has one for each forest, unless this is a dry run. */
 async function storeForests(
-  contexts: ForestContext[],
+  context: TreeContext,
   source: ImportSource,
   forests: FileForest[],
   flags: StoreFlags,
+  locks?: LockedContext[],
 ): Promise<Outcome> {
   const outcome: Outcome = { attachedTo: new Set() };
-  for (const [at, { nodes }] of forests.entries()) {
+  for (const [at, { scope, nodes }] of forests.entries()) {
+    const locked = locks?.[at];
+    const forest = locked ? asCallerSees(locked) : { ...context, forest: scope };
     if (flags.merge) {
-      const result = await mergeNodes(contexts[at], source, nodes, flags);
-      for (const key of Object.keys(result) as (keyof typeof result)[]) {
+      const result = await mergeNodes(forest, source, nodes, flags);
+      for (const key of Object.keys(result) as (keyof typeof result)[])
         result[key] += outcome.merged?.[key] ?? 0;
-      }
       outcome.merged = result;
-    } else {
-      for (const node of (await addNodes(contexts[at], source, nodes, flags)).keys()) {
-        outcome.attachedTo.add(node);
-      }
+      continue;
     }
+    const parents = await findParents(forest, source, nodes, flags.append);
+    for (const node of parents.keys()) outcome.attachedTo.add(node);
+    if (locked) await addNodes(locked, source, nodes, parents);
   }
   return outcome;
+}
+
+/** No statement looks into another scope, so only the table's key can tell of an id there. */
+async function explainTakenId(context: TreeContext, error: unknown): Promise<unknown> {
+  const { knex, config, dialect } = context;
+  const mayBeTaken =
+    config.scope.length > 0 && dialect.classify(error) === 'duplicate' && !knex.isTransaction;
+  return mayBeTaken && dialect.isDuplicateIn(error, config.idColumn, await keysOnId(context))
+    ? badInput(
+        `An id in the file is taken by a node in another scope of "${config.table}". Change the ids, or use another --table.`,
+      )
+    : error;
 }
 
 /** Stores a file in a table that is a tree, all or nothing. A dry run takes no lock. */
@@ -87,44 +104,29 @@ export async function storeFile(
   flags: StoreFlags,
 ): Promise<Outcome> {
   const forests = splitByScope(context, source);
-  const scopes = forests.map(({ scope }) => scope);
-  if (flags.dryRun) {
-    return storeForests(
-      scopes.map((forest) => ({ ...context, forest })),
-      source,
+  if (flags.dryRun) return storeForests(context, source, forests, flags);
+  const { config, dialect, names } = context;
+  const write = async (locks: LockedContext[]): Promise<Outcome> => {
+    if (flags.merge && new Set(locks).size < locks.length) {
+      throw badInput(
+        'The file spells one scope in two ways, which the database takes for the same. Spell it alike in every row.',
+      );
+    }
+    const outcome = await storeForests(
+      context,
+      await withoutIdClashes(locks[0], source),
       forests,
       flags,
+      locks,
     );
-  }
-  const { knex, config, dialect, names } = context;
-  try {
-    return await withWriteLocks(context, scopes, async (locked) => {
-      const inside = locked.map(({ knex: trx, forest }) => ({ ...context, knex: trx, forest }));
-      if (new Set(locked).size < locked.length) {
-        throw badInput(
-          'The file spells one scope in two ways, which the database takes for the same. Spell it alike in every row.',
-        );
-      }
-      const outcome = await storeForests(
-        inside,
-        await withoutIdClashes(inside[0], source),
-        forests,
-        flags,
-      );
-      if (source.ids) await dialect.catalog.resumeIds(locked[0].knex, names.table, config.idColumn);
-      return outcome;
-    });
-  } catch (error) {
-    const isTaken =
-      source.ids &&
-      config.scope.length > 0 &&
-      dialect.classify(error) === 'duplicate' &&
-      !knex.isTransaction &&
-      dialect.isDuplicateIn(error, config.idColumn, await keysOnId(context));
-    throw isTaken
-      ? badInput(
-          `An id in the file is taken by a node in another scope of "${config.table}". Remove the id column, or change the ids.`,
-        )
-      : error;
-  }
+    if (source.ids) await dialect.catalog.resumeIds(locks[0].knex, names.table, config.idColumn);
+    return outcome;
+  };
+  return withWriteLocks(
+    context,
+    forests.map(({ scope }) => scope),
+    write,
+  ).catch(async (error: unknown) => {
+    throw await explainTakenId(context, error);
+  });
 }

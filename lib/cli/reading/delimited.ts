@@ -39,7 +39,7 @@ export function readDelimited(text: string, header: Header, flags: ReadFlags): T
     .slice(0, header.start)
     .split(/\r\n?|\n/)
     .flatMap((line, at) => (line.trim() ? { line: at + 1, reason: 'above the header' } : []));
-  const countRow = rowCounter(text.length);
+  const countRow = rowCounter({ characters: text.length });
   let next = header.line;
 
   const add = (cells: string[]): null => {

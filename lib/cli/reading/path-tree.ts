@@ -28,7 +28,7 @@ export interface Paths {
 function nodesOfPaths(sheet: Sheet, { pathOf }: Paths, dataColumns: number[]): PathNodes {
   const nodes: PathNodes = { names: [], parents: [], rows: [], mentions: [], skipped: [] };
   const known = new Map<string, number>();
-  const countNode = rowCounter(0);
+  const countNode = rowCounter({ cells: sheet.rows.length * (sheet.headers.length + 5) });
   for (const row of sheet.rows.keys()) {
     const path = pathOf(row);
     let node = ROOT;
@@ -39,7 +39,7 @@ function nodesOfPaths(sheet: Sheet, { pathOf }: Paths, dataColumns: number[]): P
         nodes.parents.push(node);
         nodes.rows.push(undefined);
         nodes.mentions.push(row);
-        countNode(sheet.headers.length + 2);
+        countNode(3);
       }
       node = known.get(key) ?? ROOT;
     }

@@ -1,5 +1,6 @@
 import { ROOT } from '../../../outline/outline';
 import { badInput } from '../../failure';
+import { assertHeapHolds } from '../../limits';
 import { flagWith, type Claim } from '../claims';
 import type { FileTree } from '../file-tree';
 import { pathColumn, quoted } from '../headers';
@@ -24,6 +25,9 @@ export function claimParentPaths(sheet: Sheet, flags: ReadFlags): Claim | undefi
   const texts = textsOf(sheet, column).map((text) => (EMPTY_LEVEL.test(text) ? '' : text));
   // Paths of the rows' own are never empty, and do not repeat.
   if (!texts.some((text) => /^\W?$/.test(text)) && areDistinct(texts)) return undefined;
+  // Each path is held again as a list of names, and as a key.
+  const characters = 2 * texts.reduce((sum, text) => sum + text.length, 0);
+  assertHeapHolds({ characters, rows: texts.length, cells: texts.length * (headers.length + 8) });
   const separator = flags.separator ?? findSeparator(texts, true)?.separator;
   const paths = texts.map((text) => splitPath(text, separator) ?? []);
 

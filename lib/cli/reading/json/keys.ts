@@ -32,7 +32,7 @@ function treeOfKeys(text: string): FileTree {
     [],
     [],
   ];
-  const countNode = rowCounter(text.length);
+  const countNode = rowCounter({ characters: text.length });
   const open: { owner: number; isList: boolean }[] = [];
   let key = ROOT;
   const token = new RegExp(`(${JSON_STRING}|[^\\s,:[\\]{}]+)(\\s*:)?|[[\\]{}]`, 'g');

@@ -57,7 +57,7 @@ export function sheetOfObjects(
     lineOf,
   };
   const columnOf = new Map<string, number | undefined>();
-  const countRow = rowCounter(text.length);
+  const countRow = rowCounter({ characters: text.length });
   const columnFor = (key: string): number | undefined => {
     if (!columnOf.has(key)) {
       columnOf.set(key, holdsChildren(key) ? undefined : sheet.headers.push(key) - 1);

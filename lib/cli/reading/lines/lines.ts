@@ -14,6 +14,9 @@ export interface Line {
   isHeader?: boolean;
 }
 
+/** A line takes as much memory as a row with so many cells. */
+export const CELLS_PER_LINE = 6;
+
 export const BULLET = /^([-*+•◦▪‣–—])\1*\s+/;
 /** As in "1." or "2)". */
 export const ORDINAL = /^\d{1,3}[.)]\s+/;
@@ -34,10 +37,10 @@ function toLine(content: string, line: number): Line {
 }
 
 export function splitLines(text: string, isTableFile: boolean): Line[] {
-  const countLine = rowCounter(text.length);
+  const countLine = rowCounter({ characters: text.length });
   const lines = text.split(/\r\n?|\n/).flatMap((content, at) => {
     if (content.trim() === '') return [];
-    countLine(3);
+    countLine(CELLS_PER_LINE);
     return toLine(content, at + 1);
   });
   if (!isTableFile) return lines;

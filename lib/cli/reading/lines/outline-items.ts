@@ -49,6 +49,11 @@ function areHeadingsNodes(lines: Line[], isList: boolean): boolean {
   );
 }
 
+export function mayBeOutline(lines: Line[]): boolean {
+  const marks = [/^##/, BULLET, ORDINAL, TWIG];
+  return lines.some(({ indent, text }) => indent !== '' || marks.some((mark) => mark.test(text)));
+}
+
 export function outlineItems(given: Line[]): { items: Item[]; skipped: SkippedLine[] } {
   const lines = given.filter(({ text }) => !DECORATION.test(text));
   const decorations = given

@@ -1,10 +1,11 @@
 import { ROOT } from '../../../outline/outline';
 import { badInput } from '../../failure';
+import { assertHeapHolds } from '../../limits';
 import type { Claim, Evidence } from '../claims';
 import { nameField, type Field, type FileTree, type SkippedLine } from '../file-tree';
 import type { ReadFlags } from '../sheet';
-import type { Line } from './lines';
-import { outlineItems, type Item } from './outline-items';
+import { CELLS_PER_LINE, type Line } from './lines';
+import { mayBeOutline, outlineItems, type Item } from './outline-items';
 import type { PathLines } from './paths';
 
 const LINK = /^\[(.+)\]\((\S*)\)$/;
@@ -94,6 +95,8 @@ function treeOfOutline(all: Item[], skipped: SkippedLine[]): FileTree {
 
 /** Depth that shows in indentation, bullets, headings or a drawing. */
 export function claimOutline(lines: Line[], paths: PathLines, flags: ReadFlags): Claim | undefined {
+  if (!flags.layout && !mayBeOutline(lines)) return undefined;
+  assertHeapHolds({ rows: lines.length, cells: 2.5 * CELLS_PER_LINE * lines.length });
   const { items, skipped } = outlineItems(lines);
   const read = (): FileTree => treeOfOutline(items, skipped);
   const claim = (evidence: Evidence): Claim => ({ evidence, flag: '--layout outline', read });
