@@ -51,6 +51,8 @@ describe.each<[string, Case[]]>([
       ['files.txt', 'a.txt\na.md\nb/c.txt\nb/c.md\n', 'a.txt a.md b(c.txt c.md)'],
       ['ledger.csv', 'kind,full\nx,A:B:C/D\nx,A:E\ny,F:G\n', 'A(B(C/D) E) F(G)', { path: 'full' }],
       ['dotted.csv', 'id,size\nos,\nos.fs,\nos.fs.read,3\nos.net,4\n', 'os(fs(read) net)'],
+      ['titled.csv', 'sep=,\nSizes,\nWhat,Amount\nid,size\nos,\nos.fs,3\nos.net,4\n', 'os(fs net)'],
+      ['sep.csv', 'sep=;\nOak\nOak > Red\n', 'Oak(Red)'],
       ['given.csv', 'id,size\nos,\nos~fs,3\n', 'os(fs)', { separator: '~' }],
       ['codes.csv', 'no,name\n4,Oak\n41,Red\n4105,Pin\n42,Live\n5,Elm\n', SHAPE, { path: 'no' }],
       ['parents.csv', 'name,path\nPin,Oak/Red\nOak,\nRed,Oak\nLive,Oak\nElm,\n', SHAPE],
@@ -74,6 +76,8 @@ describe.each<[string, Case[]]>([
       ['edges.csv', 'parent,child\nOak,Red\nRed,Pin\nOak,Live\n', 'Oak(Red(Pin) Live)'],
       ['rooted.csv', 'parent,child\n,Oak\nOak,Red\n', 'Oak(Red)'],
       ['ids.csv', 'source_id,target_id\n1,2\n1,3\n3,4\n', '1(2 3(4))'],
+      ['zero.csv', 'source,target\n0,1\n0,2\n', '0(1 2)'],
+      ['accents.csv', 'parent,child\nA,Café\nCafe\u0301,x\n', 'A(Café(x))'],
       ['upwards.csv', 'from,to\n2,1\n3,1\n4,3\n', '1(2 3(4))'],
       [
         'graph.json',
@@ -162,6 +166,16 @@ test.each<Case>([
   expect(said()).toContain('Nothing nests');
 });
 
+test.each([
+  [/"OAK" on line 3 and "Oak" on line 2/, 'a.csv', 'L1,L2\nOak,Red\nOAK,Live\n'],
+  [/"Red\." on line 3 and "Red" on line 2/, 'a.csv', 'parent,child\nOak,Red\nRed.,Pin\n'],
+  [/Line 1 .*title/, 'a.txt', 'My trees\n\nOak\n  Red\nElm\n'],
+  [/Line 3 has ">"/, 'a.txt', 'Oak > Red\nOak > Live\nOak>Pin\n'],
+])('what may be a slip is told: %p', async (warning, name, content) => {
+  await read(name, content);
+  expect(said()).toMatch(warning);
+});
+
 test('ids in front of paths are kept', async () => {
   const { ids } = await read('a.txt', '# v1\nurn:x/o   : Oak\nurn:x/o-1 : Oak > Red\n');
   expect(ids).toEqual(['urn:x/o', 'urn:x/o-1']);
@@ -211,6 +225,8 @@ test.each<[RegExp, string, string]>([
   [/Line 3 is no item/, 'prose.md', '- Oak\n  - Red\nThat is all.\n- Elm\n'],
   [/Line 3 .*1\.2/, 'gap.txt', '1 Oak\n1.1 Red\n1.2.1 Pin\n'],
   [/Line 3 .*bounds/, 'crossed.csv', 'name,lft,rgt\na,1,4\nb,2,5\n'],
+  [/Line 4 is a row of totals/, 'sum.csv', 'path,size\nA,1.5\nA/B,2\nTotal,3.5\n'],
+  [/Line 3 names a missing parent/, 'renamed.csv', 'name,path\nElm,\nRed,Oak\n'],
   [/SQL/, 'dump.txt', '-- dump\nINSERT INTO t (id, parent_id, name) VALUES\n(1, NULL, 2);\n'],
   [/SQL/, 'dump.sql', 'vacuum;\n'],
   [/XML/, 'feed.txt', '<?xml version="1.0"?>\n<a>\n  <b/>\n</a>\n'],

@@ -67,10 +67,11 @@ function readShown(shown: Claim[]): FileTree {
   throw badInput(`The file fits two layouts. ${sound.map(adviceOf).join(' ')}`);
 }
 
-function readUnclaimed({ flat }: Readings, possible: Claim[]): FileTree {
-  const sound = soundClaims(possible);
-  if (sound.length === 0) return flat();
-  const otherwise = attempt(flat) ? ' For a flat list, pass --layout flat.' : '';
+function readUnclaimed({ flat }: Readings, possible: Claim[], faint: Claim[]): FileTree {
+  const list = attempt(flat);
+  const sound = soundClaims(list ? possible : [...possible, ...faint]);
+  if (sound.length === 0) return list ?? flat();
+  const otherwise = list ? ' For a flat list, pass --layout flat.' : '';
   throw badInput(
     `The file does not say how it nests. ${sound.map(adviceOf).join(' ')}${otherwise}`,
   );
@@ -89,7 +90,9 @@ export function chooseReading(readings: Readings, { layout }: ReadFlags): FileTr
   const [stated, shown] = [having('stated').at(0), having('shown')];
   const tree =
     stated?.read() ??
-    (shown.length > 0 ? readShown(shown) : readUnclaimed(readings, having('possible')));
+    (shown.length > 0
+      ? readShown(shown)
+      : readUnclaimed(readings, having('possible'), having('faint')));
   if (nests(tree)) return tree;
   const hints = soundClaims(claims.filter((claim) => claim !== stated)).map(adviceOf);
   const warning = ['Nothing nests: the file is a flat list.', ...hints].join(' ');

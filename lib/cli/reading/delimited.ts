@@ -1,4 +1,5 @@
 import { CsvError, parse } from 'csv-parse/sync';
+import { parseDecimal } from '../../intervals/space';
 import { badInput } from '../failure';
 import { unguardFormula } from '../formulas';
 import { rowCounter } from '../limits';
@@ -6,7 +7,8 @@ import { occurrences } from './decode';
 import type { SkippedLine } from './file-tree';
 import { CSV_OPTIONS, type Header } from './find-header';
 import { parentColumn } from './headers';
-import type { ReadFlags, Sheet } from './sheet';
+import { totalsRow } from './row-tree';
+import { squash, textOf, type ReadFlags, type Sheet } from './sheet';
 
 const DELIMITER_NAMES: Record<string, string> = {
   ',': 'commas',
@@ -28,6 +30,19 @@ function reasonToSkip(cells: string[], headers: string[]): string | undefined {
   return cells.length > 1 && cells.every((cell) => /^(:?-{3,}:?)?$/.test(cell))
     ? 'rule'
     : undefined;
+}
+
+/** A last row such as "Total,19", in which a number is the sum of those above it. */
+function endsInTotals({ headers, rows }: Sheet): boolean {
+  const last = rows.at(-1) ?? [];
+  if (rows.length < 3 || !/^(grand )?totals?:?$/i.test(textOf(last.find(Boolean)))) return false;
+  return last.some((cell, at) => {
+    const total = /id$/.test(squash(headers[at] ?? '')) ? undefined : parseDecimal(cell);
+    const rest = rows
+      .slice(0, -1)
+      .reduce((left, row) => left?.minus(parseDecimal(row[at]) ?? '0'), total);
+    return total?.eq('0') === false && rest?.eq('0');
+  });
 }
 
 export function readDelimited(text: string, header: Header, flags: ReadFlags): Table {
@@ -76,10 +91,12 @@ export function readDelimited(text: string, header: Header, flags: ReadFlags): T
       `Line ${next} has a quote that is not closed, or text after a closing quote. Write a quote inside a value as "".`,
     );
   }
+  const sheet: Sheet = { headers: headers.map(unguardFormula), rows, lineOf: (row) => lines[row] };
+  if (endsInTotals(sheet)) throw totalsRow(sheet.lineOf(rows.length - 1));
   const cells =
     headers.length > 1 ? `Cells are separated by ${DELIMITER_NAMES[delimiter]}, and the` : 'The';
   return {
-    sheet: { headers: headers.map(unguardFormula), rows, lineOf: (row) => lines[row] },
+    sheet,
     syntax: `${cells} header is on line ${header.line}.`,
     skipped,
   };

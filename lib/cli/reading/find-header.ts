@@ -30,7 +30,7 @@ export interface Header extends SplitLine {
 }
 
 const filledCells = ({ cells }: SplitLine): number => countWhere(cells, Boolean);
-const isCommentLine = ({ cells }: SplitLine): boolean => /^(#|\/\/)/.test(cells[0]);
+const isCommentLine = ({ cells }: SplitLine): boolean => /^(#|\/\/|sep=)/.test(cells[0]);
 const hasSeparator = (text: string | undefined): boolean => /[>/\\|:.»›→]/.test(text ?? '');
 
 function firstRecord(text: string, delimiter: string): string[] {
@@ -136,6 +136,16 @@ function isLikeData(first: SplitLine, second: SplitLine | undefined): boolean {
   );
 }
 
+/** Rows may be shorter than their header. Titles may be padded to its width, or group its columns. */
+function likeliestHeader(lines: SplitLine[], [firstRow]: SplitLine[]): SplitLine {
+  const wide = lines.filter(({ cells }) => cells.length >= firstRow.cells.length).slice(0, 4);
+  const hasKey = ({ cells }: SplitLine): boolean =>
+    columnsLike(cells, /^(id|name|code|lft)$/).length > 0;
+  const isTitle =
+    filledCells(wide[0]) === 1 && wide.at(1)?.cells.every((cell) => /^\p{L}/u.test(cell));
+  return wide.find(hasKey) ?? wide[isTitle ? 1 : 0];
+}
+
 /** Undefined if the text is no table. */
 export function findHeader(
   text: string,
@@ -157,14 +167,8 @@ export function findHeader(
 
   const rows = usualLines(lines);
   if (!namesColumns && !areRows(rows, lines, flags, isTableFile)) return undefined;
-  // Rows may be shorter than their header, and a title may be padded to its width.
-  const widest =
-    lines.find((line) => line.line <= rows[0].line && line.cells.length >= rows[0].cells.length) ??
-    rows[0];
-  const isTitle = filledCells(widest) === 1 && rows.length > 1 && rows[1].cells.some(isLabel);
-  const [header, next] = isTitle
-    ? rows.slice(1)
-    : [widest, rows.find(({ line }) => line > widest.line)];
+  const header = likeliestHeader(lines, rows);
+  const next = rows.find(({ line }) => line > header.line);
   if (isLikeData(header, next)) {
     throw badInput(
       `The file has no header: line ${header.line} looks like data. Put a line above it that names the columns, with names such as id, parent_id, name, path, or Level 1 and Level 2.`,

@@ -13,6 +13,7 @@ import { jsonReadings } from './json';
 import { lineReadings } from './lines';
 import { splitLines } from './lines/lines';
 import type { ReadFlags } from './sheet';
+import { misspeltParent, possibleTitle } from './slips';
 
 const TABLE_EXTENSIONS = ['.csv', '.tsv', '.tab'];
 const MAX_LISTED_LINES = 5;
@@ -32,7 +33,11 @@ export async function readFileTree(
   const readings = readingsOf(text, extname(file).toLowerCase(), flags);
   const tree = chooseReading(readings, flags);
   if (!mayHoldParents) assertSelfContained(tree);
-  for (const warning of tree.warnings ?? []) notice(warning);
+  const slips = [
+    misspeltParent(tree),
+    readings.syntax === undefined ? possibleTitle(tree) : undefined,
+  ];
+  for (const warning of [...(tree.warnings ?? []), ...slips]) if (warning) notice(warning);
   return { ...tree, summary: summaryOf(tree, readings) };
 }
 

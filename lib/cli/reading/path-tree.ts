@@ -86,7 +86,6 @@ export function treeOfPaths(sheet: Sheet, paths: Paths, flags: ReadFlags): FileT
     lineOf,
     isImplied: (node) => rows[node] === undefined,
     skipped,
-    warnings: [],
   };
 }
 
@@ -103,6 +102,7 @@ export function treeOfPathColumn(
   const pathOf = (row: number): string[] => {
     const path = splitPath(textOf(sheet.rows[row][column]), separator);
     if (!path) {
+      if (!sheet.rows[row][column]) throw badInput(`Line ${sheet.lineOf(row)} has no path.`);
       const split = separator === undefined ? '' : `, as split at "${separator}"`;
       throw badInput(`Line ${sheet.lineOf(row)} has an empty name in its path${split}.`);
     }

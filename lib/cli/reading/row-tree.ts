@@ -7,6 +7,10 @@ import { textOf, type ReadFlags, type Sheet } from './sheet';
 /** Data tools often save a column of whole numbers as floats: 12.0 for 12. */
 export const WHOLE_FLOAT = /^(\d+)\.0$/;
 
+export function totalsRow(line: number): Error {
+  return badInput(`Line ${line} is a row of totals, not a node. Remove it.`);
+}
+
 /** Each row's id. They all differ, and only in a merge may one be missing. */
 export function readIds(
   { rows, lineOf, documents }: Sheet,
@@ -35,7 +39,7 @@ export function readIds(
 
   const isTotal = /^(grand )?totals?:?$/i.test(ids.at(-1) ?? '') && ids.length > 1;
   if (isTotal && ids.slice(0, -1).every((id) => /^\d*$/.test(id ?? ''))) {
-    throw badInput(`Line ${lineOf(ids.length - 1)} is a row of totals, not a node. Remove it.`);
+    throw totalsRow(lineOf(ids.length - 1));
   }
   return ids;
 }

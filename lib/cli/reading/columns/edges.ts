@@ -27,6 +27,8 @@ export function edgeColumns(sheet: Sheet): [number, number] | undefined {
 export function assertOneParentEach(sheet: Sheet, parent: number, child: number): void {
   const rowOf = new Map<string, number>();
   textsOf(sheet, child).forEach((name, at) => {
+    if (name === '')
+      throw badInput(`Line ${sheet.lineOf(at)} has nothing under "${sheet.headers[child]}".`);
     const earlier = rowOf.get(name);
     if (
       earlier !== undefined &&
@@ -55,6 +57,7 @@ export function treeOfEdges(
     parent,
     key: child,
     id: child,
+    zeroIsNode: !squash(headers[parent]).startsWith('parent'),
     createsRoots: !listsRoots || flags.layout === 'edges',
   };
   const tree = treeOfLinks(sheet, columns, flags);

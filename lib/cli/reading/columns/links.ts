@@ -4,7 +4,7 @@ import { badInput } from '../../failure';
 import { flagWith } from '../claims';
 import type { FileTree } from '../file-tree';
 import { treeOfRows, WHOLE_FLOAT } from '../row-tree';
-import { countWhere, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
+import { comparable, countWhere, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
 
 /** What people and their tools write for "no parent". A row that really has such an id wins. */
 export const NO_PARENT = /^(0|0\.0+|-1|null|\\n|nil|none|nan|#?n\/?a|-)$/i;
@@ -18,6 +18,8 @@ export interface LinkColumns {
   id: number | undefined;
   /** A parent without a row is a root, if the table does not have it either. */
   createsRoots?: boolean;
+  /** A parent of 0 is such a root, and no mark for "no parent". */
+  zeroIsNode?: boolean;
 }
 
 interface Links {
@@ -27,7 +29,11 @@ interface Links {
   cycles: number[][];
 }
 
-function resolveLinks(sheet: Sheet, { parent, key }: LinkColumns, rootValue?: string): Links {
+function resolveLinks(
+  sheet: Sheet,
+  { parent, key, zeroIsNode }: LinkColumns,
+  rootValue?: string,
+): Links {
   const keys = textsOf(sheet, key);
   const rowOf = new Map<string, number>();
   const repeated = new Map<string, number>();
@@ -39,16 +45,21 @@ function resolveLinks(sheet: Sheet, { parent, key }: LinkColumns, rootValue?: st
     const written = textOf(row[parent]);
     if (written === '' || written === (rootValue === 'self' ? keys[at] : rootValue)) return ROOT;
     const whole = written.replace(WHOLE_FLOAT, '$1');
-    const found = rowOf.get(written) ?? rowOf.get(areFloats ? `${whole}.0` : whole);
+    const found =
+      rowOf.get(written) ??
+      rowOf.get(areFloats ? `${whole}.0` : whole) ??
+      rowOf.get(comparable(written)) ??
+      rowOf.get(written.normalize('NFD'));
     if (found !== undefined && repeated.has(keys[found])) {
       throw badInput(
         `Line ${sheet.lineOf(at)} names the parent "${written}", which is on line ${sheet.lineOf(found)} and on line ${sheet.lineOf(repeated.get(keys[found]) ?? 0)}.`,
       );
     }
     if (found !== undefined) return found;
-    if (NO_PARENT.test(written)) return ROOT;
-    if (!outside.has(whole)) outside.set(whole, keys.length + outside.size);
-    return outside.get(whole) ?? ROOT;
+    if (NO_PARENT.test(written) && !(zeroIsNode && whole === '0')) return ROOT;
+    const missing = comparable(whole);
+    if (!outside.has(missing)) outside.set(missing, keys.length + outside.size);
+    return outside.get(missing) ?? ROOT;
   };
   const ofRows = sheet.rows.map(parentOf);
   const parents = new Int32Array(keys.length + outside.size).fill(ROOT);

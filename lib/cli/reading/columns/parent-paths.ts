@@ -3,7 +3,7 @@ import { badInput } from '../../failure';
 import { assertHeapHolds } from '../../limits';
 import { flagWith, type Claim } from '../claims';
 import type { FileTree } from '../file-tree';
-import { pathColumn, quoted } from '../headers';
+import { nameColumn, pathColumn, quoted } from '../headers';
 import { treeOfRows } from '../row-tree';
 import { findSeparator, splitPath } from '../separators';
 import { areDistinct, countWhere, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
@@ -37,7 +37,10 @@ export function claimParentPaths(sheet: Sheet, flags: ReadFlags): Claim | undefi
     return { key, parents, links: countWhere(parents, (parent) => (parent ?? ROOT) !== ROOT) };
   });
   const best = readings.sort((a, b) => b.links - a.links).at(0);
-  if (!best || best.links * 2 <= countWhere(paths, (path) => path.length > 0)) return undefined;
+  // An empty path can be read in no other way, so a parent that is not found is then missing.
+  const hasRoots = texts.includes('') && nameColumn(headers, flags) !== undefined;
+  const fits = !!best && best.links * 2 > countWhere(paths, (path) => path.length > 0);
+  if (!best || !(fits || hasRoots)) return undefined;
 
   const read = (): FileTree => {
     const { key, parents } = best;

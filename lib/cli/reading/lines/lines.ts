@@ -60,7 +60,7 @@ export function withoutComments(lines: Line[]): { entries: Line[]; skipped: Skip
   const entries: Line[] = [];
   const skipped: SkippedLine[] = [];
   for (const line of lines) {
-    const isComment = (entries.length === 0 ? /^#/ : /^#(\s|$)/).test(line.text);
+    const isComment = (entries.length === 0 ? /^#|^sep=.?$/ : /^#(\s|$)/).test(line.text);
     if (line.isHeader || isComment) {
       skipped.push({ line: line.line, reason: isComment ? 'comment' : 'header' });
     } else entries.push(line);
