@@ -48,6 +48,8 @@ describe.each<[string, Case[]]>([
       ['stray.txt', 'Oak\nOak > Red\nOak > Red > Pin\nOak > Live\n Elm\n', SHAPE],
       ['bullets.md', '- Oak > Red > Pin\n- Oak > Live\n- Elm\n', SHAPE],
       ['colons.txt', 'Oak\nOak:Red\nOak:Red:Pin\nOak:Live\nElm\n', SHAPE],
+      ['maps.txt', 'a/x\na/x.map\na/y\na/y.map\n', 'a(x x.map y y.map)'],
+      ['total.csv', 'path,n\nTotal/A,1\nTotal/B,2\nTotal,3\n', 'Total(A B)'],
       ['files.txt', 'a.txt\na.md\nb/c.txt\nb/c.md\n', 'a.txt a.md b(c.txt c.md)'],
       ['ledger.csv', 'kind,full\nx,A:B:C/D\nx,A:E\ny,F:G\n', 'A(B(C/D) E) F(G)', { path: 'full' }],
       ['dotted.csv', 'id,size\nos,\nos.fs,\nos.fs.read,3\nos.net,4\n', 'os(fs(read) net)'],
@@ -124,6 +126,15 @@ describe.each<[string, Case[]]>([
         json([{ id: 1, parent_id: null, name: 'a', more: [{ id: 2, parent_id: 1, name: 'b' }] }]),
         'a(b)',
       ],
+      [
+        'related.json',
+        json([
+          { id: 1, parent: null, name: 'a', see: [{ id: 2, parent: 1, name: 'b' }] },
+          { id: 2, parent: 1, name: 'b' },
+        ]),
+        'a(b)',
+      ],
+      ['childless.json', json([{ name: 'a', path: '/x/a', children: [] }]), 'a'],
       ['root.json', json({ name: 'a', subs: [{ name: 'b', subs: [{ name: 'c' }] }] }), 'a(b(c))'],
       [
         'wrapped.json',

@@ -35,7 +35,11 @@ function reasonToSkip(cells: string[], headers: string[]): string | undefined {
 /** A last row such as "Total,19", in which a number is the sum of those above it. */
 function endsInTotals({ headers, rows }: Sheet): boolean {
   const last = rows.at(-1) ?? [];
-  if (rows.length < 3 || !/^(grand )?totals?:?$/i.test(textOf(last.find(Boolean)))) return false;
+  const label = textOf(last.find(Boolean));
+  if (rows.length < 3 || !/^(grand )?totals?:?$/i.test(label)) return false;
+  // If other rows name it, it is their parent.
+  if (rows.slice(0, -1).some((row) => row.some((cell) => textOf(cell).startsWith(label))))
+    return false;
   return last.some((cell, at) => {
     const total = /id$/.test(squash(headers[at] ?? '')) ? undefined : parseDecimal(cell);
     const rest = rows

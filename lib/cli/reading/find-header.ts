@@ -70,7 +70,7 @@ function isDataRow(candidate: SplitLine, lines: SplitLine[], flags: ReadFlags): 
   if (columnsLike(cells, /^parent(id|code)$/).length > 0) return false;
   const path = attempt(() => pathColumn(cells, flags));
   if (path === undefined) {
-    return alike.length > 1 && !cells.some((cell) => /^(id|level ?1)$/i.test(cell));
+    return alike.length > 1 && !cells.some((cell) => /^(id|(level|tier|l) ?1)$/i.test(cell));
   }
   const holdsPath = (other: SplitLine): boolean => hasSeparator(other.cells[path]);
   return alike.some(holdsPath) || !lines.some((other) => other.line > line && holdsPath(other));

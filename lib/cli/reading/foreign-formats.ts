@@ -1,7 +1,7 @@
 import { badInput } from '../failure';
 
 const SQL_START =
-  /^(?:(?:create|drop|alter)\s+(?:\w+\s+){0,3}(?:table|database|schema|sequence|type|extension)\b[^>]*?[;(]|(?:insert|replace)\s+(?:\w+\s+){0,2}into\s[^]*?(?:\(|\bvalues\b)|copy\s.*\bfrom stdin|(?:set|use|pragma|begin|start|lock|select|truncate|delete)\b(?:\s.*)?;[ \t]*(?:[\r\n]|$))/i;
+  /^(?:(?:create|drop|alter)\s+(?:\w+\s+){0,3}(?:table|database|schema|sequence|type|extension)\b[^>]*?[;(]|(?:insert|replace)\s+(?:\w+\s+){0,2}into\s[^]*?(?:\(|\bvalues\b)|copy\s.*\bfrom stdin|(?:set|use|pragma|begin|start|lock|select|truncate|delete)\b(?:\s[^>\r\n]*)?;[ \t]*(?:[\r\n]|$))/i;
 const YAML_KEY = String.raw`[^\s#-][^\r\n]*:[ \t]*`;
 
 /** By how a file starts, after its comments. */

@@ -67,6 +67,8 @@ export function findSeparator(given: string[], arePaths: boolean): Split | undef
 
   const isProven = ({ separator, split, listed, shared }: Split): boolean => {
     if (separator === '.' && !arePaths && areDecimals(texts)) return false;
+    // The dots in file names do not count against the folders that they share.
+    if (usual && usual.shared * 2 > usual.split && usual.split >= split) return false;
     if (listed * 2 > split) {
       return listed > (usual?.listed ?? 0) && (!usual || split >= usual.split / 2);
     }
@@ -83,6 +85,7 @@ export function evidenceOfPaths(
   { separator, split, listed, shared }: Split,
   total: number,
 ): Evidence {
+  if (separator === ' - ') return 'faint';
   if (RARE.includes(separator)) return listed > 1 && split * 3 >= total ? 'shown' : 'faint';
   if (isArrow(separator)) return shared > 0 || split * 10 >= total ? 'shown' : 'faint';
   if (split * 2 >= total || (shared * 2 > split && split * 5 >= total)) return 'shown';

@@ -1,7 +1,7 @@
 import { badInput } from '../../failure';
 import { attempt, type Claim } from '../claims';
 import { nameField, type FileTree } from '../file-tree';
-import { columnsLike, idColumn, parentColumn, quoted } from '../headers';
+import { columnsLike, idColumn, nameColumn, parentColumn, quoted } from '../headers';
 import { areDistinct, squash, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
 import { treeOfLinks } from './links';
 
@@ -57,7 +57,7 @@ export function treeOfEdges(
     parent,
     key: child,
     id: child,
-    zeroIsNode: !squash(headers[parent]).startsWith('parent'),
+    zeroIsNode: flags.parent === undefined && !squash(headers[parent]).startsWith('parent'),
     createsRoots: !listsRoots || flags.layout === 'edges',
   };
   const tree = treeOfLinks(sheet, columns, flags);
@@ -87,7 +87,12 @@ export function claimEdges(sheet: Sheet, flags: ReadFlags): Claim | undefined {
   const isConnected =
     headers.length === 2 || textsOf(sheet, ends[0]).some((text) => children.has(text));
   return {
-    evidence: parent !== undefined ? 'stated' : isConnected ? 'shown' : 'faint',
+    evidence:
+      parent !== undefined
+        ? 'stated'
+        : isConnected && nameColumn(headers, flags) === undefined
+          ? 'shown'
+          : 'faint',
     flag: '--layout edges',
     read: () => treeOfEdges(sheet, ends, flags),
   };

@@ -6,11 +6,11 @@ import { treeOfPaths } from '../path-tree';
 import { squash, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
 
 /** What databases and spreadsheets write for an empty cell. */
-export const EMPTY_LEVEL = /^(null|\\n|#n\/a|\(blank\))$/i;
+export const EMPTY_LEVEL = /^(NULL|null|\\N|#N\/A|\(blank\))$/;
 /** These are empty at the end of a path. */
-const TRAILING = /^(n\/a|NaN|nan|-)$/i;
+const TRAILING = /^(N\/A|n\/a|NaN|nan)$/;
 /** These may be names, as NA is for North America, unless one stands below itself. */
-const DOUBTFUL = /^(NA|None|nil)$/;
+const DOUBTFUL = /^(NA|None|Null|nil|-)$/;
 
 /** Empty cells on the left repeat the row above, as in an outline or under merged cells. */
 function treeOfLevels(sheet: Sheet, columns: number[], flags: ReadFlags): FileTree {

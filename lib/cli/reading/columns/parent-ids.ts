@@ -52,7 +52,8 @@ function findLinkColumns(sheet: Sheet, parent: number, flags: ReadFlags): LinkCo
       ? attempt(() => idColumn(headers, flags, parent))
       : namedColumn(headers, flags.id);
   let key = id;
-  if (id === undefined || countLinks(sheet, parent, id) === 0) {
+  const namesParents = sheet.rows.some((row) => !NO_PARENT.test(textOf(row[parent]) || '0'));
+  if (id === undefined || (namesParents && countLinks(sheet, parent, id) === 0)) {
     const mayBeKey = (at: number): boolean =>
       isLabel(headers[at]) ||
       at === nameColumn(headers, flags) ||

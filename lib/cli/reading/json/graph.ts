@@ -18,7 +18,9 @@ export interface Graph {
 
 export function graphOf(object: AnyRow): Graph | undefined {
   const { nodes, links = object.edges } = object;
-  return Array.isArray(nodes) && Array.isArray(links) ? { nodes, links } : undefined;
+  return Array.isArray(nodes) && Array.isArray(links) && links.length > 0
+    ? { nodes, links }
+    : undefined;
 }
 
 function treeOfGraph(file: JsonFile, graph: Graph, flags: ReadFlags): FileTree {
@@ -27,12 +29,12 @@ function treeOfGraph(file: JsonFile, graph: Graph, flags: ReadFlags): FileTree {
   );
   if (nodes.rows.length === 0) throw badInput('The file has no rows.');
   const ends = edgeColumns(links);
-  if (!ends && links.rows.length > 0) {
+  if (!ends) {
     throw badInput(
       'The JSON has nodes and links, but the links have no "source" and "target", or "from" and "to".',
     );
   }
-  const [source, target] = ends ?? [0, 1];
+  const [source, target] = ends;
   assertOneParentEach(links, source, target);
 
   // Links name nodes by id, by name or by their place in the list.

@@ -11,7 +11,7 @@ import { findSeparator } from '../separators';
 import { squash, type ReadFlags } from '../sheet';
 import { claimGraph, graphOf } from './graph';
 import { claimKeys, isKeyed } from './keys';
-import { isChildrenKey, isRootOf, objectReadings } from './nested';
+import { hasChildrenKey, isChildrenKey, isRootOf, objectReadings } from './nested';
 import { areRecordsByKey, looksLikeNode } from './objects';
 import { parseJson } from './parse';
 
@@ -103,12 +103,11 @@ function contentReadings(file: JsonFile, content: unknown, flags: ReadFlags): Re
   if (isRecord(content) && flags.layout !== 'keys' && areRecordsByKey(content)) {
     return objectReadings(file, Object.values(content), flags, Object.keys(content));
   }
-  const isNode =
-    isRecord(content) &&
-    (looksLikeNode(content) || Object.keys(content).some((key) => isChildrenKey(key, flags)));
+  const holdsNode = [content]
+    .flat()
+    .some((value) => looksLikeNode(value) || hasChildrenKey(value, flags));
   const isNamed =
-    flags.layout === 'keys' ||
-    (Array.isArray(content) ? isKeyed(content) && !content.some(looksLikeNode) : !isNode);
+    flags.layout === 'keys' || (!holdsNode && (!Array.isArray(content) || isKeyed(content)));
   if (!isNamed || flags.children !== undefined || choosesColumns(flags)) {
     return objectReadings(file, [content].flat(), flags);
   }

@@ -40,7 +40,7 @@ export function isRootOf(object: AnyRow, key: string): boolean {
   const children = (object[key] as unknown[]).filter(isRecord);
   if (!looksLikeNode(object) || !isAlike(object, children[0])) return false;
   if (children.some((child) => key in child)) return true;
-  return children.every((child) => Object.keys(child).every((inner) => inner in object));
+  return CHILD_WORDS.test(squash(key));
 }
 
 /** What is known of a key that holds lists. */
@@ -108,6 +108,14 @@ function nestedClaims(sheet: ObjectSheet, keys: string[], flags: ReadFlags): Cla
   return [nested, byIds].map((claim) => ({ ...claim, evidence: 'shown' }));
 }
 
+export function hasChildrenKey(value: unknown, flags: ReadFlags): boolean {
+  return isRecord(value) && Object.keys(value).some((key) => isChildrenKey(key, flags));
+}
+
+function noFlatList(): never {
+  throw badInput('The objects nest, so the file is no flat list.');
+}
+
 /** The readings of a list of objects, nested or flat. */
 export function objectReadings(
   file: JsonFile,
@@ -117,41 +125,40 @@ export function objectReadings(
 ): Readings {
   const follow = (keys: string[]): ObjectSheet =>
     sheetOfObjects(file, tops, (key) => isChildrenKey(key, flags) || keys.includes(key), topKeys);
-  const listKeys = [...findListKeys(tops)];
-  const given = listKeys.filter(([key]) => isChildrenKey(key, flags)).map(([key]) => key);
+  const listKeys = findListKeys(tops);
+  const candidates = [...listKeys.keys()];
+  const isDeclared = tops.some((top) => hasChildrenKey(top, flags));
+  if (!isDeclared && flags.children !== undefined && candidates.length > 0) {
+    throw badInput(`No node has "${flags.children}". Lists stand under: ${candidates.join(', ')}.`);
+  }
   const isOpen =
-    flags.children === undefined && flags.layout === undefined && !choosesColumns(flags);
-  const proven = listKeys.filter(
-    ([, { isAlike, isProven, holdsObjects }]) => holdsObjects && isAlike && isProven,
-  );
-  const keys =
-    given.length > 0 || flags.children !== undefined || flags.layout
-      ? given
-      : proven.map(([key]) => key);
+    !isDeclared && (flags.children ?? flags.layout ?? flags.path ?? flags.levels) === undefined;
 
-  const sheet = follow(keys);
-  if (sheet.parents.some((parent) => parent !== ROOT)) {
-    const flat = (): never => {
-      throw badInput('The objects nest, so the file is no flat list.');
-    };
-    return { claims: nestedClaims(sheet, keys, flags), flat };
+  const proven = [...listKeys].flatMap(([key, found]) =>
+    isOpen && found.holdsObjects && found.isAlike && found.isProven ? key : [],
+  );
+  if (proven.length > 0) {
+    const sheet = follow(proven);
+    // Lists of related nodes repeat ids, which children do not.
+    const isTree = (): boolean => !!attempt(() => treeOfNesting(sheet, proven, flags));
+    const mayBeFlat = attempt(() => parentColumn(sheet.headers, flags)) !== undefined;
+    if (!mayBeFlat || isTree())
+      return { claims: nestedClaims(sheet, proven, flags), flat: noFlatList };
   }
+
+  const sheet = follow([]);
+  const keys = candidates.filter((key) => isChildrenKey(key, flags));
+  if (sheet.parents.some((parent) => parent !== ROOT))
+    return { claims: nestedClaims(sheet, keys, flags), flat: noFlatList };
   const readings = columnReadings(sheet, flags);
-  const candidates = listKeys.map(([key]) => key);
-  if (candidates.length === 0 || !isOpen) {
-    if (
-      flags.children !== undefined &&
-      candidates.length > 0 &&
-      !tops.some(
-        (top) => isRecord(top) && Object.keys(top).some((key) => isChildrenKey(key, flags)),
-      )
-    ) {
-      throw badInput(
-        `No node has "${flags.children}". Lists stand under: ${candidates.join(', ')}.`,
-      );
-    }
-    return readings;
+  // Empty lists of children say that these are roots, which only a parent column overrules.
+  if (isDeclared && !choosesColumns(flags) && parentColumn(sheet.headers, flags) === undefined) {
+    return {
+      claims: nestedClaims(sheet, [flags.children ?? 'children'], flags),
+      flat: readings.flat,
+    };
   }
+  if (!isOpen || candidates.length === 0) return readings;
   const possible: Claim = {
     evidence: 'possible',
     flag: flagWith('children', candidates.join()),

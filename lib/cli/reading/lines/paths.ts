@@ -41,7 +41,10 @@ function idFormOf(lines: Line[], { separator }: ReadFlags): RegExp | undefined {
 /** A path on each line, perhaps after an id. Without a separator, that is a flat list. */
 export function pathLines(given: Line[], flags: ReadFlags): PathLines {
   const marker = [BULLET, ORDINAL].find((form) => given.every(({ text }) => form.test(text)));
-  const lines = marker
+  const isList =
+    marker === BULLET ||
+    (marker && areDistinct(given.map(({ text }) => marker.exec(text)?.[0] ?? '')));
+  const lines = isList
     ? given.map((line) => ({ ...line, text: line.text.replace(marker, '') }))
     : given;
   const idForm = idFormOf(lines, flags);
