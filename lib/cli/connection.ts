@@ -54,8 +54,12 @@ async function settingsFrom(flags: ConnectionFlags): Promise<Knex.Config> {
   );
 }
 
-/** What to do about an SQLite file that is not there. To `pretend` is to use an empty database. */
-type IfMissing = 'refuse' | 'create' | 'pretend';
+export interface ConnectionUse {
+  /** What to do about an SQLite file that is not there. To `pretend` is to use an empty database. */
+  ifMissing: 'refuse' | 'create' | 'pretend';
+  /** Parsed, JSON would lose the digits of large numbers, and its null would be SQL's. */
+  jsonAsText?: boolean;
+}
 
 function missingFile({ connection }: Knex.Config): string | undefined {
   const filename = isRecord(connection) ? connection.filename : undefined;
@@ -64,7 +68,7 @@ function missingFile({ connection }: Knex.Config): string | undefined {
 }
 
 interface DriverParts {
-  connectionSettings?: { dateStrings?: boolean };
+  connectionSettings?: { dateStrings?: boolean; jsonStrings?: boolean };
   driver: { types?: { setTypeParser(oid: number, parse: (text: string) => string): void } };
 }
 
@@ -75,10 +79,16 @@ function readDatesAsText({ connectionSettings, driver }: DriverParts): void {
   for (const oid of [1082, 1114, 1184]) driver.types?.setTypeParser(oid, (text) => text);
 }
 
+function readJsonAsText({ connectionSettings, driver }: DriverParts): void {
+  if (connectionSettings) connectionSettings.jsonStrings = true;
+  // PostgreSQL's json and jsonb.
+  for (const oid of [114, 3802]) driver.types?.setTypeParser(oid, (text) => text);
+}
+
 /** The command works with the database's own names, so a knexfile's case mappers are left out. */
 export async function withConnection(
   flags: ConnectionFlags,
-  ifMissing: IfMissing,
+  { ifMissing, jsonAsText }: ConnectionUse,
   work: (knex: Knex) => Promise<void>,
 ): Promise<void> {
   const settings = await settingsFrom(flags);
@@ -98,6 +108,7 @@ export async function withConnection(
     log: { warn: quiet, error: quiet, deprecate: quiet },
   });
   readDatesAsText(knex.client as DriverParts);
+  if (jsonAsText) readJsonAsText(knex.client as DriverParts);
   // Knex puts the whole statement, which may be a thousand rows, in front of the driver's message.
   knex.on('query-error', (error: Error & { detail?: string }, { sql }: { sql: string }) => {
     if (error.message.startsWith(`${sql} - `)) {

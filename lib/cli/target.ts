@@ -1,10 +1,11 @@
+import type { Knex } from 'knex';
 import type { NestedSetError } from '../errors';
 import { createContext } from '../queries/context';
 import { NestedSetRepository } from '../repository';
 import { describeTable } from '../storage/columns';
 import { findTrees } from '../storage/find-trees';
 import type { NestedSetOptions } from '../types';
-import { withConnection, type ConnectionFlags } from './connection';
+import { withConnection, type ConnectionFlags, type ConnectionUse } from './connection';
 import { badInput, notice } from './failure';
 
 export interface TreeFlags extends ConnectionFlags {
@@ -43,9 +44,10 @@ export function noSuchTree(table: string, trees: NestedSetOptions[]): NestedSetE
  */
 export function withTree(
   flags: TreeFlags,
-  work: (tree: NestedSetRepository) => Promise<void>,
+  work: (tree: NestedSetRepository, knex: Knex) => Promise<void>,
+  use: Pick<ConnectionUse, 'jsonAsText'> = {},
 ): Promise<void> {
-  return withConnection(flags, 'refuse', async (knex) => {
+  return withConnection(flags, { ...use, ifMissing: 'refuse' }, async (knex) => {
     const { table, schema } = flags;
     const trees = await findTrees(knex, schema);
     if (table === undefined && trees.length !== 1) {
@@ -64,6 +66,6 @@ export function withTree(
       }
     }
     const tree = new NestedSetRepository(knex, options);
-    await work(flags.scope ? tree.scoped(scope) : tree);
+    await work(flags.scope ? tree.scoped(scope) : tree, knex);
   });
 }

@@ -107,6 +107,33 @@ test('values of every type are unchanged by a trip through CSV or JSON', async (
   expect([Number(row.active), row.code, row.name]).toEqual([0, '', '=a']);
 });
 
+test('large numbers and JSON arrive exactly, and a cell that does not fit is refused', async () => {
+  const tree = await db.createTree({}, (t) => {
+    idAndName(t);
+    t.bigInteger('serial');
+    t.json('extra');
+    t.boolean('active');
+    t.binary('icon');
+  });
+  const { table } = tree.config;
+  for (const extra of ['{"n": 1234567890123456789}', '"123"', 'null']) {
+    await tree.insert({ name: 'a', serial: '9007199254740993', extra });
+  }
+  const { run, load } = commandOn(table);
+  const csv = run(['export', '--format', 'csv']).stdout;
+  expect(csv).toMatch(/9007199254740993,.*1234567890123456789/);
+  await db.knex(table).update({ serial: null, extra: null });
+  expect(load(csv, '--merge').status).toBe(0);
+  expect(run(['export', '--format', 'csv']).stdout).toBe(csv);
+  for (const [column, cell] of [
+    ['serial', '1.7'],
+    ['active', 'nope'],
+    ['icon', 'hello!'],
+  ]) {
+    expect(load(`id,${column}\n1,${cell}\n`, '--merge')).toMatchObject(refusal(/Line 2 has/));
+  }
+});
+
 test('a merge by path keeps ids, and refuses siblings that it cannot tell apart', async () => {
   const { table, load, shape } = commandOn();
   load('a\n  b\n  c\nd\n  x\n  x\n');
@@ -146,7 +173,11 @@ test('a branch or a flat list merges in place', async () => {
   expect(load('id,name\n4,D\n9,Z\n', '--merge').status).toBe(0);
   expect(await shape()).toBe('a(b(Z) D) e');
   expect(load('id,parent_id,name\n10,2,y\n', '--merge', '--missing', 'remove').status).toBe(0);
-  expect(await shape()).toBe('a(b(y) D) e');
+  expect(await shape()).toBe('a(b(Z y) D) e');
+  expect(
+    load('id,parent_id,name\n2,,b\n9,2,Z\n,,f\n', '--merge', '--missing', 'remove').status,
+  ).toBe(0);
+  expect(await shape()).toBe('a(b(Z) D) e f');
 });
 
 test('--append adds a second copy', async () => {

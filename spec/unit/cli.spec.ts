@@ -96,7 +96,7 @@ test.each([
   [/space/, ' postgres://me:s3cret@%2Fnowhere/db'],
   [/postgres:\/\//, 'postgres:/me:s3cret@%2Fnowhere/db'],
   [/postgres:\/\//, 'postgres//me:s3cret@%2Fnowhere/db'],
-  [/JDBC/, 'jdbc:postgresql://%2Fnowhere/db?user=me&password=s3cret'],
+  [/JDBC.*postgres:\/\/user@host/, 'jdbc:postgresql://%2Fnowhere/db?user=me&password=s3cret'],
   [/settings/, 'host=/nowhere password=s3cret'],
   [/settings/, 'Server=nowhere;Pwd=s3cret'],
   [/scheme/, 'me:s3cret@nowhere'],

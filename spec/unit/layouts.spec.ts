@@ -24,6 +24,13 @@ describe.each<[string, Case[]]>([
       ['groups.txt', 'Oak\n- Red\n- Live\nElm\n- Wych\n', 'Oak(Red Live) Elm(Wych)'],
       ['drawing.txt', 'Oak\n├── Red\n│   └── Pin\n└── Live\nElm\n', SHAPE],
       ['ascii.txt', 'Oak\n|-- Red\n|   `-- Pin\n`-- Live\nElm\n\n2 directories, 3 files\n', SHAPE],
+      [
+        'windows.txt',
+        'Folder PATH listing\nC:.\n|   a\n+---src\n|   \\---lib\n|           b\n\\---test\n        c\n',
+        'C:.(a src(lib(b)) test(c))',
+      ],
+      ['maven.txt', 'Oak\n+- Red\n|  \\- Pin\n\\- Live\nElm\n', SHAPE],
+      ['underlined.md', 'Oak\n===\nRed\n---\nLive\n----\n', 'Oak(Red Live)'],
       ['slash.md', '- Oak\n    - Red / Black\n', 'Oak(Red / Black)'],
       ['repeats.txt', 'Oak\n  Other\n  Other\nElm\n  Other\n', 'Oak(Other Other) Elm(Other)'],
     ],
@@ -48,6 +55,7 @@ describe.each<[string, Case[]]>([
       ['stray.txt', 'Oak\nOak > Red\nOak > Red > Pin\nOak > Live\n Elm\n', SHAPE],
       ['bullets.md', '- Oak > Red > Pin\n- Oak > Live\n- Elm\n', SHAPE],
       ['colons.txt', 'Oak\nOak:Red\nOak:Red:Pin\nOak:Live\nElm\n', SHAPE],
+      ['urls.txt', 'https://x.test/\nhttps://x.test/a/b\n', 'https://x.test(a(b))'],
       ['maps.txt', 'a/x\na/x.map\na/y\na/y.map\n', 'a(x x.map y y.map)'],
       ['total.csv', 'path,n\nTotal/A,1\nTotal/B,2\nTotal,3\n', 'Total(A B)'],
       ['files.txt', 'a.txt\na.md\nb/c.txt\nb/c.md\n', 'a.txt a.md b(c.txt c.md)'],
@@ -159,6 +167,7 @@ describe.each<[string, Case[]]>([
 
 test.each<Case>([
   ['bands.txt', 'AC/DC\nQueen\nAbba\nYes\n', 'AC/DC Queen Abba Yes'],
+  ['tools.txt', 'Node\nNode.js\nVue\nVue.js\n', 'Node Node.js Vue Vue.js'],
   ['sizes.txt', '1 litre\n1.5 litre\n2 litre\n', '1 litre 1.5 litre 2 litre'],
   ['list.md', '- a\n- b\n', 'a b'],
   ['list.csv', 'id,name,position\n1,a,0\n2,b,1\n3,c,2\n', 'a b c'],
@@ -180,6 +189,9 @@ test.each<Case>([
 test.each([
   [/"OAK" on line 3 and "Oak" on line 2/, 'a.csv', 'L1,L2\nOak,Red\nOAK,Live\n'],
   [/"Red\." on line 3 and "Red" on line 2/, 'a.csv', 'parent,child\nOak,Red\nRed.,Pin\n'],
+  [/--layout flat/, 'a.txt', 'TCP/IP\nCI/CD\nPython\n'],
+  [/--separator :/, 'a.txt', 'A:B:C\nA:D\nE:F/G\nE:H\n'],
+  [/"fields" .*JSON text/, 'a.json', '[{"pk":1,"fields":{"parent":null}}]'],
   [/Line 1 .*title/, 'a.txt', 'My trees\n\nOak\n  Red\nElm\n'],
   [/Line 3 has ">"/, 'a.txt', 'Oak > Red\nOak > Live\nOak>Pin\n'],
 ])('what may be a slip is told: %p', async (warning, name, content) => {
@@ -217,6 +229,7 @@ test.each<Case>([
   ['codes.csv', 'code,name\n4,Oak\n41,Red\n411,Pin\n42,Live\n7,Elm\n', SHAPE],
   ['ranks.json', json([{ name: 'a', states: [{ name: 'b', towns: ['c'] }] }]), 'a(b(c))'],
   ['amounts.json', json({ Oak: { Red: 1, Live: 2 }, Elm: 3 }), 'Oak(Red Live) Elm'],
+  ['lists.json', json({ a: ['b', 'c'], b: ['d'], e: [] }), 'a(b(d) c) e'],
   ['arrows.txt', 'a -> b\nb -> c\na -> d\n', 'a(b(c) d)'],
 ])('%s is refused, and the advice gives the tree', async (...[name, content, shape]) => {
   const error = await read(name, content).catch((thrown) => thrown);
@@ -238,6 +251,8 @@ test.each<[RegExp, string, string]>([
   [/Line 3 .*bounds/, 'crossed.csv', 'name,lft,rgt\na,1,4\nb,2,5\n'],
   [/Line 4 is a row of totals/, 'sum.csv', 'path,size\nA,1.5\nA/B,2\nTotal,3.5\n'],
   [/Line 3 names a missing parent/, 'renamed.csv', 'name,path\nElm,\nRed,Oak\n'],
+  [/holds a list/, 'pairs.json', '[["a","b"],["a","c"]]'],
+  [/objects or lists/, 'a.json', '[{"id":1,"parent":null},{"id":2,"parent":{"id":1}}]'],
   [/SQL/, 'dump.txt', '-- dump\nINSERT INTO t (id, parent_id, name) VALUES\n(1, NULL, 2);\n'],
   [/SQL/, 'dump.sql', 'vacuum;\n'],
   [/XML/, 'feed.txt', '<?xml version="1.0"?>\n<a>\n  <b/>\n</a>\n'],

@@ -43,7 +43,8 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
   let outcome = ALL_NEW;
   if (flags.dryRun && flags.db === undefined && !findKnexfile(flags)) assertSelfContained(file);
   else {
-    await withConnection(flags, flags.dryRun ? 'pretend' : 'create', async (knex) => {
+    const ifMissing = flags.dryRun ? 'pretend' : 'create';
+    await withConnection(flags, { ifMissing, jsonAsText: !file.isJson }, async (knex) => {
       outcome = await importInto(knex, table, file, flags);
     });
   }

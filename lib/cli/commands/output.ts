@@ -1,13 +1,16 @@
+import type { Knex } from 'knex';
 import { extname, resolve } from 'node:path';
 import { nodeNotFound } from '../../errors';
 import type { NestedSetRepository } from '../../repository';
 import type { AnyRow, Nested } from '../../types';
 import { drawLines, labelOf } from '../../views/text';
-import { badInput } from '../failure';
+import { badInput, notice } from '../failure';
+import { findKnexfile } from '../knexfile';
 import { withTree, type TreeFlags } from '../target';
 import { writeLines } from '../terminal';
 import { csvLines, jsonLines, mermaidLines } from '../writing/export';
-import { assertNoDatabase, writeOutputFile } from '../writing/output-file';
+import { restoreLargeIntegers } from '../writing/large-integers';
+import { assertReplaceable, writeOutputFile } from '../writing/output-file';
 
 interface OutputFlags extends TreeFlags {
   depth?: number;
@@ -58,19 +61,26 @@ export function print(node: string | undefined, flags: OutputFlags): Promise<voi
 export async function exportTree(node: string | undefined, flags: OutputFlags): Promise<void> {
   // Before a knexfile changes the working folder.
   const path = flags.output === undefined ? undefined : resolve(flags.output);
-  if (path !== undefined) await assertNoDatabase(path);
-  const format = flags.format ?? FORMATS[extname(path ?? '').toLowerCase()];
-  return withTree(flags, async (tree) => {
+  if (path !== undefined) await assertReplaceable(path, findKnexfile(flags));
+  const extension = extname(path ?? '').toLowerCase();
+  const format = flags.format ?? FORMATS[extension];
+  if (format === undefined && !['', '.json'].includes(extension)) {
+    notice(`The export is JSON, as "${extension}" is no format that it writes.`);
+  }
+  const write = async (tree: NestedSetRepository, knex: Knex): Promise<void> => {
     const tops = await readBranch(tree, node, flags);
+    if (tops.length === 0) notice(`There are no nodes${flags.scope ? ' in this scope' : ''}.`);
     if (format !== 'mermaid' && 'children' in ((await tree.fullTree().first()) ?? {})) {
       throw badInput(
         `"${tree.config.table}" has a column named "children", which an export would lose. Rename it first.`,
       );
     }
+    await restoreLargeIntegers(tree, knex, tops);
     const lines =
       format === 'mermaid'
         ? mermaidLines(tops, labelFor(tree, tops, flags))
         : (format === 'csv' ? csvLines : jsonLines)(tops, tree.config);
     await (path === undefined ? writeLines(lines) : writeOutputFile(path, lines));
-  });
+  };
+  return withTree(flags, write, { jsonAsText: format === 'csv' });
 }

@@ -2,7 +2,7 @@ import { flattenList } from '../../input/nested-list';
 import { ROOT, type Outline } from '../../outline/outline';
 import type { AnyRow } from '../../types';
 import { badInput } from '../failure';
-import type { FileTree } from '../reading/file-tree';
+import { isOutside, type FileTree } from '../reading/file-tree';
 
 export type Entry = AnyRow & { children?: Entry[] };
 
@@ -71,8 +71,8 @@ class MergeList {
 }
 
 /** Lists the stored nodes that are not below any of the file's, so that they are not missing. */
-function spareTheRest(list: MergeList, { stored, storedAt, bareEntry }: Merge): void {
-  const covered = new Set(storedAt.values());
+function spareTheRest(list: MergeList, { file, stored, storedAt, bareEntry }: Merge): void {
+  const covered = new Set([...storedAt].flatMap(([node, at]) => (isOutside(file, node) ? [] : at)));
   stored.parents.forEach((parent, at) => {
     if (covered.has(parent)) covered.add(at);
     else if (!list.entries.has(at) && list.entries.get(parent)?.children) {

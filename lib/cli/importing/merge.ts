@@ -11,9 +11,10 @@ import { assertHeapHolds } from '../limits';
 import { isOutside, type FileTree } from '../reading/file-tree';
 import { isLabel } from '../reading/headers';
 import { count } from '../terminal';
+import { isTextColumn } from './cells';
 import { labelSql, matchNodes, type ChildReader, type NamedRecord } from './match';
 import { listToSync } from './merge-list';
-import { isTextColumn, valuesOf, type ImportSource } from './source';
+import { valuesOf, type ImportSource } from './source';
 
 export interface MergeFlags {
   missing?: 'keep' | 'remove' | 'refuse';
@@ -64,14 +65,14 @@ function valuesOfStored(
   return values;
 }
 
-/** An export of a branch has one root, which the table has under a parent. */
+/** An export of a branch has one known root, which the table has under a parent. */
 function topOfBranch(
   { parents }: FileTree,
   nodes: number[],
   stored: Outline,
   storedAt: Map<number, number>,
 ): number | undefined {
-  const tops = nodes.filter((node) => parents[node] === ROOT);
+  const tops = nodes.filter((node) => parents[node] === ROOT && storedAt.has(node));
   const at = tops.length === 1 && nodes.length > 1 ? storedAt.get(tops[0]) : undefined;
   if (at === undefined || stored.parents[at] === ROOT) return undefined;
   // A file that lists one of the node's ancestors turns the tree around on purpose.
@@ -111,8 +112,8 @@ export async function mergeNodes(
   const top = topOfBranch(file, nodes, stored, storedAt);
   const keepsPlace = (node: number): boolean =>
     storedAt.has(node) && (!!file.isFlat || node === top || isOutside(file, node));
-  const isPart =
-    !file.isFlat && nodes.every((node) => file.parents[node] !== ROOT || keepsPlace(node));
+  const knownTops = nodes.filter((node) => file.parents[node] === ROOT && storedAt.has(node));
+  const isPart = !file.isFlat && knownTops.length > 0 && knownTops.every(keepsPlace);
   if (isPart) {
     notice(
       'The file holds only branches of the tree. They keep their place, and the rest is left alone.',

@@ -8,7 +8,7 @@ import type { AnyRow } from '../../types';
 import { badInput } from '../failure';
 import { isOutside, type Field, type FileTree } from '../reading/file-tree';
 import { isLabel } from '../reading/headers';
-import { parseJson } from '../reading/json/parse';
+import { assertCellsFit, converterFor } from './cells';
 import type { Mapping } from './table';
 
 /** A file's tree, fitted to a table. */
@@ -37,22 +37,6 @@ export interface FileForest {
 }
 
 export const isInteger = (id: string): boolean => /^(0|-?[1-9]\d*)$/.test(id);
-export const isTextColumn = ({ type }: Column): boolean =>
-  /char|text/.test(type) && !type.endsWith(']');
-
-function converterFor(column: Column): FileColumn['convert'] {
-  const { type } = column;
-  if (/blob|bytea|binary/.test(type)) return (value) => Buffer.from(String(value), 'base64');
-  if (isTextColumn(column)) return String;
-  // A spreadsheet writes TRUE and FALSE, which MySQL and SQLite would not take for 1 and 0.
-  if (/bool|^tinyint/.test(type)) {
-    return (value) => (/^(true|false)$/i.test(String(value)) ? /^t/i.test(String(value)) : value);
-  }
-  if (type.endsWith(']')) {
-    return (value) => (/^\[.*\]$/s.test(String(value)) ? parseJson(String(value)) : value);
-  }
-  return (value) => value;
-}
 
 export function fitToTable(
   context: TreeContext,
@@ -70,7 +54,7 @@ export function fitToTable(
   const name = own.find(([, field]) => field.isName);
   if (unfit !== undefined && !(file.idsAreNames && name)) {
     throw badInput(
-      `The id ${unfit} does not fit the integer ids of "${table}". Import into a new table with --table.`,
+      `The id ${unfit} does not fit the integer ids of "${table}". Correct it, or import into a new table with --table.`,
     );
   }
   return {
@@ -80,7 +64,8 @@ export function fitToTable(
     label: name ?? own.find(([, field]) => isLabel(field.header)) ?? own.at(0),
     columns: mapping.map(([columnName, field]) => {
       const column = requireColumn(context, described, columnName);
-      return { column, field, convert: converterFor(column) };
+      assertCellsFit(file, field, column);
+      return { column, field, convert: converterFor(context, column, file) };
     }),
   };
 }

@@ -73,7 +73,7 @@ export function mapToTable(file: FileTree, config: NestedSetConfig, columns: Col
   });
   if (missing.length === 0) return mapping;
   throw badInput(
-    `"${config.table}" has no column for: ${missing.join(', ')}. Add them, or import into a new table with --table.`,
+    `"${config.table}" has no column for: ${missing.join(', ')}. Correct the header, add the columns, or import into a new table with --table.`,
   );
 }
 

@@ -27,6 +27,7 @@ export interface Readings {
   flat: () => FileTree;
   /** What there is to say about its syntax. */
   syntax?: string;
+  isJson?: boolean;
   skipped?: SkippedLine[];
 }
 

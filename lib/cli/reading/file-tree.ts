@@ -43,6 +43,8 @@ export interface FileTree {
   outside?: OutsideParents;
   /** The file says nothing about parents. */
   isFlat?: boolean;
+  /** Its values have JSON's types, and are not all text. */
+  isJson?: boolean;
   skipped?: SkippedLine[];
   warnings?: string[];
 }

@@ -38,7 +38,7 @@ export async function readFileTree(
     readings.syntax === undefined ? possibleTitle(tree) : undefined,
   ];
   for (const warning of [...(tree.warnings ?? []), ...slips]) if (warning) notice(warning);
-  return { ...tree, summary: summaryOf(tree, readings) };
+  return { ...tree, isJson: readings.isJson, summary: summaryOf(tree, readings) };
 }
 
 export function assertSelfContained({ outside }: FileTree): void {

@@ -115,6 +115,16 @@ export function treeOfPathColumn(
       ? `names ${place}, with no separator in any`
       : `paths ${place}, split at "${separator}"`;
   const tree = treeOfPaths(sheet, { description, columns: [column], pathOf }, flags);
+  const areNumbers =
+    separator === '.' && sheet.rows.every((row) => /^[\d.]+$/.test(textOf(row[column])));
+  if (areNumbers && nameColumn(sheet.headers, flags) === undefined && sheet.headers.length > 1) {
+    return {
+      ...tree,
+      warnings: [
+        'The names are the last numbers of the paths. If a column holds better ones, name it with --name.',
+      ],
+    };
+  }
   for (const [name, row] of unsplit) {
     const other = otherSeparatorIn(name, roots);
     if (other === undefined) continue;

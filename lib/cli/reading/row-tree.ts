@@ -1,7 +1,7 @@
 import { ROOT } from '../../outline/outline';
 import { badInput } from '../failure';
 import { fieldsOf, type FileTree } from './file-tree';
-import { idColumn, nameColumn } from './headers';
+import { idColumn, nameColumn, quoted } from './headers';
 import { textOf, type ReadFlags, type Sheet } from './sheet';
 
 /** Data tools often save a column of whole numbers as floats: 12.0 for 12. */
@@ -58,6 +58,9 @@ export interface RowShape {
 export function treeOfRows(sheet: Sheet, shape: RowShape, flags: ReadFlags): FileTree {
   const { description, parents, used = [], id = idColumn(sheet.headers, flags) } = shape;
   const name = nameColumn(sheet.headers, flags);
+  const documents = [...(sheet.documents ?? [])].filter((column) =>
+    sheet.rows.some((row) => /^\[?\{/.test(textOf(row[column]))),
+  );
   return {
     description,
     parents,
@@ -65,6 +68,12 @@ export function treeOfRows(sheet: Sheet, shape: RowShape, flags: ReadFlags): Fil
     idsAreNames: id !== undefined && id === name,
     fields: fieldsOf(sheet, [id === name ? undefined : id, ...used], name),
     lineOf: sheet.lineOf,
+    warnings:
+      documents.length > 0
+        ? [
+            `The objects in ${quoted(sheet.headers, ...documents)} are no nodes, and are kept as JSON text.`,
+          ]
+        : [],
   };
 }
 

@@ -7,11 +7,16 @@ const USUAL = [...ARROWS, '::', '>', ' / ', '|', '\\', '/'];
 /** These stand inside names so often that the paths have to prove them. */
 const RARE = [':', '.', ';', ' - '];
 
+/** Not those of "https://". */
+const SLASH = /(?<!^\w+:\/)\/(?<!^\w+:\/(?=\/))/;
+
 /** How well a separator explains some texts. Each number counts texts. */
 export interface Split {
   separator: string;
   /** It stands in them. */
   split: number;
+  /** It stands in them twice or more. */
+  deep: number;
   /** The path of their parent is among the texts too. */
   listed: number;
   /** Their first step is that of another text. */
@@ -24,6 +29,7 @@ function measure(texts: string[], separator: string): Split {
   const result = {
     separator,
     split: countWhere(texts, (text) => text.includes(separator)),
+    deep: 0,
     listed: 0,
     shared: 0,
   };
@@ -36,6 +42,7 @@ function measure(texts: string[], separator: string): Split {
   for (const path of paths) {
     const end = path.lastIndexOf(separator);
     if (end < 0) continue;
+    if (path.indexOf(separator) < end) result.deep += 1;
     if (known.has(path.slice(0, end).trim())) result.listed += 1;
     if (firstSteps.get(firstOf(path)) !== 1) result.shared += 1;
   }
@@ -65,7 +72,7 @@ export function findSeparator(given: string[], arePaths: boolean): Split | undef
     most > 0 ? measure(texts, USUAL[counts.findIndex((n) => n * 2 >= most)]) : undefined;
   if (usual && isArrow(usual.separator) && usual.shared > 0) return usual;
 
-  const isProven = ({ separator, split, listed, shared }: Split): boolean => {
+  const isProven = ({ separator, split, deep, listed, shared }: Split): boolean => {
     if (separator === '.' && !arePaths && areDecimals(texts)) return false;
     // The dots in file names do not count against the folders that they share.
     if (usual && usual.shared * 2 > usual.split && usual.split >= split) return false;
@@ -73,8 +80,7 @@ export function findSeparator(given: string[], arePaths: boolean): Split | undef
       return listed > (usual?.listed ?? 0) && (!usual || split >= usual.split / 2);
     }
     // File names share what stands before their one dot.
-    const isDeep =
-      separator !== '.' || countWhere(texts, (text) => /\..+\./.test(text)) * 2 > split;
+    const isDeep = separator !== '.' || deep * 2 > split;
     return arePaths && separator !== ' - ' && isDeep && split > 2 * most && shared * 2 > split;
   };
   return RARE.map((separator) => measure(texts, separator)).find(isProven) ?? usual;
@@ -82,11 +88,14 @@ export function findSeparator(given: string[], arePaths: boolean): Split | undef
 
 /** Whether texts of unknown meaning are paths, of which there are `total`. */
 export function evidenceOfPaths(
-  { separator, split, listed, shared }: Split,
+  { separator, split, deep, listed, shared }: Split,
   total: number,
 ): Evidence {
   if (separator === ' - ') return 'faint';
-  if (RARE.includes(separator)) return listed > 1 && split * 3 >= total ? 'shown' : 'faint';
+  // "Node.js" is no child of "Node".
+  if (RARE.includes(separator)) {
+    return deep > 0 && listed > 1 && split * 3 >= total ? 'shown' : 'faint';
+  }
   if (isArrow(separator)) return shared > 0 || split * 10 >= total ? 'shown' : 'faint';
   if (split * 2 >= total || (shared * 2 > split && split * 5 >= total)) return 'shown';
   return shared * 2 > split ? 'possible' : 'faint';
@@ -95,9 +104,9 @@ export function evidenceOfPaths(
 /** A separator at either end is ignored. Undefined if a name is empty. */
 export function splitPath(text: string, separator: string | undefined): string[] | undefined {
   const plain = text.replaceAll('\u00a0', ' ');
-  const names = (separator === undefined ? [plain] : plain.split(separator)).map((name) =>
-    name.trim(),
-  );
+  const names = (
+    separator === undefined ? [plain] : plain.split(separator === '/' ? SLASH : separator)
+  ).map((name) => name.trim());
   const path = names.slice(names[0] === '' ? 1 : 0, names.at(-1) === '' ? -1 : undefined);
   return path.length > 0 && !path.includes('') ? path : undefined;
 }

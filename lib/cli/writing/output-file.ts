@@ -19,8 +19,11 @@ async function isSqliteFile(path: string): Promise<boolean> {
 }
 
 /** Call it before connecting: to close a file is to give up all of the process's locks on it. */
-export async function assertNoDatabase(path: string): Promise<void> {
+export async function assertReplaceable(path: string, knexfile?: string): Promise<void> {
   const real = await realpath(path).catch(() => path);
+  if (knexfile !== undefined && real === (await realpath(knexfile))) {
+    throw badInput(`${path} is the knexfile. Choose another --output.`);
+  }
   if ((await isSqliteFile(real)) || (await isSqliteFile(real.replace(/-(wal|shm|journal)$/, '')))) {
     throw badInput(
       `${path} belongs to an SQLite database, which the export would destroy. Choose another --output.`,

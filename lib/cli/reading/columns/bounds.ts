@@ -13,7 +13,7 @@ function treeOfBounds(sheet: Sheet, left: number, right: number, flags: ReadFlag
   const { ids, parents, misfits } = outlineFromBounds(spans);
   if (misfits.length > 0) {
     throw badInput(
-      `Line ${sheet.lineOf(Number(misfits[0]))} has bounds that are missing, reversed, or cross those of another row.`,
+      `Line ${sheet.lineOf(Number(misfits[0]))} has bounds that are missing, reversed, or cross those of another row. If several trees count their bounds each from the start, import them one at a time.`,
     );
   }
   const order = ids.map(Number);

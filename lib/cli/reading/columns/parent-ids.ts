@@ -111,6 +111,11 @@ export function claimParentIds(sheet: Sheet, flags: ReadFlags): Claim | undefine
   const { headers } = sheet;
   const parent = parentColumn(headers, flags);
   if (parent === undefined) return choosesColumns(flags) ? undefined : claimByValues(sheet, flags);
+  if (sheet.documents?.has(parent)) {
+    throw badInput(
+      `"${headers[parent]}" holds objects or lists, where each parent should be one id.`,
+    );
+  }
   const columns = findLinkColumns(sheet, parent, flags);
   if (columns) return claimOf(sheet, columns, 'stated', flags);
   idColumn(headers, flags, parent);
@@ -132,7 +137,7 @@ function withLevels(sheet: Sheet, tree: FileTree, flags: ReadFlags): FileTree {
       !isOutside(tree, tree.parents[at]) &&
       pathAt(at).slice(0, -1).join('\0') !== pathAt(tree.parents[at]).join('\0'),
   );
-  const warnings = [];
+  const warnings = [...(tree.warnings ?? [])];
   if (odd.length > 0 && flags.parent === undefined) {
     const byLevels = { ...flags, levels: levels.map((at) => sheet.headers[at]) };
     const advice = attempt(() => claimLevels(sheet, byLevels)?.read())

@@ -10,7 +10,7 @@ import { pathLines } from '../lines/paths';
 import { findSeparator } from '../separators';
 import { squash, type ReadFlags } from '../sheet';
 import { claimGraph, graphOf } from './graph';
-import { claimKeys, isKeyed } from './keys';
+import { claimChildLists, claimKeys, isKeyed } from './keys';
 import { hasChildrenKey, isChildrenKey, isRootOf, objectReadings } from './nested';
 import { areRecordsByKey, looksLikeNode } from './objects';
 import { parseJson } from './parse';
@@ -80,6 +80,7 @@ export function jsonReadings(text: string, flags: ReadFlags): Readings {
   const place = `The nodes are under "${keys.join('.')}"${ignored.length > 0 ? `. Left out beside it: ${ignored.slice(0, 10).join(', ')}` : ''}.`;
   return {
     ...contentReadings(file, value, flags),
+    isJson: true,
     syntax: keys.length > 0 ? `${JSON_SYNTAX} ${place}` : JSON_SYNTAX,
   };
 }
@@ -111,7 +112,10 @@ function contentReadings(file: JsonFile, content: unknown, flags: ReadFlags): Re
   if (!isNamed || flags.children !== undefined || choosesColumns(flags)) {
     return objectReadings(file, [content].flat(), flags);
   }
-  return { claims: [claimKeys(file, content, flags)], flat: noList };
+  return {
+    claims: [claimChildLists(file, content, flags), claimKeys(file, content, flags)],
+    flat: noList,
+  };
 }
 
 function linesOfStrings(text: string, strings: string[]): Line[] {

@@ -1,7 +1,9 @@
+import { isRecord } from '../../../input/options';
 import { ROOT } from '../../../outline/outline';
 import { badInput } from '../../failure';
 import { rowCounter } from '../../limits';
 import type { Claim, Evidence } from '../claims';
+import { treeOfEdges } from '../columns/edges';
 import { lineAt } from '../decode';
 import { nameField, type Field, type FileTree } from '../file-tree';
 import type { ReadFlags } from '../sheet';
@@ -18,6 +20,7 @@ export function isKeyed(content: unknown): boolean {
     const value = pending.pop();
     if (isScalar(value)) return false;
     for (const inner of Object.values(value ?? {})) {
+      if (Array.isArray(value) && Array.isArray(inner)) return false;
       if (!Array.isArray(value) || typeof inner !== 'string') pending.push(inner);
     }
   }
@@ -82,4 +85,30 @@ export function claimKeys(
   if (isKeyed(content) || flags.layout === 'keys') return claim('shown');
   // The keys of nodes, such as "id" and "name", would become nodes themselves.
   return isScalar(content) || holdsNodeObjects(content) ? undefined : claim('possible');
+}
+
+/** Lists of children under their parents' names, where a child may have a list of its own further on. */
+export function claimChildLists(
+  { text }: JsonFile,
+  content: unknown,
+  flags: ReadFlags,
+): Claim | undefined {
+  const entries = isRecord(content) ? Object.entries(content) : [];
+  const isNames = (list: unknown): list is string[] =>
+    Array.isArray(list) && list.every((name) => typeof name === 'string');
+  if (!entries.every(([, list]) => isNames(list))) return undefined;
+  const edges = entries.flatMap(([key, list]) => (list as string[]).map((name) => [key, name]));
+  const [keys, children] = [
+    new Set(entries.map(([key]) => key)),
+    new Set(edges.map(([, name]) => name)),
+  ];
+  if (!edges.some(([key, name]) => key !== name && keys.has(name))) return undefined;
+  const rows = [...[...keys].filter((key) => !children.has(key)).map((key) => ['', key]), ...edges];
+  const lineOf = (row: number): number =>
+    lineAt(text, text.indexOf(JSON.stringify(rows[row][0] || rows[row][1])));
+  const read = (): FileTree => ({
+    ...treeOfEdges({ headers: ['parent', 'child'], rows, lineOf }, [0, 1], flags),
+    description: "each name's children in a list, wherever the name stands",
+  });
+  return { evidence: 'shown', flag: '--layout edges', read };
 }

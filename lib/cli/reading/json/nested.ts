@@ -6,9 +6,9 @@ import { attempt, flagWith, type Claim, type Readings } from '../claims';
 import { columnReadings } from '../columns';
 import { claimParentIds } from '../columns/parent-ids';
 import { isOutside, type FileTree } from '../file-tree';
-import { choosesColumns, parentColumn, quoted } from '../headers';
+import { choosesColumns, parentColumn } from '../headers';
 import { treeOfRows } from '../row-tree';
-import { squash, textOf, type ReadFlags } from '../sheet';
+import { squash, type ReadFlags } from '../sheet';
 import type { JsonFile } from './index';
 import { looksLikeNode, sheetOfObjects, type ObjectSheet } from './objects';
 
@@ -82,13 +82,7 @@ function findListKeys(tops: unknown[]): Map<string, ListKey> {
 function treeOfNesting(sheet: ObjectSheet, keys: string[], flags: ReadFlags): FileTree {
   if (sheet.rows.length === 0) throw badInput('The file has no rows.');
   const description = `objects nested under ${keys.map((key) => `"${key}"`).join(' and ')}`;
-  const warnings = [...(sheet.documents ?? [])]
-    .filter((column) => sheet.rows.some((row) => textOf(row[column]).startsWith('[{')))
-    .map(
-      (column) =>
-        `${quoted(sheet.headers, column)} holds lists of objects, which are kept as JSON text.`,
-    );
-  return { ...treeOfRows(sheet, { description, parents: sheet.parents }, flags), warnings };
+  return treeOfRows(sheet, { description, parents: sheet.parents }, flags);
 }
 
 /** Nested objects may name their parents too. Where the two disagree, a flag has to choose. */
@@ -142,14 +136,16 @@ export function objectReadings(
     // Lists of related nodes repeat ids, which children do not.
     const isTree = (): boolean => !!attempt(() => treeOfNesting(sheet, proven, flags));
     const mayBeFlat = attempt(() => parentColumn(sheet.headers, flags)) !== undefined;
-    if (!mayBeFlat || isTree())
+    if (!mayBeFlat || isTree()) {
       return { claims: nestedClaims(sheet, proven, flags), flat: noFlatList };
+    }
   }
 
   const sheet = follow([]);
   const keys = candidates.filter((key) => isChildrenKey(key, flags));
-  if (sheet.parents.some((parent) => parent !== ROOT))
+  if (sheet.parents.some((parent) => parent !== ROOT)) {
     return { claims: nestedClaims(sheet, keys, flags), flat: noFlatList };
+  }
   const readings = columnReadings(sheet, flags);
   // Empty lists of children say that these are roots, which only a parent column overrules.
   if (isDeclared && !choosesColumns(flags) && parentColumn(sheet.headers, flags) === undefined) {
@@ -158,7 +154,10 @@ export function objectReadings(
       flat: readings.flat,
     };
   }
-  if (!isOpen || candidates.length === 0) return readings;
+  const areNodes =
+    tops.every(looksLikeNode) ||
+    [...listKeys.values()].some((found) => found.holdsObjects && found.isAlike);
+  if (!isOpen || !areNodes || candidates.length === 0) return readings;
   const possible: Claim = {
     evidence: 'possible',
     flag: flagWith('children', candidates.join()),

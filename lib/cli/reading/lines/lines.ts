@@ -36,6 +36,19 @@ function toLine(content: string, line: number): Line {
   return { line, indent: indent.replaceAll('\u00a0', ' '), text: content.trim() };
 }
 
+/** Markdown may also underline a heading. */
+function withHashHeadings(lines: Line[]): Line[] {
+  const markOf = (at: number): string | undefined =>
+    at > 0 && lines.at(at)?.line === lines[at - 1].line + 1
+      ? /^(=|-)\1{2,}$/.exec(lines[at].text)?.[1]
+      : undefined;
+  return lines.flatMap((line, at) => {
+    if (markOf(at)) return [];
+    const mark = markOf(at + 1);
+    return mark ? { ...line, text: `${mark === '=' ? '#' : '##'} ${line.text}` } : line;
+  });
+}
+
 export function splitLines(text: string, isTableFile: boolean): Line[] {
   const countLine = rowCounter({ characters: text.length });
   const lines = text.split(/\r\n?|\n/).flatMap((content, at) => {
@@ -43,7 +56,7 @@ export function splitLines(text: string, isTableFile: boolean): Line[] {
     countLine(CELLS_PER_LINE);
     return toLine(content, at + 1);
   });
-  if (!isTableFile) return lines;
+  if (!isTableFile) return /^={3,}\s*$/m.test(text) ? withHashHeadings(lines) : lines;
   const cells = asCells(lines);
   const first = cells.at(0);
   // A root of that name would start other lines too.

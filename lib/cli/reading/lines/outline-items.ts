@@ -12,13 +12,18 @@ export interface Item extends Line {
 
 const HEADING = /^(#{1,6})\s+(.*?)[\s#]*$/;
 /** The lines and twigs of a drawn tree. */
-const TWIG = /^[\s│|]*(?:[├└][─-]+|[|`+\\]-{2,})[┬>]?\s?/;
+const TWIG = /^[\s│|]*(?:[├└][─-]+|[|`]-{2,}|[+\\]-+(?=[^>]))[┬>]?\s?/;
+/** Windows draws no twig for a file. */
+const TRUNKS = /^[\s│|]+/;
 const LETTER = /^(?:[a-z]|[ivx]+)[.)]\s+/;
 /** The sum below a drawn tree, a drawn trunk, and a rule. */
-const DECORATION = /^(\d+ director(y|ies)(, \d+ files?)?|[│|\s]+|[-=*_]{3,}|<!--.*-->)$/;
+const DECORATION =
+  /^(\d+ director(y|ies)(, \d+ files?)?|Folder PATH listing.*|Volume serial number .*|[│|\s]+|[-=*_]{3,}|<!--.*-->)$/;
 
 function toItem(line: Line, isList: boolean, isDrawn: boolean): Item {
-  const twig = isDrawn ? TWIG.exec(line.indent + line.text)?.[0] : undefined;
+  const twig = isDrawn
+    ? (TWIG.exec(line.indent + line.text) ?? TRUNKS.exec(line.indent + line.text))?.[0]
+    : undefined;
   if (twig) {
     return {
       ...line,

@@ -1,7 +1,7 @@
 import { flagWith, type Claim } from '../claims';
 import type { FileTree } from '../file-tree';
 import { treeOfPathColumn } from '../path-tree';
-import { evidenceOfPaths, findSeparator, type Split } from '../separators';
+import { evidenceOfPaths, findSeparator, isArrow, type Split } from '../separators';
 import { areDistinct, type ReadFlags, type Sheet } from '../sheet';
 import { BULLET, mostlyMatch, ORDINAL, withoutTitles, type Line } from './lines';
 
@@ -49,7 +49,14 @@ export function pathLines(given: Line[], flags: ReadFlags): PathLines {
     : given;
   const idForm = idFormOf(lines, flags);
   const paths = lines.map(({ text }) => idForm?.exec(text)?.[2] ?? text);
-  const split = flags.separator === undefined ? findSeparator(paths, false) : undefined;
+  let split = flags.separator === undefined ? findSeparator(paths, false) : undefined;
+  // For a hint, the separator is the one that would be best if these were paths.
+  if (
+    flags.separator === undefined &&
+    (!split || evidenceOfPaths(split, lines.length) === 'faint')
+  ) {
+    split = findSeparator(paths, true);
+  }
   const separator = flags.separator ?? split?.separator;
 
   const read = (splitAt?: string): FileTree => {
@@ -77,8 +84,18 @@ export function pathLines(given: Line[], flags: ReadFlags): PathLines {
   });
   if (separator === undefined) return { flat };
   const evidence = split ? evidenceOfPaths(split, lines.length) : 'stated';
+  const readPaths = (): FileTree => {
+    const tree = read(separator);
+    if (!split || split.shared > 0 || split.split < 2 || isArrow(separator)) return tree;
+    return {
+      ...tree,
+      warnings: [
+        `No two paths share a step. If "${separator}" is part of the names, pass --layout flat.`,
+      ],
+    };
+  };
   return {
-    claim: { evidence, flag: flagWith('separator', separator), read: () => read(separator) },
+    claim: { evidence, flag: flagWith('separator', separator), read: readPaths },
     split,
     flat,
   };
