@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import { toJson } from '../input/values';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { insertRows } from '../rows/write-rows';
 import { isKnexSql, sql, toRaw } from '../sql';
@@ -25,9 +26,7 @@ function lengthOf(value: unknown): number {
   if (ArrayBuffer.isView(value)) return value.byteLength;
   if (typeof value !== 'object' || value === null) return 20;
   if (Array.isArray(value)) return value.reduce((sum: number, part) => sum + lengthOf(part), 2);
-  return JSON.stringify(value, (_, part: unknown) =>
-    typeof part === 'bigint' ? String(part) : part,
-  ).length;
+  return toJson(value).length;
 }
 
 function sizeOf(knex: Knex, row: unknown[]): Size {

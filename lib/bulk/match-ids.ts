@@ -3,10 +3,9 @@ import type { NodeKey } from '../input/node-key';
 import { NEW } from '../outline/rearrangement';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { unfitValue } from '../queries/read-errors';
-import { selectFrom } from '../queries/selection';
 import { storedSpellings } from '../rows/id-spellings';
-import { selectRecords } from '../rows/select-records';
-import { isTrashed, nodeColumns, type NodeRecord } from '../rows/stored-node';
+import { loadRecords } from '../rows/load-nodes';
+import { isTrashed } from '../rows/stored-node';
 import { inBatches } from './batches';
 
 const BATCH_IDS = 5000;
@@ -45,19 +44,12 @@ export async function matchIds(
 
 async function assertNotStored(context: ForestContext, keys: NodeKey[]): Promise<void> {
   if (keys.length === 0) return;
-  const where = context.dialect.inIds(
-    context.names.row.id,
-    keys.map(({ id }) => id),
-  );
-  const statement = selectFrom(context, nodeColumns(context), { where, isLookup: true });
-  const records = await selectRecords<NodeRecord>(context, statement, keys).catch(
-    (error: unknown) => {
-      const unfit = hasCode(error, 'NODE_NOT_FOUND')
-        ? unfitValue(error.cause, context, keys)
-        : undefined;
-      throw unfit === undefined ? error : unusableId(context, String(unfit));
-    },
-  );
+  const records = await loadRecords(context, keys).catch((error: unknown) => {
+    const unfit = hasCode(error, 'NODE_NOT_FOUND')
+      ? unfitValue(error.cause, context, keys)
+      : undefined;
+    throw unfit === undefined ? error : unusableId(context, String(unfit));
+  });
   const first = records.at(0);
   if (!first) return;
   const reason = isTrashed(first)

@@ -1,3 +1,4 @@
+import { groupBy } from '../group-by';
 import { ROOT } from './outline';
 
 export const NEW = -1;
@@ -66,11 +67,7 @@ export function planSteps(
   readRanks?: number[],
 ): Step[] {
   const { parents, stored } = wanted;
-  const childrenOf = new Map<number, number[]>();
-  parents.forEach((parent, at) => {
-    const children = childrenOf.get(parent) ?? [];
-    if (children.push(at) === 1) childrenOf.set(parent, children);
-  });
+  const childrenOf = groupBy(parents.keys(), (at) => parents[at]);
   const isNew = (at: number): boolean => at !== ROOT && stored[at] === NEW;
   const keepsParent = (at: number): boolean =>
     !isNew(at) &&

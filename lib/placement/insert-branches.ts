@@ -11,7 +11,7 @@ import { selectRecords } from '../rows/select-records';
 import { boundsColumns, type NodeRecord } from '../rows/stored-node';
 import { join, sql } from '../sql';
 import { assertBranchesStored } from './check-branches';
-import { placementColumns, placementIn, placementValues, type Placement } from './new-row';
+import { columnsKey, newRowColumns, newRowValues, placementIn, type Placement } from './new-row';
 import type { Slot } from './slot';
 
 const MAX_LISTED_BOUNDS = 500;
@@ -33,8 +33,8 @@ function groupNodes({ nodes, parents }: FlatValues): number[][] {
   const rounds: Map<string, number[]>[] = [];
   const roundOf = new Int32Array(nodes.length);
   const groupOf: number[][] = [];
-  nodes.forEach(({ columns }, at) => {
-    const shape = Object.keys(columns).join('\0');
+  nodes.forEach((node, at) => {
+    const shape = columnsKey(node);
     const parent = parents[at];
     if (parent !== ROOT) {
       const joinsParent =
@@ -69,12 +69,9 @@ export interface InsertDetails {
 function fromValues(locked: LockedContext, { nodes }: FlatValues): BatchMaker {
   return (group, placementOf) => {
     function* rows(): Generator<unknown[]> {
-      for (const at of group) {
-        yield [...Object.values(nodes[at].columns), ...placementValues(locked, placementOf(at))];
-      }
+      for (const at of group) yield newRowValues(locked, nodes[at], placementOf(at));
     }
-    const columns = [...Object.keys(nodes[group[0]].columns), ...placementColumns(locked)];
-    return insertBatches(locked, columns, rows());
+    return insertBatches(locked, newRowColumns(locked, nodes[group[0]]), rows());
   };
 }
 

@@ -69,7 +69,7 @@ export async function assertScope(
   );
 }
 
-export async function assertParent(
+async function assertParent(
   context: ForestContext,
   { parent: named }: ParsedValues,
   parent: string | null,

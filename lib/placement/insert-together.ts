@@ -1,4 +1,5 @@
 import { assertIdsDoNotRepeat } from '../bulk/repeated-ids';
+import { groupBy } from '../group-by';
 import { agreesWith } from '../input/scope';
 import { gapIn, place, type Gap } from '../intervals/placement';
 import { larger, smaller, type Interval } from '../intervals/space';
@@ -69,12 +70,11 @@ async function readSlots(
   locked: LockedContext,
   inserts: PlainInsert[],
 ): Promise<(Slot | undefined)[]> {
-  const keys = inserts.map(({ target }) => readKey(locked, target));
-  const byKey = new Map<string, EndTarget[]>(keys.map((key) => [key, []]));
-  inserts.forEach(({ target }, at) => byKey.get(keys[at])?.push(target));
+  const targets = inserts.map(({ target }) => target);
+  const byKey = groupBy(targets, (target) => readKey(locked, target));
   const results = await readTogether(
     locked,
-    Array.from(byKey.values(), (targets) => gapsRead(locked, targets)),
+    Array.from(byKey.values(), (group) => gapsRead(locked, group)),
   );
 
   const slots = new Map<string, Map<string | null, Slot>>();
@@ -87,7 +87,9 @@ async function readSlots(
       });
     slots.set(key, new Map(found));
   });
-  return inserts.map(({ target }, at) => slots.get(keys[at])?.get(target.anchor?.id ?? null));
+  return targets.map((target) =>
+    slots.get(readKey(locked, target))?.get(target.anchor?.id ?? null),
+  );
 }
 
 /** Targets with one key share a read. Where a probe can seek by its row, many parents do. */

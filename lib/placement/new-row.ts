@@ -1,5 +1,6 @@
 import { equalsOrIsNull } from '../dialects/common';
 import type { ScopeValues } from '../input/scope';
+import type { ParsedValues } from '../input/values';
 import { boundAt, type Spread } from '../intervals/placement';
 import type { Interval } from '../intervals/space';
 import { hasBounds } from '../queries/conditions';
@@ -44,7 +45,24 @@ export function placementValues(context: TreeContext, placement: Placement): unk
   });
 }
 
-/** The same for values that are ready to be bound, or are SQL. */
+/** A column that a row leaves out has to get its default, so only rows with one key share a statement. */
+export function columnsKey({ columns }: ParsedValues): string {
+  return Object.keys(columns).join('\0');
+}
+
+export function newRowColumns(context: TreeContext, { columns }: ParsedValues): string[] {
+  return [...Object.keys(columns), ...placementColumns(context)];
+}
+
+export function newRowValues(
+  context: TreeContext,
+  { columns }: ParsedValues,
+  placement: Placement,
+): unknown[] {
+  return [...Object.values(columns), ...placementValues(context, placement)];
+}
+
+/** `placementValues` for values that are ready to be bound, or are SQL. */
 export function inPlacementOrder(
   context: TreeContext,
   { lft, rgt, parent, depth, children, forest }: Record<keyof Placement, unknown>,

@@ -17,7 +17,7 @@ import { hasCounterOrTouch } from '../rows/counters-and-touch';
 import { all, ALWAYS, join, sql, Sql } from '../sql';
 import type { AnyRow } from '../types';
 import { nearestBound } from './adjacent-gap';
-import { inPlacementOrder, placementColumns } from './new-row';
+import { inPlacementOrder, newRowColumns } from './new-row';
 import { EDGE, GAP, LARGEST_BOUND, placementInSql, toTicks, WIDTH } from './placement-in-sql';
 import type { PlainInsert } from './plain-insert';
 
@@ -91,7 +91,7 @@ function statementFor(
     read: [...parent.variables, ...readGap(context, target)],
     steps,
     fits,
-    insert: insertInto(context, [...Object.keys(values.columns), ...placementColumns(context)]),
+    insert: insertInto(context, newRowColumns(context, values)),
     values: join([...Object.values(values.columns).map(bindable), ...placement]),
     isPlaced: all(inForest(context, bare, undefined), isSound),
     placedRows: rowsOf(context, bare, undefined, isSound),

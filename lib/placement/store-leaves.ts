@@ -10,7 +10,7 @@ import { postProcessRow, wholeRow } from '../rows/caller-rows';
 import { insertRows } from '../rows/write-rows';
 import { execute, integer, join, physicalName, selectRows, sql, type Sql } from '../sql';
 import type { AnyRow } from '../types';
-import { hasPlace, placementColumns, placementValues, type Placement } from './new-row';
+import { columnsKey, hasPlace, newRowColumns, newRowValues, type Placement } from './new-row';
 
 export interface NewLeaf {
   values: ParsedValues;
@@ -28,9 +28,8 @@ export async function storeLeaves(locked: LockedContext, leaves: NewLeaf[]): Pro
   return rows;
 }
 
-/** A column that a row leaves out has to get its default, so such rows cannot share a statement. */
 function runsOfSameColumns(leaves: NewLeaf[]): NewLeaf[][] {
-  const shapes = leaves.map(({ values }) => Object.keys(values.columns).join('\0'));
+  const shapes = leaves.map(({ values }) => columnsKey(values));
   const runs: NewLeaf[][] = [];
   leaves.forEach((leaf, at) => {
     if (shapes[at] === shapes[at - 1]) runs[runs.length - 1].push(leaf);
@@ -43,11 +42,8 @@ async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<Any
   const { knex, names, dialect, config } = locked;
   const insert = insertRows(
     locked,
-    [...Object.keys(leaves[0].values.columns), ...placementColumns(locked)],
-    leaves.map(({ values, placement }) => [
-      ...Object.values(values.columns),
-      ...placementValues(locked, placement),
-    ]),
+    newRowColumns(locked, leaves[0].values),
+    leaves.map(({ values, placement }) => newRowValues(locked, values, placement)),
   );
   const places = leaves.map(
     ({ placement }, at) => sql`when ${hasPlace(locked, placement)} then '${integer(at)}'`,

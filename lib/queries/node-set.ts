@@ -1,4 +1,5 @@
 import { NestedSetError } from '../errors';
+import { groupBy } from '../group-by';
 import { nodeKeys, type NodeKey } from '../input/node-key';
 import { agreesWith, isComplete, scopeKey } from '../input/scope';
 import { all, any, sql, type Sql } from '../sql';
@@ -54,11 +55,7 @@ export function isInSet(context: TreeContext, columns: Columns, { keys, query }:
     return hasId(keys);
   }
 
-  const byScope = new Map<string, NodeKey[]>();
-  for (const key of keys) {
-    const group = byScope.get(scopeKey(key.carriedScope ?? [])) ?? [];
-    if (group.push(key) === 1) byScope.set(scopeKey(key.carriedScope ?? []), group);
-  }
+  const byScope = groupBy(keys, ({ carriedScope = [] }) => scopeKey(carriedScope));
   const hasKey = Array.from(byScope.values(), (group) =>
     all(hasId(group), hasScope(context, columns, group[0].carriedScope ?? [])),
   );

@@ -12,7 +12,7 @@ import { selectRecords } from './select-records';
 // A database may find other texts equal to an id than the one that it gives back: an upper-case
 // UUID, '07' for 7, or whatever a collation ignores. Only the database can tell.
 
-const isPlainInteger = (id: string): boolean => /^(0|-?[1-9]\d*)$/.test(id);
+export const isPlainInteger = (id: string): boolean => /^(0|-?[1-9]\d*)$/.test(id);
 
 /** Whether a caller's id names the stored one. It is NODE_NOT_FOUND if the column refuses it. */
 export async function isSameId(

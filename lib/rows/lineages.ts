@@ -1,4 +1,5 @@
 import { NestedSetError } from '../errors';
+import { groupBy } from '../group-by';
 import { nodeId } from '../input/node';
 import { nodeKey, type NodeKey } from '../input/node-key';
 import { agreesWith, scopeKey, type PartialScope } from '../input/scope';
@@ -36,12 +37,7 @@ export async function loadLineages(
   )) as AnyRow[];
 
   const parents = parentsIn(rows, config);
-  const indexesOf = new Map<string, number[]>();
-  rows.forEach((row, at) => {
-    const id = nodeId(row, config.idColumn);
-    if (!indexesOf.has(id)) indexesOf.set(id, []);
-    indexesOf.get(id)?.push(at);
-  });
+  const indexesOf = groupBy(rows.keys(), (at) => nodeId(rows[at], config.idColumn));
   const unmatched = rows.length > 0 ? keys.filter(({ id }) => !indexesOf.has(id)) : [];
   const spellings = await storedSpellings(context, unmatched);
   const lineages: AnyRow[][] = [];

@@ -2,10 +2,8 @@ import { listedTwice } from '../errors';
 import type { NodeKey } from '../input/node-key';
 import { scopeKey } from '../input/scope';
 import type { LockedContext } from '../queries/context';
-import { selectFrom } from '../queries/selection';
-import { loadNode } from './load-nodes';
-import { selectRecords } from './select-records';
-import { nodeColumns, toStoredNode, type NodeRecord, type StoredNode } from './stored-node';
+import { loadNode, loadRecords } from './load-nodes';
+import { toStoredNode, type NodeRecord, type StoredNode } from './stored-node';
 
 export interface ListedNode {
   locked: LockedContext;
@@ -20,12 +18,7 @@ export async function loadListed(forests: LockedContext[], keys: NodeKey[]): Pro
   const found = new Map<LockedContext, Map<string, NodeRecord>>();
   for (const locked of new Set(forests)) {
     const own = keys.filter((_, at) => forests[at] === locked);
-    const where = locked.dialect.inIds(
-      locked.names.row.id,
-      own.map(({ id }) => id),
-    );
-    const statement = selectFrom(locked, nodeColumns(locked), { where, isLookup: true });
-    const records = await selectRecords<NodeRecord>(locked, statement, own);
+    const records = await loadRecords(locked, own);
     found.set(locked, new Map(records.map((record) => [record.id, record])));
   }
 

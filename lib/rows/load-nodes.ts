@@ -58,6 +58,19 @@ export async function loadIds(
   return (await loadKeys(context, selection, tail)).map(({ id }) => id);
 }
 
+/** The records of those nodes that exist, in no order. */
+export function loadRecords(context: TreeContext, keys: NodeKey[]): Promise<NodeRecord[]> {
+  const where = context.dialect.inIds(
+    context.names.row.id,
+    keys.map(({ id }) => id),
+  );
+  return selectRecords(
+    context,
+    selectFrom(context, nodeColumns(context), { where, isLookup: true }),
+    keys,
+  );
+}
+
 /** Reads some columns of one node, which must exist. */
 export async function readNode<Row>(
   context: ForestContext,

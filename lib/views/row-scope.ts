@@ -1,12 +1,10 @@
 import { field, nodeId } from '../input/node';
+import { toJson } from '../input/values';
 import type { NestedSetConfig } from '../types';
 
 /** A row's scope values as one text. Rows with the same text are in the same forest. */
 export function scopeText(row: object, config: NestedSetConfig): string {
-  return JSON.stringify(
-    config.scope.map((column) => field(row, column)),
-    (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value),
-  );
+  return toJson(config.scope.map((column) => field(row, column)));
 }
 
 /** The same without what collations commonly ignore: case, accents and trailing spaces. */

@@ -1,17 +1,19 @@
 import { inBatches } from '../../bulk/batches';
+import { groupBy } from '../../group-by';
 import { ROOT } from '../../outline/outline';
 import { withDeleted, type ForestContext, type TreeContext } from '../../queries/context';
 import { preorder } from '../../queries/ordering';
 import { selectFrom, type Selection } from '../../queries/selection';
-import { storedSpellings } from '../../rows/id-spellings';
+import { isPlainInteger, storedSpellings } from '../../rows/id-spellings';
+import { loadRecords } from '../../rows/load-nodes';
 import { selectRecords } from '../../rows/select-records';
-import { isTrashed, nodeColumns, type NodeRecord } from '../../rows/stored-node';
+import { isTrashed, nodeColumns } from '../../rows/stored-node';
 import { join, quotePhysical, sql, type Sql } from '../../sql';
 import { badInput } from '../failure';
 import { isOutside } from '../reading/file-tree';
 import { comparable, textOf } from '../reading/sheet';
 import { count } from '../terminal';
-import { isInteger, type ImportSource } from './source';
+import type { ImportSource } from './source';
 
 /** The stored id of each node of the file that the table has. */
 export type Matches = Map<number, string>;
@@ -49,15 +51,10 @@ async function matchByIds(
   const { ids = [], hasIntegerIds, file } = source;
   const everyRow = withDeleted(context);
   const hasId = (node: number): boolean =>
-    ids[node] !== undefined && (!hasIntegerIds || isInteger(ids[node]));
+    ids[node] !== undefined && (!hasIntegerIds || isPlainInteger(ids[node]));
   for (const batch of inBatches(nodes.filter(hasId), BATCH_KEYS)) {
     const keys = batch.map((node) => ({ id: ids[node] ?? '', node }));
-    const where = context.dialect.inIds(
-      context.names.row.id,
-      keys.map(({ id }) => id),
-    );
-    const statement = selectFrom(everyRow, nodeColumns(context), { where, isLookup: true });
-    const records = await selectRecords<NodeRecord>(context, statement, keys);
+    const records = await loadRecords(everyRow, keys);
     const recordOf = new Map(records.map((record) => [record.id, record]));
     const unfound = keys.filter(({ id }) => !recordOf.has(id));
     const spellings = await storedSpellings(
@@ -77,13 +74,7 @@ async function matchByIds(
 }
 
 function groupByName<Item>(items: Item[], nameOf: (item: Item) => unknown): Map<string, Item[]> {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) {
-    const name = comparable(textOf(nameOf(item)));
-    const group = groups.get(name) ?? [];
-    if (group.push(item) === 1) groups.set(name, group);
-  }
-  return groups;
+  return groupBy(items, (item) => comparable(textOf(nameOf(item))));
 }
 
 function ambiguous({ file }: ImportSource, node: number, name: string, stored: number): Error {
@@ -122,11 +113,8 @@ async function* matchByPaths(
   childrenOf: ChildReader,
 ): AsyncGenerator<number> {
   const { file, ids, label } = source;
-  const families = new Map<number, number[]>();
-  for (const node of nodes.filter((each) => ids?.[each] === undefined && !isOutside(file, each))) {
-    const family = families.get(file.parents[node]) ?? [];
-    if (family.push(node) === 1) families.set(file.parents[node], family);
-  }
+  const withoutIds = nodes.filter((node) => ids?.[node] === undefined && !isOutside(file, node));
+  const families = groupBy(withoutIds, (node) => file.parents[node]);
   const taken = new Set(matches.values());
   for (const [parent, family] of label ? families : []) {
     const parentId = parent === ROOT ? null : matches.get(parent);

@@ -1,5 +1,6 @@
 import { readBranches, type RecordedOutline } from '../../bulk/read-branch';
 import { NestedSetError } from '../../errors';
+import { groupBy } from '../../group-by';
 import { ROOT, type Outline } from '../../outline/outline';
 import type { ForestContext, TreeContext } from '../../queries/context';
 import { countRows, loadIds } from '../../rows/load-nodes';
@@ -24,13 +25,8 @@ export interface MergeFlags {
 type StoredForest = RecordedOutline<NamedRecord>;
 
 function childReader({ ids, parents, records }: StoredForest): ChildReader {
-  const children = new Map<string | null, NamedRecord[]>();
-  records.forEach((record, at) => {
-    const parent = parents[at] === ROOT ? null : ids[parents[at]];
-    const family = children.get(parent) ?? [];
-    if (family.push(record) === 1) children.set(parent, family);
-  });
-  return (parent) => children.get(parent) ?? [];
+  const children = groupBy(ids.keys(), (at) => (parents[at] === ROOT ? null : ids[parents[at]]));
+  return (parent) => (children.get(parent) ?? []).map((at) => records[at]);
 }
 
 /** For each text column, the nodes that hold an empty text, which a CSV cannot tell from NULL. */

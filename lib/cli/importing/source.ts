@@ -3,6 +3,7 @@ import { scopeKey, type ScopeValues } from '../../input/scope';
 import { parseValues } from '../../input/values';
 import { numberNodes, ROOT } from '../../outline/outline';
 import type { TreeContext } from '../../queries/context';
+import { isPlainInteger } from '../../rows/id-spellings';
 import { requireColumn } from '../../storage/columns';
 import type { AnyRow } from '../../types';
 import { badInput } from '../failure';
@@ -36,8 +37,6 @@ export interface FileForest {
   nodes: number[];
 }
 
-export const isInteger = (id: string): boolean => /^(0|-?[1-9]\d*)$/.test(id);
-
 export function fitToTable(
   context: TreeContext,
   file: FileTree,
@@ -48,7 +47,7 @@ export function fitToTable(
   const hasIntegerIds = /int/.test(requireColumn(context, described, idColumn).type);
   // A database would quietly make 7 of 007, and so perhaps one id of two.
   const isUnfit = (id: string | undefined, node: number): boolean =>
-    id !== undefined && !isInteger(id) && !(isOutside(file, node) && file.outside?.refusal);
+    id !== undefined && !isPlainInteger(id) && !(isOutside(file, node) && file.outside?.refusal);
   const unfit = hasIntegerIds ? file.ids?.find(isUnfit) : undefined;
   const own = mapping.filter(([name]) => !scope.includes(name));
   const name = own.find(([, field]) => field.isName);

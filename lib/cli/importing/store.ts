@@ -7,6 +7,7 @@ import {
   type TreeContext,
 } from '../../queries/context';
 import { EVERY_ROW } from '../../queries/selection';
+import { isPlainInteger } from '../../rows/id-spellings';
 import { loadKeys } from '../../rows/load-nodes';
 import { sql } from '../../sql';
 import type { SyncResult } from '../../types';
@@ -15,7 +16,7 @@ import { badInput } from '../failure';
 import { isOutside } from '../reading/file-tree';
 import { addNodes, findParents } from './add';
 import { mergeNodes, type MergeFlags } from './merge';
-import { isInteger, splitByScope, type FileForest, type ImportSource } from './source';
+import { splitByScope, type FileForest, type ImportSource } from './source';
 
 export interface StoreFlags extends MergeFlags {
   append?: boolean;
@@ -48,7 +49,7 @@ async function withoutIdClashes(context: TreeContext, source: ImportSource): Pro
   ).at(0);
   const stored = BigInt(last?.id ?? 0);
   const highest = ids.reduce(
-    (most, id) => (id !== undefined && isInteger(id) && BigInt(id) > most ? BigInt(id) : most),
+    (most, id) => (id !== undefined && isPlainInteger(id) && BigInt(id) > most ? BigInt(id) : most),
     stored,
   );
   if (highest === stored) return source;
@@ -73,8 +74,9 @@ async function storeForests(
     const forest = locked ? asCallerSees(locked) : { ...context, forest: scope };
     if (flags.merge) {
       const result = await mergeNodes(forest, source, nodes, flags);
-      for (const key of Object.keys(result) as (keyof typeof result)[])
+      for (const key of Object.keys(result) as (keyof typeof result)[]) {
         result[key] += outcome.merged?.[key] ?? 0;
+      }
       outcome.merged = result;
       continue;
     }

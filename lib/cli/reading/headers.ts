@@ -8,7 +8,7 @@ const LEVEL = /^(?:level|lvl|l|tier|category|cat)(\d+)(?:name)?$/;
 const LABEL = /^(name|title|label|text|category|categories|term|item)$|name$/;
 
 /** The column that fits the first of the forms that any fits. */
-export function columnLike(
+function columnLike(
   headers: string[],
   flag: string,
   forms: RegExp[],

@@ -2,10 +2,10 @@ import type { Knex } from 'knex';
 import { toJson } from '../../input/values';
 import { createContext } from '../../queries/context';
 import type { NestedSetRepository } from '../../repository';
+import { isPlainInteger } from '../../rows/id-spellings';
 import { quote, sql, toRaw } from '../../sql';
 import type { AnyRow, Nested } from '../../types';
 import { visit } from '../../views/text';
-import { isInteger } from '../importing/source';
 
 /** SQLite's drivers round integers above 2⁵³, so such a column is read again as text. */
 export async function restoreLargeIntegers(
@@ -39,7 +39,7 @@ export async function restoreLargeIntegers(
       const text = String(
         textOfRow.get(keyOfRow({ ...row, [config.idColumn]: String(row[config.idColumn]) })),
       );
-      if (isInteger(text)) row[column] = text;
+      if (isPlainInteger(text)) row[column] = text;
     }
   }
 }

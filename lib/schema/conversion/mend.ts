@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
 import { progressCounter } from '../../bulk/progress';
-import { readForest } from '../../bulk/read-outline';
 import { repairForest } from '../../bulk/repair-forest';
 import type { Column, Index } from '../../dialects/catalog';
 import { startsWithColumns } from '../../dialects/common-catalog';
@@ -8,7 +7,6 @@ import { treeColumns } from '../../input/config';
 import { totalsOf, type OutlineTotals } from '../../outline/outline';
 import type { TreeContext } from '../../queries/context';
 import { EVERY_ROW, selectFrom } from '../../queries/selection';
-import { listForests } from '../../rows/forests';
 import { countRows } from '../../rows/load-nodes';
 import { physicalName, selectRows, sql } from '../../sql';
 import { describeTable, findColumn, requireColumn } from '../../storage/columns';
@@ -27,7 +25,7 @@ import {
 } from './lock-table-setup';
 import { atomically, undoingOnFailure, type InspectedTable } from './migrate';
 import { assertHoldsNumbers, treeIndexes } from './requirements';
-import type { SourceForest } from './source';
+import { readTree, type SourceForest } from './source';
 import {
   addColumns,
   createIndexes,
@@ -190,18 +188,8 @@ interface Repair {
   totals: OutlineTotals;
 }
 
-async function readForests(
-  context: TreeContext,
-  { orphans, onProgress }: AddHierarchyOptions,
-): Promise<Repair> {
-  const onRead = progressCounter({ onProgress }, 'read');
-  const forests: SourceForest[] = [];
-  for (const forest of await listForests(context)) {
-    forests.push({
-      forest,
-      outline: await readForest({ ...context, forest }, { orphans }, onRead),
-    });
-  }
+async function readForests(context: TreeContext, adoption: AddHierarchyOptions): Promise<Repair> {
+  const forests = await readTree(context, adoption);
   return { forests, totals: totalsOf(forests.map(({ outline }) => outline)) };
 }
 

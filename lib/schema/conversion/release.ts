@@ -1,6 +1,5 @@
 import { keptTimestamps, rewriteRows } from '../../bulk/batches';
 import { progressCounter, type ProgressCounter } from '../../bulk/progress';
-import { readForest } from '../../bulk/read-outline';
 import type { Column, Index } from '../../dialects/catalog';
 import { assign } from '../../dialects/common';
 import { notWritten } from '../../errors';
@@ -9,17 +8,16 @@ import type { ScopeValues } from '../../input/scope';
 import { isColumn } from '../../input/values';
 import type { TreeContext } from '../../queries/context';
 import { fencedTable } from '../../queries/forest';
-import { listForests } from '../../rows/forests';
 import { hasRows } from '../../rows/load-nodes';
 import { execute, physicalName, quotePhysical, sql } from '../../sql';
 import { describeTable, findColumn } from '../../storage/columns';
 import { saveNotes, type MigrationNotes } from '../../storage/notes';
 import type { RemoveHierarchyOptions } from '../../types';
-import { assertAllRead } from './contents';
 import { DENOM, NUMER } from './hyrarchy';
 import { activateLockTable, dropTable } from './lock-table-setup';
 import { atomically, undoingOnFailure, type InspectedTable } from './migrate';
 import { assertDroppable, assertHoldsNumbers } from './requirements';
+import { readTree } from './source';
 import {
   addColumns,
   boundChanges,
@@ -96,17 +94,10 @@ async function convert(context: TreeContext, release: Release): Promise<void> {
   const { knex, names } = context;
   const { catalog } = context.dialect;
   const { table, target, removal } = release;
-  const onRead = progressCounter(removal, 'read');
-  const forests: ForestRows[] = [];
-  let total = 0;
-  if (target.writes.length > 0) {
-    for (const forest of await listForests(context)) {
-      const outline = await readForest({ ...context, forest }, {}, onRead);
-      forests.push([forest, target.prepare(outline)]);
-      total += outline.ids.length;
-    }
-    await assertAllRead(context, total);
-  }
+  const read =
+    target.writes.length > 0 ? await readTree(context, { onProgress: removal.onProgress }) : [];
+  const forests = read.map(({ forest, outline }): ForestRows => [forest, target.prepare(outline)]);
+  const total = read.reduce((sum, { outline }) => sum + outline.ids.length, 0);
 
   // Nothing has been changed up to here.
   if (table.lock) {

@@ -1,5 +1,5 @@
 import { progressCounter, type ProgressCounter } from '../../bulk/progress';
-import { checkLinks, readByBounds, readLinks } from '../../bulk/read-outline';
+import { checkLinks, readByBounds, readForest, readLinks } from '../../bulk/read-outline';
 import { spreadOver } from '../../bulk/write-outline';
 import type { Column, Index } from '../../dialects/catalog';
 import { hasCode, NestedSetError } from '../../errors';
@@ -14,7 +14,7 @@ import { listForests } from '../../rows/forests';
 import { selectRow, sql, Sql } from '../../sql';
 import { findColumn, requireColumn } from '../../storage/columns';
 import type { MigrationNotes } from '../../storage/notes';
-import type { AddHierarchyOptions } from '../../types';
+import type { AddHierarchyOptions, RebuildOptions } from '../../types';
 import { assertAllRead, assertOneForest, foreignDepths } from './contents';
 import { assertFractionsAgree, DENOM, NUMER } from './hyrarchy';
 import type { InspectedTable } from './migrate';
@@ -36,15 +36,37 @@ export async function readSource(
 ): Promise<SourceForest[]> {
   const read = await chooseReader(context, table.columns, notes, options);
   const onRead = progressCounter(options, 'read');
-  const outlines: SourceForest[] = [];
   const forests = await listForests(context);
-  await withScopeIndex(context, forests.length, notes.keyIndexes, async () => {
-    for (const forest of forests) {
-      const outline = await read({ ...context, forest }, onRead);
-      spreadOver(context, outline);
-      outlines.push({ forest, outline });
-    }
-  });
+  const readIfItFits = async (forest: ForestContext): Promise<Outline> => {
+    const outline = await read(forest, onRead);
+    spreadOver(context, outline);
+    return outline;
+  };
+  return withScopeIndex(context, forests.length, notes.keyIndexes, () =>
+    readEach(context, forests, readIfItFits),
+  );
+}
+
+/** Reads the forests of a table that is a tree. */
+export async function readTree(
+  context: TreeContext,
+  { orphans, onProgress }: RebuildOptions,
+): Promise<SourceForest[]> {
+  const onRead = progressCounter({ onProgress }, 'read');
+  return readEach(context, await listForests(context), (forest) =>
+    readForest(forest, { orphans }, onRead),
+  );
+}
+
+async function readEach(
+  context: TreeContext,
+  forests: ScopeValues[],
+  read: (forest: ForestContext) => Promise<Outline>,
+): Promise<SourceForest[]> {
+  const outlines: SourceForest[] = [];
+  for (const forest of forests) {
+    outlines.push({ forest, outline: await read({ ...context, forest }) });
+  }
   await assertAllRead(
     context,
     outlines.reduce((sum, { outline }) => sum + outline.ids.length, 0),
@@ -53,12 +75,12 @@ export async function readSource(
 }
 
 /** Without an index on the scope, each of many forests would cost a scan of the whole table. */
-async function withScopeIndex(
+async function withScopeIndex<Result>(
   context: TreeContext,
   forests: number,
   keyIndexes: Index[] | undefined,
-  work: () => Promise<void>,
-): Promise<void> {
+  work: () => Promise<Result>,
+): Promise<Result> {
   if (forests <= FEW_FORESTS) return work();
   const { name, columns } = context.names.indexes.lft;
   const index = {
@@ -67,14 +89,16 @@ async function withScopeIndex(
     unique: false,
   };
   await createIndexes(context, [index]);
+  let result: Result;
   try {
-    await work();
+    result = await work();
   } catch (error) {
     // Where the transaction is aborted, its rollback takes the index along.
     await dropIndexes(context, [index], keyIndexes).catch(() => undefined);
     throw error;
   }
   await dropIndexes(context, [index], keyIndexes);
+  return result;
 }
 
 /** The columns that a kind of table has, and the names that it must leave free. */

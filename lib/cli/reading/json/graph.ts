@@ -8,8 +8,8 @@ import { otherColumns, type FileTree } from '../file-tree';
 import { idColumn, nameColumn, quoted } from '../headers';
 import { treeOfRows } from '../row-tree';
 import { areDistinct, textOf, textsOf, type ReadFlags } from '../sheet';
-import type { JsonFile } from './index';
 import { sheetOfObjects } from './objects';
+import type { JsonFile } from './parse';
 
 export interface Graph {
   nodes: unknown[];

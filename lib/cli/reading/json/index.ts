@@ -13,18 +13,12 @@ import { claimGraph, graphOf } from './graph';
 import { claimChildLists, claimKeys, isKeyed } from './keys';
 import { hasChildrenKey, isChildrenKey, isRootOf, objectReadings } from './nested';
 import { areRecordsByKey, looksLikeNode } from './objects';
-import { parseJson } from './parse';
+import { parseJson, type JsonFile } from './parse';
 
 const JSON_SYNTAX = 'The file is JSON.';
 /** The keys under which a list of names is the file's content, and not a node's children. */
 const LIST_WORDS =
   /^(categor(y|ies)|data|items|list|paths|names|nodes|results?|tags|taxonomy|terms|tree|values)$/;
-
-/** A JSON file, and where in it the nodes are. */
-export interface JsonFile {
-  text: string;
-  document: unknown;
-}
 
 interface Content {
   value: unknown;

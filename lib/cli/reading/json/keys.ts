@@ -7,9 +7,8 @@ import { treeOfEdges } from '../columns/edges';
 import { lineAt } from '../decode';
 import { nameField, type Field, type FileTree } from '../file-tree';
 import type { ReadFlags } from '../sheet';
-import type { JsonFile } from './index';
 import { looksLikeNode } from './objects';
-import { JSON_STRING, parseJson } from './parse';
+import { JSON_STRING, parseJson, type JsonFile } from './parse';
 
 const isScalar = (value: unknown): boolean => typeof value !== 'object';
 

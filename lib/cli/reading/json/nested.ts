@@ -9,8 +9,8 @@ import { isOutside, type FileTree } from '../file-tree';
 import { choosesColumns, parentColumn } from '../headers';
 import { treeOfRows } from '../row-tree';
 import { squash, type ReadFlags } from '../sheet';
-import type { JsonFile } from './index';
 import { looksLikeNode, sheetOfObjects, type ObjectSheet } from './objects';
+import type { JsonFile } from './parse';
 
 /** Keys that mean children wherever they hold objects like their holder. */
 const CHILD_WORDS = /^(child|sub|kids|descendants)/;

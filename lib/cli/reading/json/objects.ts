@@ -4,8 +4,7 @@ import type { AnyRow } from '../../../types';
 import { badInput } from '../../failure';
 import { rowCounter } from '../../limits';
 import { squash, type Sheet } from '../sheet';
-import type { JsonFile } from './index';
-import { lineOfObject } from './parse';
+import { lineOfObject, type JsonFile } from './parse';
 
 /** The objects of a JSON list as rows, in preorder. */
 export interface ObjectSheet extends Sheet {

@@ -3,6 +3,11 @@ import { parseDecimal } from '../../../intervals/space';
 import { badInput, messageOf } from '../../failure';
 import { lineAt } from '../decode';
 
+export interface JsonFile {
+  text: string;
+  document: unknown;
+}
+
 export const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
 
 /** A number that a double would round, such as a 64-bit id, is read as its text. */
