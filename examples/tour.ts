@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import { inspect, isDeepStrictEqual } from 'node:util';
 import { knex as connect, type Knex } from 'knex';
 import { NestedSetRepository } from 'knex-nested-set';
 import environments from '../knexfile';
@@ -28,18 +28,24 @@ async function tour(knex: Knex): Promise<void> {
     if (!place) throw new Error(`There is no place with the code ${code}.`);
     return place;
   };
-  const country = await byCode('KN');
-  show('A branch', await places.toText(country));
-
-  const breadcrumb = await places.ancestors(await byCode('ES-GR'), { includeSelf: true });
-  show('A breadcrumb', breadcrumb.map((place) => place.name).join(' > '));
+  const granada = await byCode('ES-GR');
+  const breadcrumb = await places.ancestors(granada, { includeSelf: true }).pluck('name');
+  show('A breadcrumb', breadcrumb.join(' > '));
 
   // Reads are Knex builders: filter, join and page them like any other.
-  const leaves = await places
-    .leaves(await byCode('IT'))
-    .where('name', 'like', 'P%')
-    .limit(5);
-  show("Italy's first five leaves with a P", leaves.map((place) => place.name).join(', '));
+  const leaves = places.leaves(await byCode('IT')).where('name', 'like', 'P%');
+  show("Italy's first leaves with a P", (await leaves.limit(4).pluck('name')).join(', '));
+
+  const country = await byCode('KN');
+  const menu = await places.toText(country, { prune: (query) => query.where('code', 'KN-K') });
+  show('A menu, with the state of Saint Kitts pruned', menu);
+
+  // Any table with a column of node ids can be counted. Here it is the places' own.
+  const totals = await places.totals(knex('places'), { by: 'parent_id', node: country });
+  show(
+    'Totals',
+    `${country.name} has ${totals.get(country.id)?.own} states, and ${totals.get(country.id)?.total} subdivisions in all`,
+  );
 
   const inserted = await rowsWritten(places, () =>
     places.insert({ code: 'CARIBBEAN', name: 'Caribbean' }, { before: country }),
@@ -47,8 +53,21 @@ async function tour(knex: Knex): Promise<void> {
   show('Insert a root', inserted);
 
   const caribbean = await byCode('CARIBBEAN');
-  const moved = await rowsWritten(places, () => places.move(country, { parent: caribbean }));
-  show('Move the branch under it', `${moved}\n${await places.toText(caribbean, { maxDepth: 2 })}`);
+  show(
+    'Move the country under it',
+    await rowsWritten(places, () => places.move(country, { parent: caribbean })),
+  );
+
+  // What a drag-and-drop widget would post: one node renamed, and one new before it.
+  const list = [
+    { code: 'LEEWARD', name: 'Leeward Islands' },
+    { id: country.id, name: 'St Kitts and Nevis' },
+  ];
+  const synced = await places.sync(list, { parent: caribbean });
+  show(
+    'Sync an edited list',
+    `${inspect(synced)}\n${await places.toText(caribbean, { maxDepth: 1 })}`,
+  );
 
   const { valid, problems } = await places.validate();
   show(
@@ -67,11 +86,13 @@ async function rowsWritten(
   await write();
   const after = await places.fullTree();
   const written = after.filter((place) => !isDeepStrictEqual(place, before.get(place.id)));
-  return `Rows written: ${written.length} of ${after.length}`;
+  return `${written.length} of ${after.length} rows written`;
 }
 
 function show(title: string, text: string): void {
-  console.log(`${title}\n${text.replace(/^/gm, '  ')}\n`);
+  console.log(
+    text.includes('\n') ? `\n${title}:\n${text.replace(/^/gm, '  ')}\n` : `${title}: ${text}`,
+  );
 }
 
 const knex = connect(environments.development);
