@@ -26,7 +26,8 @@ function table(head: string[], rows: string[][]): string {
     .join('\n');
 }
 
-function targetsTable(runs: Results[]): string {
+/** For those who work on the library. The manual does not show it. */
+export function targetsReport(runs: Results[]): string {
   const rows = TARGETS.filter((target) => runs.some((run) => !Number.isNaN(target.ratio(run)))).map(
     (target) => {
       const limits = runs.map((run) => target.limit(run.database));
@@ -44,7 +45,7 @@ function targetsTable(runs: Results[]): string {
       ];
     },
   );
-  return table(['Ratio', 'Target', ...runs.map(titleOf)], rows);
+  return `### Targets\n\n${table(['Ratio', 'Target', ...runs.map(titleOf)], rows)}`;
 }
 
 function cell(figure: Figure | undefined): string {
@@ -87,7 +88,6 @@ export function report(runs: Results[]): string {
   const workloads = unique(runs.flatMap(({ figures }) => figures.map(({ workload }) => workload)));
   return [
     `Measured on ${machine}, with ${runs.map((run) => `${titleOf(run)} ${run.version}`).join(', ')}.`,
-    `### Targets\n\n${targetsTable(runs)}`,
     ...workloads.map((workload) => `### ${workload}\n\n${workloadTable(runs, workload)}`),
   ].join('\n\n');
 }
