@@ -5,21 +5,31 @@ const shared = {
 };
 
 /** The one database suite, run through one Knex client. */
-const onClient = (client, server) => ({
+const onClient = (client, database) => ({
   ...shared,
   displayName: client,
   testMatch: ['<rootDir>/spec/db/**/*.spec.ts'],
   globals: { CLIENT: client },
   setupFilesAfterEnv: ['<rootDir>/spec/support/skip-without-server.ts'],
-  ...(server && {
-    globalSetup: `<rootDir>/spec/support/start-${server}.ts`,
-    globalTeardown: '<rootDir>/spec/support/stop-servers.ts',
-  }),
+  globalSetup: `<rootDir>/spec/support/start-${database}.ts`,
+  globalTeardown: '<rootDir>/spec/support/stop-servers.ts',
+});
+
+/**
+ * The files in which a driver makes a difference, by its values, errors, row counts or connections.
+ * The others test the library's logic or a database's behaviour.
+ */
+const DRIVER_FILES = ['adoption', 'any-table', 'builders', 'bulk', 'concurrency', 'connections', 'copy', 'driver-values', 'keys', 'locking', 'one-trip-insert', 'reads', 'scope-values', 'storage-format', 'sync', 'totals', 'write-checks', 'writes'];
+
+/** A database's other driver. EVERY_CLIENT=1 gives it the whole suite too. */
+const onSecondClient = (client, database) => ({
+  ...onClient(client, database),
+  ...(!process.env.EVERY_CLIENT && { testMatch: DRIVER_FILES.map((name) => `<rootDir>/spec/db/${name}.spec.ts`) }),
 });
 
 /** The builders depend on Knex's insides, so their tests also run on the oldest supported version. */
-const onOldestKnex = (client, server) => ({
-  ...onClient(client, server),
+const onOldestKnex = (client, database) => ({
+  ...onClient(client, database),
   displayName: `${client}-knex-3.1`,
   testMatch: ['<rootDir>/spec/db/builders.spec.ts', '<rootDir>/spec/db/reads.spec.ts'],
   moduleNameMapper: { ...shared.moduleNameMapper, '^knex$': 'knex-3.1' },
@@ -28,15 +38,15 @@ const onOldestKnex = (client, server) => ({
 export default {
   testTimeout: 300_000,
   maxWorkers: '100%',
-  workerIdleMemoryLimit: '1GB',
+  workerIdleMemoryLimit: '500MB',
   projects: [
-    { ...shared, displayName: 'unit', testMatch: ['<rootDir>/spec/unit/**/*.spec.ts'] },
-    onClient('sqlite3'),
-    onClient('better-sqlite3'),
+    { ...shared, displayName: 'unit', testMatch: ['<rootDir>/spec/unit/**/*.spec.ts'], globalSetup: '<rootDir>/spec/support/start-sqlite.ts' },
+    onClient('better-sqlite3', 'sqlite'),
+    onSecondClient('sqlite3', 'sqlite'),
     onClient('pg', 'postgres'),
     onClient('mysql2', 'mariadb'),
-    onClient('mariadb', 'mariadb'),
-    onOldestKnex('better-sqlite3'),
+    onSecondClient('mariadb', 'mariadb'),
+    onOldestKnex('better-sqlite3', 'sqlite'),
     onOldestKnex('pg', 'postgres'),
     onOldestKnex('mysql2', 'mariadb'),
   ],

@@ -2,10 +2,11 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { format } from 'prettier';
+import { provideOptimisedDriver } from '../scripts/drivers';
 import { DATABASES } from '../scripts/servers';
 import { chart } from './chart';
 import { versionOf, withDatabase, type Database } from './database';
-import { report } from './report';
+import { report, targetsReport } from './report';
 import type { Figure, Results } from './results';
 import { bulkWorkload } from './workloads/bulk';
 import { everydayWorkload } from './workloads/everyday';
@@ -51,6 +52,7 @@ const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Fi
 
 /** Each workload gets a fresh server, so that none pays for the clean-up after another. */
 async function measure(names: string[], flags: Flags): Promise<void> {
+  if (names.includes('sqlite')) provideOptimisedDriver('better-sqlite3');
   const runs: Results[] = [];
   mkdirSync(RESULTS, { recursive: true });
   for (const name of names) {
@@ -69,7 +71,7 @@ async function measure(names: string[], flags: Flags): Promise<void> {
     }
     runs.push(run);
   }
-  console.log(await format(report(runs), { parser: 'markdown' }));
+  console.log(await format(`${report(runs)}\n\n${targetsReport(runs)}`, { parser: 'markdown' }));
 }
 
 async function publish(): Promise<void> {

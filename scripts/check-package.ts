@@ -1,8 +1,9 @@
-import { match } from 'node:assert';
+import { match, ok } from 'node:assert';
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { provideDriver } from './drivers';
 
 /** Installs the packed library in an empty project outside the checkout, and uses it there. */
 
@@ -34,13 +35,13 @@ main().finally(() => knex.destroy());
 `;
 
 try {
-  run(ROOT, 'npm', 'pack', '--silent', '--pack-destination', project);
+  run(ROOT, 'npm', 'pack', '--silent', '--ignore-scripts=false', '--pack-destination', project);
   const tarball = join(project, readdirSync(project)[0]);
   console.log(run(ROOT, 'npx', 'publint', '--strict', tarball));
   console.log(run(ROOT, 'npx', 'attw', tarball));
 
   writeFileSync(join(project, 'package.json'), '{ "private": true }');
-  // The checkout has compiled this driver already.
+  provideDriver('better-sqlite3');
   const driver = join(ROOT, 'node_modules/better-sqlite3');
   run(project, 'npm', 'install', '--ignore-scripts', tarball, driver, 'knex', '@types/node@20');
 
@@ -64,13 +65,19 @@ try {
   match(run(project, process.execPath, 'esm.mjs'), /^through import$/m);
   match(run(project, process.execPath, 'cjs.cjs'), /^through require$/m);
 
-  const sample = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))?.[1];
-  writeFileSync(join(project, 'shop.mjs'), sample ?? '');
-  match(run(project, process.execPath, 'shop.mjs'), /^\[ 'Phones', 'Audio' \]\n$/);
-
-  writeFileSync(join(project, 'menu.csv'), 'id,parent_id,name\n1,,Drinks\n2,1,Tea\n');
-  run(project, 'npx', 'knex-nested-set', 'import', 'menu.csv', '--db', 'shop.db');
-  match(run(project, 'npx', 'knex-nested-set', 'print', '--db', 'shop.db'), /^Drinks\n└── Tea\n$/);
+  // The README's path from the knexfile on, with its own files and commands.
+  const readme = readFileSync(join(ROOT, 'README.md'), 'utf8');
+  const blocks = (language: string): string[] =>
+    Array.from(
+      readme.matchAll(new RegExp(`\`\`\`${language}\\n(.*?)\`\`\``, 'gs')),
+      ([, code]) => code,
+    );
+  const [[knexfile, program], [migrate, load]] = [blocks('js'), blocks('sh').slice(2)];
+  writeFileSync(join(project, 'knexfile.js'), knexfile);
+  writeFileSync(join(project, 'shop.mjs'), program);
+  run(project, 'sh', '-ec', migrate);
+  match(run(project, process.execPath, 'shop.mjs'), /^\[ 'Drinks', 'Tea' \]\n$/);
+  ok(run(project, 'sh', '-ec', load).endsWith(blocks('text')[0]));
   console.log('The packed library works.');
 } finally {
   rmSync(project, { recursive: true, force: true });

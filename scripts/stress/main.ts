@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Command } from 'commander';
 import { settingsFor } from '../connection';
+import { provideOptimisedDriver } from '../drivers';
 import { DATABASES, startDatabase } from '../servers';
 import { startGalera } from '../servers/galera';
 import { startPgbouncer } from '../servers/pgbouncer';
@@ -40,6 +41,7 @@ async function startNodes(name: string): Promise<Server[]> {
 }
 
 async function stress(name: string, flags: Flags): Promise<void> {
+  if (name === 'sqlite') provideOptimisedDriver(flags.sqliteClient);
   const nodes = await startNodes(name);
   const victim = nodes[nodes.length - 1];
   const outage = async (): Promise<void> => {

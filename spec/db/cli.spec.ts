@@ -10,6 +10,7 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { NestedSetRepository } from 'knex-nested-set';
 import { command } from '../support/command';
+import { commandInProcess } from '../support/command-on';
 import { idAndName, useDatabase, withTenant } from '../support/database';
 import { plant, shapeOf } from '../support/shapes';
 
@@ -46,6 +47,18 @@ function project(knexfile = 'knexfile.js', manifest = {}, migrations = {}) {
     load(table: string, file: string, content: string, ...args: string[]) {
       writeFileSync(join(folder, file), content);
       return run('import', file, '--table', table, ...args);
+    },
+  };
+}
+
+/** The same without a knexfile or a process of its own. */
+function onDatabase() {
+  const run = (...args: string[]) => commandInProcess([...args, '--db', db.url]);
+  return {
+    run,
+    load(table: string, file: string, content: string, ...args: string[]) {
+      writeFileSync(join(db.folder, file), content);
+      return run('import', join(db.folder, file), '--table', table, ...args);
     },
   };
 }
@@ -92,27 +105,27 @@ test('import, print, stats, check and rebuild, with nothing but --db', async () 
 });
 
 test('a failed import leaves nothing behind', async () => {
-  const { load } = project();
+  const { load } = onDatabase();
   const table = db.tableName();
-  expect(load(table, 'a.csv', `${CSV}5,9,e,,\n`)).toMatchObject({
+  expect(await load(table, 'a.csv', `${CSV}5,9,e,,\n`)).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('Line 6'),
   });
-  expect(load(table, 'a.csv', 'id,parent,org\n1,,x\n', '--scope', 'org=y').status).toBe(2);
+  expect((await load(table, 'a.csv', 'id,parent,org\n1,,x\n', '--scope', 'org=y')).status).toBe(2);
   expect(await db.knex.schema.hasTable(table)).toBe(false);
 
-  load(table, 'a.csv', CSV);
+  await load(table, 'a.csv', CSV);
   const before = await db.dump(table);
-  expect(load(table, 'b.csv', 'id,parent,name\n8,,x\n4,8,y\n')).toMatchObject({
+  expect(await load(table, 'b.csv', 'id,parent,name\n8,,x\n4,8,y\n')).toMatchObject({
     status: 2,
     stderr: expect.stringMatching(/Line 3 has the id 4, which is in .* already/),
   });
   await db.knex.schema.alterTable(table, (t) => t.unique(['parent_id']));
-  expect(load(table, 'b.csv', 'id,parent,name\n8,,x\n9,1,y\n')).toMatchObject({
+  expect(await load(table, 'b.csv', 'id,parent,name\n8,,x\n9,1,y\n')).toMatchObject({
     status: 3,
     stderr: expect.stringMatching(/^error: .{0,120}(unique|duplicate)/im),
   });
-  expect(load(table, 'b.csv', 'path,colour\nx,red\n')).toMatchObject({
+  expect(await load(table, 'b.csv', 'path,colour\nx,red\n')).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('colour'),
   });
@@ -121,8 +134,8 @@ test('a failed import leaves nothing behind', async () => {
 
 test.each(['json', 'csv'])(
   'an export as %s imports back to the same tree, and names stay text',
-  (format) => {
-    const { load, run } = project();
+  async (format) => {
+    const { load, run } = onDatabase();
     const names = [
       '=1+1',
       "'=quoted",
@@ -142,18 +155,18 @@ test.each(['json', 'csv'])(
       name,
     }));
     const [first, second] = [db.tableName(), db.tableName()];
-    load(first, 'a.json', JSON.stringify(nodes));
-    const exported = run('export', '--table', first, '--format', format).stdout;
-    expect(load(second, `b.${format}`, exported).status).toBe(0);
-    const json = run('export', '--table', second).stdout;
-    expect(json).toBe(run('export', '--table', first).stdout);
+    await load(first, 'a.json', JSON.stringify(nodes));
+    const exported = (await run('export', '--table', first, '--format', format)).stdout;
+    expect((await load(second, `b.${format}`, exported)).status).toBe(0);
+    const json = (await run('export', '--table', second)).stdout;
+    expect(json).toBe((await run('export', '--table', first)).stdout);
     for (const name of names) expect(json).toContain(JSON.stringify(name));
 
     if (format === 'csv') expect(exported).not.toMatch(/(^|,)"?[=@+]/m);
     else {
-      expect(run('print', '--table', first).stdout).not.toContain('\u001b');
-      const [, ...edges] = run('export', '--table', first, '--format', 'mermaid')
-        .stdout.trimEnd()
+      expect((await run('print', '--table', first)).stdout).not.toContain('\u001b');
+      const [, ...edges] = (await run('export', '--table', first, '--format', 'mermaid')).stdout
+        .trimEnd()
         .split('\n');
       expect(
         edges.filter((line) => /^ {2}(n\d+ --> )?n\d+\["[^"<>[\]]+"\]$/.test(line)),
@@ -162,46 +175,48 @@ test.each(['json', 'csv'])(
   },
 );
 
-test('a 10,000-deep chain imports and exports', () => {
-  const { load, run } = project();
+test('a 10,000-deep chain imports and exports', async () => {
+  const { load, run } = onDatabase();
   const [first, second] = [db.tableName(), db.tableName()];
   const csv = `id,parent_id\n${Array.from({ length: 10_000 }, (_, at) => `${at + 1},${at || ''}\n`).join('')}`;
-  load(first, 'a.csv', csv);
-  expect(load(second, 'b.json', run('export', '--table', first).stdout).stdout).toContain(
-    '10,000 levels',
-  );
-  expect(run('export', '--table', second, '--format', 'csv').stdout).toBe(csv);
+  await load(first, 'a.csv', csv);
+  expect(
+    (await load(second, 'b.json', (await run('export', '--table', first)).stdout)).stdout,
+  ).toContain('10,000 levels');
+  expect((await run('export', '--table', second, '--format', 'csv')).stdout).toBe(csv);
 });
 
 test('ids may repeat between the scopes of a table that the command has made', async () => {
-  const { load, run } = project();
+  const { load, run } = onDatabase();
   const table = db.tableName();
   const inScope = (org: string, ...args: string[]) =>
     run(...args, '--table', table, '--scope', `org=${org}`);
-  expect(load(table, 'a.csv', 'id,parent_id,name\n1,,a\n2,1,b\n', '--scope', 'org=x').status).toBe(
-    0,
-  );
-  expect(load(table, 'a.csv', 'id,parent_id,name\n1,2,A\n2,,B\n', '--scope', 'org=y').status).toBe(
-    0,
-  );
-  expect(load(table, 'a.txt', 'p > q\n', '--scope', 'org=NULL').status).toBe(0);
-  expect(inScope('x', 'rebuild').status).toBe(0);
-  expect(inScope('x', 'rebuild', '--scope', 'org=y')).toMatchObject({
+  expect(
+    (await load(table, 'a.csv', 'id,parent_id,name\n1,,a\n2,1,b\n', '--scope', 'org=x')).status,
+  ).toBe(0);
+  expect(
+    (await load(table, 'a.csv', 'id,parent_id,name\n1,2,A\n2,,B\n', '--scope', 'org=y')).status,
+  ).toBe(0);
+  expect((await load(table, 'a.txt', 'p > q\n', '--scope', 'org=NULL')).status).toBe(0);
+  expect((await inScope('x', 'rebuild')).status).toBe(0);
+  expect(await inScope('x', 'rebuild', '--scope', 'org=y')).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('twice'),
   });
-  expect(load(table, 'a.csv', 'id,parent_id,name\n900,,r\n').stderr).toContain('No --scope');
-  expect(load(table, 'a.csv', 'id,parent_id,name\n900,,r\n').status).toBe(2);
+  expect((await load(table, 'a.csv', 'id,parent_id,name\n900,,r\n')).stderr).toContain(
+    'No --scope',
+  );
+  expect((await load(table, 'a.csv', 'id,parent_id,name\n900,,r\n')).status).toBe(2);
   await db.knex(table).where({ id: 900 }).delete();
-  expect(inScope('y', 'print', '2').stdout).toBe('B\n└── A\n');
-  expect(run('print', '2', '--table', table)).toMatchObject({
+  expect((await inScope('y', 'print', '2')).stdout).toBe('B\n└── A\n');
+  expect(await run('print', '2', '--table', table)).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('--scope'),
   });
   const all = new NestedSetRepository(db.knex, { table, scope: 'org' });
   await all.insert({ name: 'c', org: 'x' }, { parent: 1 });
   expect(await shapeOf(all)).toMatch(/^(p\(q\) )?a\(b c\) B\(A\)( p\(q\))?$/);
-  expect(run('print', '--table', table).stdout).toContain('a\n├── b\n└── c\nB\n└── A\n');
+  expect((await run('print', '--table', table)).stdout).toContain('a\n├── b\n└── c\nB\n└── A\n');
 });
 
 test("the command finds a table's options by itself", async () => {

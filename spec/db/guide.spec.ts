@@ -1,21 +1,23 @@
 import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
 import ts from 'typescript';
 import { ROOT } from '../support/compile';
 import { family, useDatabase } from '../support/database';
-import { GUIDE_SAMPLES } from '../support/guide';
+import { PROGRAMS } from '../support/guide';
 
 const db = useDatabase();
 const SEPARATOR = '-- next sample --';
 
-test("the guide's samples print what it says", async () => {
-  // The guide's tables have plain names, so on a server they get a schema of their own.
+test.each(Object.entries(PROGRAMS))('the samples in %s print what it says', async (_, samples) => {
+  // The tables have plain names, so they get a schema or a file of their own.
   const schema = db.tableName('guide');
   const place = {
     postgres: { searchPath: schema },
     mysql: { connection: { database: schema } },
-    sqlite: {},
+    sqlite: { connection: { filename: join(db.folder, schema) } },
   }[family];
-  const program = GUIDE_SAMPLES.map(({ code }) => code)
+  const program = samples
+    .map(({ code }) => code)
     .join(`console.log('${SEPARATOR}');\n`)
     .replace(/(?<=const settings: Knex.Config = )[^;]*/, () => JSON.stringify(db.settings(place)));
   const { outputText } = ts.transpileModule(program, {
@@ -31,8 +33,8 @@ test("the guide's samples print what it says", async () => {
       env: { ...process.env, FORCE_COLOR: '0' },
       timeout: 120_000,
     });
-    expect(GUIDE_SAMPLES.length).toBeGreaterThan(12);
-    expect(printed.split(`${SEPARATOR}\n`)).toEqual(GUIDE_SAMPLES.map((sample) => sample.printed));
+    expect(samples.length).toBeGreaterThan(12);
+    expect(printed.split(`${SEPARATOR}\n`)).toEqual(samples.map((sample) => sample.printed));
   } finally {
     if (family !== 'sqlite') {
       await db.knex.raw(`drop schema ??${family === 'postgres' ? ' cascade' : ''}`, [schema]);

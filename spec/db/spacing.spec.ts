@@ -1,7 +1,6 @@
-import { NestedSetRepository, type AnyRow, type Position } from 'knex-nested-set';
-import { types } from 'pg';
+import type { AnyRow, Position } from 'knex-nested-set';
 import { seeded } from '../../scripts/random';
-import { client, family, idAndName, testIf, useDatabase, type Options } from '../support/database';
+import { useDatabase, type Options } from '../support/database';
 import { failsWith, parseShape, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
@@ -100,36 +99,3 @@ test('with a bias, a new node takes that part of the gap', async () => {
   const { lft, rgt } = await tree.insert({ name: 'a' });
   expect(BigInt(rgt as string) - BigInt(lft as string)).toBe(10_000n);
 });
-
-testIf(family !== 'sqlite')(
-  'bounds stay exact where the driver parses decimals as floats',
-  async () => {
-    const plain = await db.createTree({}, (t) => {
-      idAndName(t);
-      t.decimal('price', 8, 2).defaultTo(1.5);
-    });
-    const floats = {
-      pg: {
-        types: {
-          getTypeParser: (oid: number) => (oid === 1700 ? parseFloat : types.getTypeParser(oid)),
-        },
-      },
-      mysql2: { decimalNumbers: true },
-      mariadb: { decimalAsNumber: true },
-    }[client];
-    const knex = db.connect({ connection: floats as object });
-    const tree = new NestedSetRepository(knex, plain.config);
-    const { a, b } = await plant(tree, 'a b');
-    let last = a;
-    for (let turn = 0; turn < 100; turn += 1) {
-      last = await tree.insert({ name: 'x' }, { parent: last });
-    }
-    const moved = await tree.move(b, { parent: last });
-
-    expect(typeof (await knex(plain.config.table).first()).lft).toBe('number');
-    const exact = (await plain.fullTree()).map((row) => ({ ...row, price: 1.5 }));
-    expect(await tree.fullTree()).toEqual(exact);
-    expect([last, moved]).toEqual(exact.slice(-2));
-    expect(await tree.validate()).toMatchObject({ valid: true });
-  },
-);

@@ -2,9 +2,16 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './compile';
 
-const guide = readFileSync(join(ROOT, 'docs/guide.md'), 'utf8');
+/** A page's code samples, each with the result that is printed below it. */
+export function samplesOf(page: string) {
+  const text = readFileSync(join(ROOT, page), 'utf8');
+  return [...text.matchAll(/^```[tj]s\n(.*?)^```\n(?:\n```text\n(.*?)^```)?/gms)].map(
+    ([, code, printed = '']) => ({ code, printed }),
+  );
+}
 
-/** The guide's samples, which form one program, each with the result that is printed below it. */
-export const GUIDE_SAMPLES = [
-  ...guide.matchAll(/^```ts\n(.*?)^```\n(?:\n```text\n(.*?)^```)?/gms),
-].map(([, code, printed = '']) => ({ code, printed }));
+/** The samples that form one program: all in the guide, and those with a result on the API page. */
+export const PROGRAMS: Record<string, ReturnType<typeof samplesOf>> = {
+  'docs/guide.md': samplesOf('docs/guide.md'),
+  'docs/api.md': samplesOf('docs/api.md').filter(({ printed }) => printed),
+};

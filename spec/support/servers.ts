@@ -10,13 +10,14 @@ export async function provide(
   start: () => Promise<Server>,
   advice: string,
 ) {
-  if (process.env[variable]) return;
+  if (process.env[variable]) return console.error(`\n${name}: the server in ${variable}.`);
   if (!installed) {
     const help = `${name} was not found. ${advice}, or set ${variable}.`;
     if (process.env.CI) throw new Error(help);
     console.warn(`\n${help} Its tests are skipped.\n`);
     return;
   }
+  console.error(`\n${name}: a throwaway server, from ${String(installed)}.`);
   const server = await start();
   (state.testServers ??= []).push(server);
   process.env[variable] = server.url;

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { compile, ROOT } from '../support/compile';
-import { GUIDE_SAMPLES } from '../support/guide';
+import { PROGRAMS, samplesOf } from '../support/guide';
 
 const pages = [
   'README.md',
@@ -23,15 +23,14 @@ const CONTEXT = `
   }`;
 
 test('every code sample compiles', () => {
-  const samples = pages
-    .filter((page) => page !== 'docs/guide.md')
-    .flatMap((page) =>
-      [...read(page).matchAll(/^```[tj]s\n(.*?)^```/gms)].map(([, code], at) => [
-        `${page}.${at}.mts`,
-        code,
-      ]),
-    );
-  samples.push(['guide.mts', GUIDE_SAMPLES.map(({ code }) => code).join('\n')]);
+  const samples = pages.flatMap((page) => {
+    const program = (PROGRAMS[page] ?? []).map(({ code }) => code);
+    // The package check runs the samples that need a knexfile.
+    const lone = samplesOf(page)
+      .map(({ code }) => code)
+      .filter((code) => !program.includes(code) && !/knexfile\.js|module\.exports/.test(code));
+    return [program.join('\n'), ...lone].map((code, at) => [`${page}.${at}.mts`, code]);
+  });
   expect(samples.length).toBeGreaterThan(10);
   expect(compile({ 'context.mts': CONTEXT, ...Object.fromEntries(samples) })).toEqual([]);
 });

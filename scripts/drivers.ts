@@ -1,0 +1,55 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+// The project's .npmrc turns install scripts off, so that an install from git compiles nothing.
+// An SQLite driver gets its binary here, when something needs it.
+
+export const SQLITE_DRIVERS: readonly string[] = ['sqlite3', 'better-sqlite3'];
+
+const ROOT = join(__dirname, '..');
+
+/** This file marks a driver that may have been compiled without optimisation. */
+const markOf = (driver: string): string => join(ROOT, 'node_modules', driver, '.quick-build');
+
+function works(driver: string): boolean {
+  const open = `const driver = require('${driver}'); new (driver.Database ?? driver)(':memory:')`;
+  return spawnSync(process.execPath, ['-e', open], { cwd: ROOT }).status === 0;
+}
+
+function install(driver: string, compilerFlags: string): void {
+  const { CFLAGS = '', CXXFLAGS = '' } = process.env;
+  const { stdout, stderr } = spawnSync(`npm rebuild ${driver} --ignore-scripts=false`, {
+    cwd: ROOT,
+    shell: true,
+    encoding: 'utf8',
+    env: {
+      JOBS: 'max',
+      ...process.env,
+      CFLAGS: `${CFLAGS} ${compilerFlags}`,
+      CXXFLAGS: `${CXXFLAGS} ${compilerFlags}`,
+    },
+  });
+  if (works(driver)) return;
+  throw new Error(
+    `${stdout}${stderr}\n${driver} could neither be fetched nor compiled. Compiling needs Python, make and a C++ compiler.`,
+  );
+}
+
+/** Without optimisation, SQLite compiles in a quarter of the time. */
+export function provideDriver(driver: string): void {
+  if (works(driver)) return;
+  console.error(`Fetching a binary of ${driver}, or else compiling one in about half a minute.`);
+  writeFileSync(markOf(driver), '');
+  install(driver, '-O0');
+}
+
+/** For anything that measures time. */
+export function provideOptimisedDriver(driver: string): void {
+  if (!existsSync(markOf(driver)) && works(driver)) return;
+  console.error(
+    `Fetching a binary of ${driver}, or else compiling an optimised one in some minutes.`,
+  );
+  install(driver, '');
+  rmSync(markOf(driver), { force: true });
+}

@@ -1,0 +1,117 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { NestedSetRepository } from 'knex-nested-set';
+import { types } from 'pg';
+import { command } from '../support/command';
+import { printed, refusal } from '../support/command-on';
+import { client, family, idAndName, testIf, useDatabase } from '../support/database';
+import { plant } from '../support/shapes';
+
+const db = useDatabase();
+
+/** Through a knexfile, which names the client under test. */
+function commandOn(table: string) {
+  writeFileSync(
+    join(db.folder, 'knexfile.js'),
+    `module.exports = ${JSON.stringify(db.settings())};`,
+  );
+  const run = (args: string[], input?: string) =>
+    command(db.folder, [...args, '--table', table], input);
+  return {
+    run,
+    load: (content: string, ...args: string[]) => run(['import', '-', ...args], content),
+  };
+}
+
+testIf(family !== 'sqlite')(
+  'bounds stay exact where the driver parses decimals as floats',
+  async () => {
+    const plain = await db.createTree({}, (t) => {
+      idAndName(t);
+      t.decimal('price', 8, 2).defaultTo(1.5);
+    });
+    const floats = {
+      pg: {
+        types: {
+          getTypeParser: (oid: number) => (oid === 1700 ? parseFloat : types.getTypeParser(oid)),
+        },
+      },
+      mysql2: { decimalNumbers: true },
+      mariadb: { decimalAsNumber: true },
+    }[client];
+    const knex = db.connect({ connection: floats as object });
+    const tree = new NestedSetRepository(knex, plain.config);
+    const { a, b } = await plant(tree, 'a b');
+    let last = a;
+    for (let turn = 0; turn < 100; turn += 1) {
+      last = await tree.insert({ name: 'x' }, { parent: last });
+    }
+    const moved = await tree.move(b, { parent: last });
+
+    expect(typeof (await knex(plain.config.table).first()).lft).toBe('number');
+    const exact = (await plain.fullTree()).map((row) => ({ ...row, price: 1.5 }));
+    expect(await tree.fullTree()).toEqual(exact);
+    expect([last, moved]).toEqual(exact.slice(-2));
+    expect(await tree.validate()).toMatchObject({ valid: true });
+  },
+);
+
+test('values of every type are unchanged by a trip through CSV or JSON', async () => {
+  const tree = await db.createTree({}, (t) => {
+    idAndName(t);
+    t.boolean('active');
+    t.decimal('price', 8, 2);
+    t.date('day');
+    t.timestamp('seen', { precision: 6 }).nullable();
+    t.json('extra');
+    t.binary('icon');
+    t.string('note');
+    t.string('code').notNullable().defaultTo('x');
+  });
+  const { table } = tree.config;
+  await tree.insert({
+    name: '=a',
+    active: true,
+    price: '1.50',
+    day: '2020-02-29',
+    seen: '2020-01-01 10:00:00.123456',
+    extra: '{"a":[1]}',
+    icon: Buffer.from([0, 255]),
+    note: '',
+  });
+  const { run, load } = commandOn(table);
+  const csv = run(['export', '--format', 'csv']).stdout;
+  for (const content of [csv, run(['export']).stdout]) {
+    expect(load(content, '--merge')).toMatchObject(printed('0 inserted, 0 updated'));
+  }
+  expect(load('id,active,code\n1,FALSE,\n', '--merge').status).toBe(0);
+  const row = await db.knex(table).first();
+  expect([Number(row.active), row.code, row.name]).toEqual([0, '', '=a']);
+});
+
+test('large numbers and JSON arrive exactly, and a cell that does not fit is refused', async () => {
+  const tree = await db.createTree({}, (t) => {
+    idAndName(t);
+    t.bigInteger('serial');
+    t.json('extra');
+    t.boolean('active');
+    t.binary('icon');
+  });
+  const { table } = tree.config;
+  for (const extra of ['{"n": 1234567890123456789}', '"123"', 'null']) {
+    await tree.insert({ name: 'a', serial: '9007199254740993', extra });
+  }
+  const { run, load } = commandOn(table);
+  const csv = run(['export', '--format', 'csv']).stdout;
+  expect(csv).toMatch(/9007199254740993,.*1234567890123456789/);
+  await db.knex(table).update({ serial: null, extra: null });
+  expect(load(csv, '--merge').status).toBe(0);
+  expect(run(['export', '--format', 'csv']).stdout).toBe(csv);
+  for (const [column, cell] of [
+    ['serial', '1.7'],
+    ['active', 'nope'],
+    ['icon', 'hello!'],
+  ]) {
+    expect(load(`id,${column}\n1,${cell}\n`, '--merge')).toMatchObject(refusal(/Line 2 has/));
+  }
+});
