@@ -9,6 +9,9 @@ export const SQLITE_DRIVERS: readonly string[] = ['sqlite3', 'better-sqlite3'];
 
 const ROOT = join(__dirname, '..');
 
+/** Looking for warnings in SQLite's one large file takes GCC twice as long as compiling it. */
+const NO_WARNINGS = '-Wno-all -Wno-extra';
+
 /** This file marks a driver that may have been compiled without optimisation. */
 const markOf = (driver: string): string => join(ROOT, 'node_modules', driver, '.quick-build');
 
@@ -26,8 +29,8 @@ function install(driver: string, compilerFlags: string): void {
     env: {
       JOBS: 'max',
       ...process.env,
-      CFLAGS: `${CFLAGS} ${compilerFlags}`,
-      CXXFLAGS: `${CXXFLAGS} ${compilerFlags}`,
+      CFLAGS: `${CFLAGS} ${NO_WARNINGS} ${compilerFlags}`,
+      CXXFLAGS: `${CXXFLAGS} ${NO_WARNINGS} ${compilerFlags}`,
     },
   });
   if (works(driver)) return;
@@ -36,10 +39,10 @@ function install(driver: string, compilerFlags: string): void {
   );
 }
 
-/** Without optimisation, SQLite compiles in a quarter of the time. */
+/** Without optimisation, SQLite compiles in seconds, not minutes. */
 export function provideDriver(driver: string): void {
   if (works(driver)) return;
-  console.error(`Fetching a binary of ${driver}, or else compiling one in about half a minute.`);
+  console.error(`Fetching a binary of ${driver}, or else compiling one in about 20 seconds.`);
   writeFileSync(markOf(driver), '');
   install(driver, '-O0');
 }
