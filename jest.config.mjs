@@ -44,10 +44,10 @@ export default {
     onClient('better-sqlite3', 'sqlite'),
     onSecondClient('sqlite3', 'sqlite'),
     onClient('pg', 'postgres'),
-    onClient('mysql2', 'mariadb'),
-    onSecondClient('mariadb', 'mariadb'),
+    onClient('mysql2', 'mysql'),
+    onSecondClient('mariadb', 'mysql'),
     onOldestKnex('better-sqlite3', 'sqlite'),
     onOldestKnex('pg', 'postgres'),
-    onOldestKnex('mysql2', 'mariadb'),
+    onOldestKnex('mysql2', 'mysql'),
   ],
 };

@@ -7,6 +7,7 @@ type Work = (trx: Knex) => PromiseLike<unknown>;
 
 /** How many rows and index entries of a table some work looks at. Its writes are rolled back. */
 export async function rowsExamined(db: Db, table: string, work: Work) {
+  const isMariadb = await db.isMariadb();
   const trx = await db.knex.transaction();
   try {
     if (family === 'sqlite') {
@@ -14,7 +15,8 @@ export async function rowsExamined(db: Db, table: string, work: Work) {
       await trx.rollback();
       return replayOnSqlite(db.url, table, statements);
     }
-    const count = family === 'postgres' ? countOnPostgres : countOnMysql;
+    const count =
+      family === 'postgres' ? countOnPostgres : isMariadb ? countOnMariadb : countOnMysql;
     const before = await count(trx, table);
     await work(trx);
     return (await count(trx, table)) - before;
@@ -32,7 +34,15 @@ async function countOnPostgres(trx: Knex, table: string) {
   return Number(rows[0].total);
 }
 
-async function countOnMysql(trx: Knex) {
+/** The session's counters would include MySQL's reads of its own catalog. */
+async function countOnMysql(trx: Knex, table: string) {
+  const { total } = await trx('performance_schema.table_io_waits_summary_by_table')
+    .where({ object_name: table })
+    .first('count_fetch as total');
+  return Number(total);
+}
+
+async function countOnMariadb(trx: Knex) {
   const [counters] = await trx.raw(
     "show session status where variable_name like 'Handler_read%' or variable_name = 'Handler_icp_attempts'",
   );
