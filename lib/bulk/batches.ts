@@ -70,9 +70,11 @@ export async function rewriteRows(
   // A count cannot tell a row that was skipped from one that needed no change, nor what a trigger
   // has made of the values.
   const readBack = async (batch: Sql, expected: number): Promise<void> => {
+    // MySQL refuses to lock a JSON_TABLE, and a locking clause does not reach into a subquery.
+    const given = context.lockingReads ? sql`(select * from ${batch}) as v` : batch;
     const [{ total }] = await selectRows<{ total: unknown }>(
       knex,
-      sql`select count(*) as total from ${table} join ${batch} on ${hasArrived} where not ${differs}${lockingClause(context)}`,
+      sql`select count(*) as total from ${table} join ${given} on ${hasArrived} where not ${differs}${lockingClause(context)}`,
     );
     if (Number(total) !== expected) {
       throw notWritten(config, `set ${rewrite.columns.join(', ')} of every row`);

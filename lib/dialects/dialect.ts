@@ -203,6 +203,11 @@ export interface Dialect {
   asRange?(condition: Sql, column: Sql): Sql;
   /** Follows a table to have it read in the order of an index, where the planner would not. */
   orderHint?(index: Sql): Sql;
+  /**
+   * The word SELECT with a hint, for a planner that overrates the size of a recursive query. With
+   * `leading`, a statement starts from this subquery's rows; with `perRow`, it seeks for each row.
+   */
+  hintedSelect?: Record<'leading' | 'perRow', Sql>;
   oneTripInsert?: OneTripInsert;
   /** Runs a write and then a SELECT in one round trip. Undefined if this server cannot. */
   writeAndSelect?(

@@ -24,10 +24,14 @@ export function unfitValue(
 /** For a statement that compares the context's scope, and perhaps the one that a node carries. */
 export function explainScopeError(error: unknown, context: TreeContext, key?: NodeKey): unknown {
   // MySQL objects only within an UPDATE or DELETE, and quotes the value in its own way.
-  const isRefused = (value: unknown): boolean =>
+  const message = errorField(error, 'sqlMessage');
+  const isQuoted = (value: string, column: string): boolean =>
+    message.endsWith(`'${value}'`) ||
+    message.includes(`'${value}' for column '${physicalName(context.knex, column)}'`);
+  const isRefused = (value: unknown, at: number): boolean =>
     rejectsValue(context.dialect, error, value) ||
     (context.dialect.classify(error) === 'malformed' &&
-      errorField(error, 'sqlMessage').endsWith(`'${String(value)}'`));
+      isQuoted(String(value), context.config.scope[at]));
   const scope = [context.forest, key?.carriedScope].find((values) => values?.some(isRefused));
   return scope ? scopeDoesNotFit(context.config, scope, error) : error;
 }

@@ -99,6 +99,11 @@ testIf(client === 'mysql2')('the mysql client gives exact bounds and ids', async
     t.string('name'),
   ]);
   const knex = db.connect({ client: 'mysql' });
+  if (!(await db.isMariadb())) {
+    // That client does not know MySQL 8's default way to log in.
+    await expect(knex.raw('select 1')).rejects.toThrow('ER_NOT_SUPPORTED_AUTH_MODE');
+    return;
+  }
   const tree = new NestedSetRepository(knex, config);
   const rows = [
     await tree.insert({ id: 7 }),

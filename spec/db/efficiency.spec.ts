@@ -60,8 +60,11 @@ async function scansIn({ sql, bindings }: { sql: string; bindings: unknown[] }, 
   if (family === 'mysql') {
     const steps: AnyRow[] = (await explain('explain'))[0];
     // Only a walk of 500 levels reaches this step; a test below counts what a shorter one reads.
-    const isLastResort = (step: AnyRow) =>
-      step.select_type === 'RECURSIVE UNION' && step.table === 'ns_other';
+    // MySQL calls it a plain UNION, and marks the step that reads the walk instead.
+    const isRecursive = ({ id, select_type }: AnyRow) =>
+      select_type === 'RECURSIVE UNION' ||
+      steps.some((step) => step.id === id && /Recursive/.test(String(step.Extra)));
+    const isLastResort = (step: AnyRow) => isRecursive(step) && step.table === 'ns_other';
     // Estimates mean nothing under LIMIT 1.
     const isLong = (step: AnyRow) =>
       step.key === null || (Number(step.rows) > 2000 && !/limit 1\b/.test(sql));

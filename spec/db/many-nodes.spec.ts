@@ -221,7 +221,11 @@ testIf(family !== 'postgres')('text that only starts like an id names no node', 
   await plant(tree, 'a(b) c(d)', idByLetter);
   const table = await db.createTable((columns) => columns.string('node'));
   await db.knex(table).insert([{ node: '1' }, { node: '1abc' }, { node: '3abc' }]);
-  expect(await names(tree.children(db.knex(table).select('node')))).toBe('b');
+  const children = names(tree.children(db.knex(table).select('node')));
+  // Within a recursive query, MySQL makes an error of its warning.
+  if (family === 'mysql' && !(await db.isMariadb()))
+    await expect(children).rejects.toThrow("'1abc'");
+  else expect(await children).toBe('b');
   const totals = await tree.totals(db.knex(table), { by: 'node' });
   expect([...totals.values()].map(({ own }) => own)).toEqual([1, 0, 0, 0]);
 });

@@ -85,5 +85,8 @@ test.each(FORESTS)('costs follow the answer, %s', async (_, isScoped, forestOf) 
   // Only SQLite gathers no statistics by itself.
   if (family === 'sqlite') expect(await measure()).toEqual([]);
   await db.knex.raw(`analyze ${family === 'mysql' ? 'table ' : ''}??`, [table]);
-  expect(await measure()).toEqual([]);
+  // A documented limit: MySQL seeks no bound of a row that is given to an unscoped repository.
+  const isLimited = isScoped && family === 'mysql' && !(await db.isMariadb());
+  const scans = isLimited ? Object.keys(cases).filter((name) => name.includes('sibling')) : [];
+  expect(await measure()).toEqual(scans.map((name) => expect.stringMatching(`^${name}, unscoped`)));
 });

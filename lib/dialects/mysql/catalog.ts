@@ -1,6 +1,14 @@
 import type { Knex } from 'knex';
 import { quotePhysical, selectRow, selectRows, sql, Sql } from '../../sql';
-import type { Catalog, Column, ForeignKey, Index, TableName, TableTraits } from '../catalog';
+import type {
+  Catalog,
+  Column,
+  ColumnChange,
+  ForeignKey,
+  Index,
+  TableName,
+  TableTraits,
+} from '../catalog';
 import {
   alterTable,
   changeSchema,
@@ -166,14 +174,19 @@ export const catalog: Catalog = {
   async changeColumns(knex, table, changes) {
     if (changes.length === 0) return;
     const createTable = await createTableOf(knex, table);
-    const actions = (await describeTable(knex, table)).flatMap((column) =>
-      changes
-        .filter(({ name }) => name.toLowerCase() === column.name.toLowerCase())
-        .map(
-          (change) => new Sql(`modify column ${changedDefinition(createTable, column, change)}`),
-        ),
-    );
-    await alterTable(knex, table, actions);
+    const columns = await describeTable(knex, table);
+    // A new type copies the table, and MySQL cannot make a foreign key NOT NULL while it does so.
+    const comesLast = ({ type, nullable }: ColumnChange): boolean => !type && nullable === false;
+    for (const some of [changes.filter((each) => !comesLast(each)), changes.filter(comesLast)]) {
+      const actions = columns.flatMap((column) =>
+        some
+          .filter(({ name }) => name.toLowerCase() === column.name.toLowerCase())
+          .map(
+            (change) => new Sql(`modify column ${changedDefinition(createTable, column, change)}`),
+          ),
+      );
+      await alterTable(knex, table, actions);
+    }
   },
   createIndex: (knex, table, index) =>
     changeSchema(knex, createIndexSql(knex, index, quotePhysical(knex, index.name), table.sql)),

@@ -96,6 +96,14 @@ const readsAsNumber = (value: Sql): Sql =>
 
 const inQuery = (column: Sql, subquery: Sql): Sql => sql`${column} in (${subquery})`;
 
+/**
+ * MySQL 8.0 and 8.4 can lose the WHERE of an IN subquery that reads one derived table. The LIMIT
+ * has the rows found first, which leaves no WHERE to lose. MariaDB skips these comments.
+ */
+const inSet = (value: Sql, subquery: Sql): Sql =>
+  sql`${value} in (/*!80000 select * from (select * from ( */ ${subquery}
+    /*!80000 ) as ns_found limit 9223372036854775807) as ns_set */)`;
+
 const sameValues = (pairs: [Sql, Sql][]): Sql => all(...pairs.map(([a, b]) => sql`${a} <=> ${b}`));
 
 export const mysql: Dialect = {
@@ -149,11 +157,14 @@ export const mysql: Dialect = {
   inQuery,
   // The WITH names the query's column, and lets it have a LIMIT.
   inGivenIds: (column, query) =>
-    sql`(${column}, ${readsAsNumber(column)}) in (with ns_given (ns_given_id) as (${query})
-      select ns_given_id, ${readsAsNumber(sql`ns_given_id`)} from ns_given)`,
+    inSet(
+      sql`(${column}, ${readsAsNumber(column)})`,
+      sql`with ns_given (ns_given_id) as (${query})
+        select ns_given_id, ${readsAsNumber(sql`ns_given_id`)} as ns_is_number from ns_given`,
+    ),
   isGivenId: (column, value) =>
     sql`${column} = ${value} and ${readsAsNumber(column)} = ${readsAsNumber(value)}`,
-  inSet: inQuery,
+  inSet,
   // Hashed, as a subquery of long text is not materialised.
   rowIdentity: (key) =>
     sql`sha2(concat(${join(key.map((part) => sql`coalesce(sha2(${part}, 256), '-')`))}), 256)`,
@@ -168,6 +179,10 @@ export const mysql: Dialect = {
   orderedJoin: sql`straight_join`,
   // Left alone, it scans and sorts the whole table for a branch of a tenth of it.
   orderHint: (index) => sql`force index for order by (${index})`,
+  hintedSelect: {
+    leading: sql`select /*+ semijoin(dupsweedout) */`,
+    perRow: sql`select /*+ semijoin(firstmatch) */`,
+  },
   asRange: (condition, column) => sql`(${condition} or (${column} > '0' and ${column} < '0'))`,
   oneTripInsert,
   async writeAndSelect(knex, write, select, options) {

@@ -1,0 +1,50 @@
+import type { Knex } from 'knex';
+import { family, STRUCTURES, testIf, useDatabase, via } from '../support/database';
+import { names } from '../support/shapes';
+
+const db = useDatabase();
+const hide = (name: string) => ({ prune: (query: Knex.QueryBuilder) => query.where({ name }) });
+
+// Where MySQL 8 runs an IN subquery as a lookup in one derived table, it drops the subquery's
+// WHERE. It chooses that plan by cost; these settings leave it no other.
+const LOOKUPS_ONLY = "set optimizer_switch = 'semijoin=off,materialization=off'";
+
+describe.each(STRUCTURES)('%s, and IN subqueries run as lookups,', (_, structure) => {
+  async function setUp() {
+    const twins = await db.createTwins('a(b(c d(h)) e) f(g)', 'g(a b c d e f)', structure);
+    const knex = db.connect({ pool: { min: 1, max: 1 } });
+    await knex.raw(LOOKUPS_ONLY);
+    const all = via(knex, twins.all);
+    return { knex, all, mine: all.scoped({ tenant: 1 }), m: twins.m };
+  }
+
+  testIf(family === 'mysql')('prune and the reads of many nodes give their rows', async () => {
+    const { all, mine, m } = await setUp();
+    for (const tree of [mine, all]) {
+      expect(await names(tree.fullTree(m.a, hide('d')))).toBe('a b c e');
+      expect(await names(tree.children([m.a, m.f]))).toBe('b e g');
+      expect(await names(tree.descendants([m.b, m.f], hide('c')))).toBe('d h g');
+      expect(await names(tree.ancestors([m.c, m.g]))).toBe('a b f');
+      expect(await tree.fullTree(m.a, hide('d')).update({ name: db.knex.ref('name') })).toBe(4);
+    }
+  });
+
+  testIf(family === 'mysql')('a list keeps its filters as a subquery', async () => {
+    const { knex, mine, m } = await setUp();
+    const rows = () => knex(mine.config.table).where({ tenant: 1 }).orderBy('id');
+    const onlyB = () => mine.children(m.a).where('name', 'like', 'b%').select('id');
+    expect(await names(rows().whereIn('id', onlyB()))).toBe('b');
+    expect(await names(rows().whereNotIn('id', onlyB()))).toBe('a c d e f g h');
+    expect(await names(rows().whereIn('id', mine.fullTree(m.b, hide('d')).select('id')))).toBe(
+      'b c',
+    );
+    expect(await names(mine.descendants(onlyB()))).toBe('c d h');
+  });
+
+  testIf(family === 'mysql')("a caller's query for nodes keeps its filters", async () => {
+    const { knex, mine } = await setUp();
+    const page = knex(mine.config.table).where({ tenant: 1 }).limit(20).as('page');
+    const afterG = knex.from(page).where('name', '>', 'g').select('id');
+    expect(await names(mine.fullTree(afterG))).toBe('h');
+  });
+});
