@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startMariadb } from './mariadb';
+import { startMysql } from './mysql';
 import { startPostgres } from './postgres';
 import type { Server, ServerOptions } from './process';
 
@@ -11,6 +12,7 @@ export const DATABASES: readonly string[] = ['postgres', 'mariadb', 'sqlite'];
 export function startDatabase(name: string, options: ServerOptions): Promise<Server> {
   if (name === 'postgres') return startPostgres(options);
   if (name === 'mariadb') return startMariadb(options);
+  if (name === 'mysql') return startMysql(options);
   if (name !== 'sqlite') {
     throw new Error(`Unknown database "${name}". Choose from ${DATABASES.join(', ')}.`);
   }

@@ -66,7 +66,11 @@ async function stress(name: string, flags: Flags): Promise<void> {
 }
 
 void new Command('npm run stress --')
-  .argument('[databases...]', `any of ${DATABASES.join(', ')}, galera and pgbouncer`, DATABASES)
+  .argument(
+    '[databases...]',
+    `any of ${DATABASES.join(', ')}, mysql, galera and pgbouncer`,
+    DATABASES,
+  )
   .option('--writers <count>', 'processes that write at once', Number, 8)
   .option('--loops <count>', 'loops that write at once in each process', Number, 3)
   .option('--operations <count>', 'operations in all', Number, 10_000)

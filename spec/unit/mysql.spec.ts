@@ -3,8 +3,7 @@ import { isTooOld } from '../../lib/dialects/mysql/server';
 import { changedDefinition, dependentIn } from '../../lib/dialects/mysql/table-definition';
 import { brokenMysqlRules } from '../support/mysql-rules';
 
-// What only MySQL 8, or a later MariaDB, would show. The inputs have the forms that their manuals
-// give.
+// Forms that only MySQL 8 or a later MariaDB gives, so that a run on MariaDB 10 covers them too.
 
 test('an index on an expression has no column name for it', () => {
   const rows = [null, 'depth'].map((col) => ({ name: 'i', col, uniq: 0, special: 0 }));
