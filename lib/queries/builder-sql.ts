@@ -3,7 +3,7 @@ import { all, ALWAYS, join, quote, quotePhysical, sql, Sql, toRaw } from '../sql
 import type { TreeContext } from './context';
 import { exactKeyColumns } from './exact-values';
 import { inForest, type FencedTable } from './forest';
-import { clausesOf, type Clause, type ClauseSummary } from './knex-internals';
+import { clausesOf, replaceSelected, type Clause, type ClauseSummary } from './knex-internals';
 import { EVERY_ROW, fenceOf, passScope, selectFrom, type Selection } from './selection';
 import { CHILD_COUNT } from './structure';
 
@@ -158,9 +158,10 @@ export function builderClauses(state: BuilderState, added: ClauseSummary): Claus
     void after.select(raw(state.list.columns ?? join([sql`${names.self}.*`, ...exact])));
   }
   const { childCount, computed } = state.list;
+  const count = childCount && raw(sql`${childCount} as ${quote(knex, CHILD_COUNT)}`);
+  const withCount = count && replaceSelected(added.others, CHILD_COUNT, count);
   // A computed table has the column among its own.
-  if (childCount && (added.choosesColumns ? !added.mergesRows && !added.plucks : !computed)) {
-    void after.select(raw(sql`${childCount} as ${quote(knex, CHILD_COUNT)}`));
-  }
-  return [...clausesOf(before), ...added.others, ...clausesOf(after)];
+  const lacksCount = added.choosesColumns ? !added.mergesRows && !added.plucks : !computed;
+  if (count && !withCount && lacksCount) void after.select(count);
+  return [...clausesOf(before), ...(withCount ?? added.others), ...clausesOf(after)];
 }

@@ -126,6 +126,25 @@ export function summarize(clauses: Clause[]): ClauseSummary {
   };
 }
 
+/** The clauses with SQL in place of a column that they select by name. Undefined if none does. */
+export function replaceSelected(
+  clauses: Clause[],
+  name: string,
+  replacement: Knex.Raw,
+): Clause[] | undefined {
+  const selects = ({ grouping, type, value }: Clause): boolean =>
+    grouping === 'columns' && (!type || type === 'pluck') && [value].flat().includes(name);
+  if (!clauses.some(selects)) return undefined;
+  return clauses.map((clause) =>
+    selects(clause)
+      ? {
+          ...clause,
+          value: [clause.value].flat().map((each) => (each === name ? replacement : each)),
+        }
+      : clause,
+  );
+}
+
 export function isBuilder(value: unknown): value is Knex.QueryBuilder {
   return isRecord(value) && typeof value.toSQL === 'function' && '_statements' in value;
 }

@@ -219,6 +219,19 @@ test('ids may repeat between the scopes of a table that the command has made', a
   expect((await run('print', '--table', table)).stdout).toContain('a\n├── b\n└── c\nB\n└── A\n');
 });
 
+test('check does not call a table damaged that is no tree yet', async () => {
+  const table = await db.createTable((t) => {
+    idAndName(t);
+    for (const name of ['parent_id', 'lft', 'rgt', 'depth']) t.integer(name);
+  });
+  await db.knex(table).insert({ name: 'a', lft: 1, rgt: 2, depth: 0 });
+  expect(await onDatabase().run('check', '--table', table)).toMatchObject({
+    status: 2,
+    stdout: '',
+    stderr: expect.stringContaining('is not set up as a tree'),
+  });
+});
+
 test("the command finds a table's options by itself", async () => {
   const { load, run } = project();
   const all = await db.createTree(

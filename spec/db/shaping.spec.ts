@@ -70,6 +70,15 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       ['g', 0],
     ]);
     expect(await counts(mine.fullTree(m.b, { withChildCount, maxDepth: 0 }))).toEqual([['b', 2]]);
+    const counted = () => mine.children(m.a, { withChildCount });
+    expect(
+      await db.knex.from(counted().select('name', 'childCount').as('c')).orderBy('name'),
+    ).toEqual([
+      { name: 'b', childCount: 2 },
+      { name: 'e', childCount: 0 },
+    ]);
+    expect(await counted().first(['childCount'])).toEqual({ childCount: 2 });
+    expect(await counted().pluck('childCount')).toEqual([2, 0]);
     expect(await mine.roots({ withChildCount }).pluck('name')).toEqual(['a', 'f']);
     expect(Number((await mine.roots({ withChildCount }).count({ n: '*' }))[0].n)).toBe(2);
     expect(await mine.nested(m.f, { withChildCount, maxDepth: 0, select: ['id'] })).toEqual([

@@ -121,6 +121,15 @@ test.each([
   expect([status, stderr]).toEqual([2, expect.not.stringContaining('s3cret')]);
 });
 
+test('a second migration for one table names the first', () => {
+  expect(command(folder, ['migration', 'old_menu']).stderr).toBe('');
+  expect(command(folder, ['migration', 'menu']).stderr).toBe('');
+  expect(command(folder, ['migration', 'menu', '--from', 'adjacency'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/\d{14}_create_menu\.js is for the same table/),
+  });
+});
+
 test('neither a dry run nor a refused import leaves a new SQLite file', () => {
   expect(command(folder, ['import', '-', '--dry-run', '--db', 'a.db'], 'a > b\n').status).toBe(0);
   expect(command(folder, ['import', '-', '--dry-run'], 'a > b\n').status).toBe(0);

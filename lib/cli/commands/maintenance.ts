@@ -1,14 +1,19 @@
+import type { Knex } from 'knex';
 import { toJson } from '../../input/values';
-import type { Problem, RebuildOptions } from '../../types';
+import { createContext } from '../../queries/context';
+import { tableExists } from '../../storage/columns';
+import { readStoredTable, setupProblem } from '../../storage/stored-tree';
+import type { NestedSetConfig, Problem, RebuildOptions } from '../../types';
 import { printable } from '../../views/text';
-import { EXIT } from '../failure';
+import { badInput, EXIT } from '../failure';
 import { withTree, type TreeFlags } from '../target';
 import { count, withProgress, writeLines } from '../terminal';
 
 type ReportFlags = TreeFlags & { json?: boolean };
 
 export function check(flags: ReportFlags): Promise<void> {
-  return withTree(flags, async (tree) => {
+  return withTree(flags, async (tree, knex) => {
+    await assertIsTree(knex, tree.config);
     const { valid, problems } = await withProgress((onProgress) => tree.validate({ onProgress }));
     if (!valid) process.exitCode = EXIT.badTree;
     if (flags.json) return writeLines([toJson({ valid, problems })]);
@@ -21,6 +26,15 @@ export function check(flags: ReportFlags): Promise<void> {
     ];
     return writeLines(lines.map(printable));
   });
+}
+
+/** The rows of a table that was never converted would all look damaged. */
+async function assertIsTree(knex: Knex, config: NestedSetConfig): Promise<void> {
+  const context = createContext(knex, config);
+  if (await tableExists(context, context.names.lock)) return;
+  const stored = await readStoredTable(context, config.leftColumn);
+  const problem = stored.trees.length === 0 && (await setupProblem(context, stored));
+  if (problem) throw badInput(problem);
 }
 
 function repairAdvice(problems: Problem[], boundsOnly: boolean): string {

@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { extname, join, relative, resolve } from 'node:path';
 import type { Knex } from 'knex';
 import { defineNestedSet, treeColumns } from '../../input/config';
@@ -50,10 +50,9 @@ export async function writeMigration(table: string, flags: MigrationFlags): Prom
   }
 
   const stamp = new Date().toISOString().replace(/\D/g, '').slice(0, 14);
-  const path = join(
-    folder,
-    `${stamp}_${plan.adoption ? 'convert' : 'create'}_${table.replace(/[^\p{L}\p{N}]+/gu, '_')}.${extension}`,
-  );
+  const stem = table.replace(/[^\p{L}\p{N}]+/gu, '_');
+  const file = `${stamp}_${plan.adoption ? 'convert' : 'create'}_${stem}.${extension}`;
+  const path = join(folder, file);
   try {
     mkdirSync(folder, { recursive: true });
     writeFileSync(path, migrationSource({ ...plan, format }), { flag: 'wx' });
@@ -61,6 +60,17 @@ export async function writeMigration(table: string, flags: MigrationFlags): Prom
     throw badInput(`The migration could not be written: ${messageOf(error)}`);
   }
   console.log(printable(`Created ${relative(startFolder, path)}`));
+  noteOtherMigration(folder, file, stem);
+}
+
+function noteOtherMigration(folder: string, file: string, stem: string): void {
+  const other = readdirSync(folder).find(
+    (name) => name !== file && /^\d{14}_(?:convert|create)_(.+)\.\w+$/.exec(name)?.[1] === stem,
+  );
+  if (!other) return;
+  notice(
+    `${other} is for the same table, and runs first. If it has failed, delete it. If it has made the tree, a rollback of the new migration would undo that too.`,
+  );
 }
 
 /** A knexfile that needs a loader or secrets still shows, by its name, which language to write. */

@@ -64,8 +64,7 @@ function addedLine(
     levels = Math.max(levels, levelOf[node]);
   }
   const nodes = count(preorder.length - attachedTo.size, 'node');
-  const below =
-    attached > 0 ? `, ${attached.toLocaleString('en')} under parents that were there` : '';
+  const below = attached > 0 ? `, ${count(attached, 'node')} attached to parents in the table` : '';
   return `${dryRun ? 'Would import' : 'Imported'} ${nodes} into "${table}": ${count(roots, 'root')}, ${count(levels, 'level')}${below}.`;
 }
 
