@@ -112,6 +112,8 @@ export interface Dialect {
   readsDates: boolean;
   /** The driver parses a column whose type is JSON. */
   readsJson: boolean;
+  /** The driver makes a Buffer of a BIT column. */
+  readsBitsAsBytes?: boolean;
   /** Whether INSERT takes a RETURNING clause. */
   returning: boolean;
   /** What gives a transaction one snapshot for all its reads. */
@@ -203,11 +205,10 @@ export interface Dialect {
   asRange?(condition: Sql, column: Sql): Sql;
   /** Follows a table to have it read in the order of an index, where the planner would not. */
   orderHint?(index: Sql): Sql;
-  /**
-   * The word SELECT with a hint, for a planner that overrates the size of a recursive query. With
-   * `leading`, a statement starts from this subquery's rows; with `perRow`, it seeks for each row.
-   */
-  hintedSelect?: Record<'leading' | 'perRow', Sql>;
+  /** Follows SELECT in an EXISTS, where the planner might else read the subquery's whole table. */
+  perRowHint?: Sql;
+  /** Follows a subquery's only table if that is a derived one, where its WHERE might be lost. */
+  secondTable?: Sql;
   oneTripInsert?: OneTripInsert;
   /** Runs a write and then a SELECT in one round trip. Undefined if this server cannot. */
   writeAndSelect?(

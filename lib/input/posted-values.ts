@@ -40,11 +40,8 @@ export function isUnchanged(posted: unknown, read: unknown, { type }: Column): b
 
 /** Undoes what JSON has made of a value, so that the driver writes it as it read it. */
 export function revived(posted: unknown, { type }: Column, dialect: Dialect): unknown {
+  if (isJsonScalar(posted, type, dialect)) return toJson(posted);
   if (typeof posted === 'string') {
-    // The driver has parsed this column, so a string is a JSON string unless it is a document.
-    if (dialect.readsJson && /^jsonb?$/.test(type) && !isJsonDocument(posted)) {
-      return toJson(posted);
-    }
     const isDate =
       dialect.readsDates && /^(date|timestamp)/.test(type) && DATE_AS_JSON.test(posted);
     return isDate ? new Date(posted) : posted;
@@ -55,6 +52,13 @@ export function revived(posted: unknown, { type }: Column, dialect: Dialect): un
   return isBuffer && /blob|binary|bytea|^bit/.test(type)
     ? Buffer.from(posted.data as number[])
     : posted;
+}
+
+/** Where the driver parses a JSON column, a string is a JSON string unless it is a document. */
+export function isJsonScalar(value: unknown, type: string, dialect: Dialect): boolean {
+  if (!dialect.readsJson || !/^jsonb?$/.test(type)) return false;
+  if (typeof value === 'string') return !isJsonDocument(value);
+  return typeof value === 'number' || typeof value === 'boolean';
 }
 
 function isJsonDocument(text: string): boolean {

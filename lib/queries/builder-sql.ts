@@ -121,6 +121,9 @@ export function builderTable(state: BuilderState, added: ClauseSummary): Sql {
   if (callerTable !== undefined) return new Sql('??', [callerTable]);
   const { knex, names, config, dialect } = context;
   const table = withoutUnfit(state, fenceFor(state, added).table);
+  if (use === 'subquery' && list.computed && dialect.secondTable && !added.selectsStar) {
+    return sql`${table} ${dialect.secondTable}`;
+  }
   const order = treeOrder(state, added);
   const isPreorder = order.at(-1) === names.row.lft && order.length <= config.scope.length + 1;
   const isPlainRange =

@@ -61,15 +61,13 @@ function withComputedDepth(
   const events = sql`select ${join(eventColumns)} from ${table}
     ${BOTH_BOUNDS}
     where ${where} and ${other.lft} < ${other.rgt}${lockingClause(context)}`;
-  // With `top` in the outer select list, MySQL 8 would not merge that table into a caller's IN
-  // subquery, and could then lose the subquery's WHERE.
-  const levels = sql`select ${join([sql`ns_id`, ...scope])}, ns_step, ns_bound, ${top} as ns_base,
+  const levels = sql`select ${join([sql`ns_id`, ...scope])}, ns_step, ns_bound,
       sum(ns_step) over (${partition}order by ns_bound rows unbounded preceding) - 1 as ns_level,
       lead(ns_step) over (${partition}order by ns_bound) = -1 as ns_leaf
     from (${events}) as ns_events`;
   const nodes = joinRows(context, node, { scope }, sql`${node.id} = ns_id`);
   const computed = (from: Sql, more: Sql = NOTHING): Sql =>
-    sql`(select ns_node.*, ${dialect.asInteger(sql`ns_level + ns_base`)} as ${bare.depth}${more}
+    sql`(select ns_node.*, ${dialect.asInteger(sql`ns_level + ${top}`)} as ${bare.depth}${more}
       from (${from}) as ns_levels ${nodes}
       where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${self}`;
   return {

@@ -79,8 +79,8 @@ export function hasRow(
   peer: Pick<Columns, 'scope'>,
   condition: Sql,
 ): Sql {
-  const select = context.dialect.hintedSelect?.perRow ?? sql`select`;
-  return sql`exists (${select} 1 from ${rowsOf(context, alias, peer, condition, true)}${perRowClause(context)}${lockingClause(context)})`;
+  const hint = context.dialect.perRowHint ?? NOTHING;
+  return sql`exists (select ${hint} 1 from ${rowsOf(context, alias, peer, condition, true)}${perRowClause(context)}${lockingClause(context)})`;
 }
 
 function perRowClause({ config, dialect }: TreeContext, isForced: boolean = false): Sql {

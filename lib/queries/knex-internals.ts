@@ -97,12 +97,19 @@ export interface ClauseSummary {
   others: Clause[];
   /** `first()` and `distinct()` add a column clause even when they name no column. */
   choosesColumns: boolean;
+  /** The columns of every table are selected, by a bare `*`. */
+  selectsStar: boolean;
   plucks: boolean;
   hasUnion: boolean;
   /** A result row may stand for several nodes, so it has no place in tree order. */
   mergesRows: boolean;
   /** They do no more than choose columns. */
   onlyColumns: boolean;
+}
+
+function isStar(column: unknown): boolean {
+  const text = isKnexSql(column) ? (column as { sql?: unknown }).sql : column;
+  return typeof text === 'string' && /(^|[\s,])\*\s*(,|$)/.test(text);
 }
 
 export function summarize(clauses: Clause[]): ClauseSummary {
@@ -119,6 +126,7 @@ export function summarize(clauses: Clause[]): ClauseSummary {
     filters: clauses.filter(({ grouping }) => grouping === 'where'),
     others: clauses.filter(({ grouping }) => grouping !== 'where'),
     choosesColumns,
+    selectsStar: columns.some(({ type, value }) => !type && [value].flat().some(isStar)),
     plucks: columns.some(({ type }) => type === 'pluck'),
     hasUnion: has('union'),
     mergesRows: aggregates || isDistinct || has('group') || has('union'),

@@ -36,7 +36,9 @@ export function nodeSet(nodes: unknown, config: NestedSetConfig): NodeSet | unde
  */
 function standsAlone(context: TreeContext, query: Sql): Sql {
   const noRows = sql`(select * from ${rowsOf(context, context.names.other, undefined, sql`1 = 0`)})`;
-  return sql`(1 = 1 or exists (select 1 from ${noRows} as ns_once, ${noRows} as ns_twice where exists (${query})))`;
+  const probe = sql`select 1 as ns_one from ${noRows} as ns_once, ${noRows} as ns_twice where exists (${query})`;
+  // Without the LIMIT, MySQL would refuse an UPDATE for selecting from its own table here.
+  return sql`(1 = 1 or exists (select 1 from (${probe} limit 1) as ns_probe))`;
 }
 
 /** Whether a row is one of the set's nodes. */

@@ -11,11 +11,6 @@ import type { BranchOptions } from './structure';
 
 // Recursive queries along the parent ids. UNION or a count of steps ends each on a cycle.
 
-/** Starts the SELECT that follows a walk's WITH clause. */
-function selectOfWalk({ dialect }: TreeContext): Sql {
-  return dialect.hintedSelect?.leading ?? sql`select`;
-}
-
 /**
  * A WITH clause for `ns_up`, the ids that are reached by walking up the parent ids. The walk starts
  * at the id in `start`, a column of `firstRows`. Where the database limits recursion, the walk
@@ -49,7 +44,7 @@ function walkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
 export function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
   return context.dialect.inQuery(
     context.names.row.id,
-    sql`${walkUp(context, start, firstRows)} ${selectOfWalk(context)} id from ns_up`,
+    sql`${walkUp(context, start, firstRows)} select id from ns_up`,
   );
 }
 
@@ -74,7 +69,7 @@ export function keysByWalkUp(context: TreeContext, nodes: NodeSet, includeSelf: 
     sql`${other.id} = ns_up.id`,
     true,
   );
-  return (select) => sql`${walk} ${selectOfWalk(context)} ${select(other)} from ns_up ${rows}`;
+  return (select) => sql`${walk} select ${select(other)} from ns_up ${rows}`;
 }
 
 /** Whether a row is at most this many steps below a node, or without one below a root. */
@@ -96,7 +91,7 @@ export function isOnWalkDown(context: TreeContext, key: NodeKey | undefined, ste
       union all select ${join([other.id, sql`ns_steps + 1`, ...passScope(context, other).selected])}
         from ns_down ${children} where ns_steps < ${integer(steps)}
     )`;
-  return dialect.inQuery(names.row.id, sql`${walk} ${selectOfWalk(context)} ns_id from ns_down`);
+  return dialect.inQuery(names.row.id, sql`${walk} select ns_id from ns_down`);
 }
 
 /** How the walk down has reached a row. */
@@ -149,6 +144,5 @@ export function keysByWalkDown(
     select,
   ) => sql`with recursive ns_down (${join([sql`ns_id, ns_depth, ns_top, ns_way`, ...scope])})
     as (${join(terms, ' union ')})
-    ${selectOfWalk(context)} ${select({ id: sql`ns_id`, scope })} from ns_down
-    where ${includeSelf ? ALWAYS : sql`ns_way <> ${AS_LISTED}`}`;
+    select ${select({ id: sql`ns_id`, scope })} from ns_down where ${includeSelf ? ALWAYS : sql`ns_way <> ${AS_LISTED}`}`;
 }

@@ -58,7 +58,7 @@ async function scansIn({ sql, bindings }: { sql: string; bindings: unknown[] }, 
     return scans.filter((step) => /^SCAN|\(tenant=\?\)|AUTOMATIC/.test(step));
   }
   if (family === 'mysql') {
-    const steps: AnyRow[] = (await explain('explain'))[0];
+    const steps: AnyRow[] = (await explain('explain format=traditional'))[0];
     // Only a walk of 500 levels reaches this step; a test below counts what a shorter one reads.
     // MySQL calls it a plain UNION, and marks the step that reads the walk instead.
     const isRecursive = ({ id, select_type }: AnyRow) =>
@@ -210,7 +210,11 @@ test('totals of a branch looks each node up by its id', async () => {
     forest.totals(db.knex(tree.config.table), { by: 'id', node: 1 }),
   );
   const { sql, bindings } = statements.find((statement) => statement.sql.includes('ns_source'))!;
-  const explain = family === 'sqlite' ? 'explain query plan' : 'explain';
+  const explain = {
+    sqlite: 'explain query plan',
+    mysql: 'explain format=traditional',
+    postgres: 'explain',
+  }[family];
   const plan = await db.knex.raw(
     `${explain} ${sql.replace(/\$\d+/g, '?')}`,
     bindings as Knex.RawBinding[],

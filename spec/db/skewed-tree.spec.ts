@@ -85,8 +85,10 @@ test.each(FORESTS)('costs follow the answer, %s', async (_, isScoped, forestOf) 
   // Only SQLite gathers no statistics by itself.
   if (family === 'sqlite') expect(await measure()).toEqual([]);
   await db.knex.raw(`analyze ${family === 'mysql' ? 'table ' : ''}??`, [table]);
-  // A documented limit: MySQL seeks no bound of a row that is given to an unscoped repository.
-  const isLimited = isScoped && family === 'mysql' && !(await db.isMariadb());
-  const scans = isLimited ? Object.keys(cases).filter((name) => name.includes('sibling')) : [];
+  // A documented limit: MySQL 8 seeks no bound of a row that is given to an unscoped repository.
+  const isMysql8 =
+    family === 'mysql' && (await db.knex.raw('select version() as v'))[0][0].v.startsWith('8.');
+  const isLimited = (name: string) => isMysql8 && isScoped && name.includes('sibling');
+  const scans = Object.keys(cases).filter(isLimited);
   expect(await measure()).toEqual(scans.map((name) => expect.stringMatching(`^${name}, unscoped`)));
 });

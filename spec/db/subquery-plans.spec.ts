@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { family, STRUCTURES, testIf, useDatabase, via } from '../support/database';
-import { names } from '../support/shapes';
+import { idByLetter, names, plant } from '../support/shapes';
 
 const db = useDatabase();
 const hide = (name: string) => ({ prune: (query: Knex.QueryBuilder) => query.where({ name }) });
@@ -39,6 +39,14 @@ describe.each(STRUCTURES)('%s, and IN subqueries run as lookups,', (_, structure
       'b c',
     );
     expect(await names(mine.descendants(onlyB()))).toBe('c d h');
+
+    // MySQL merges no derived table into the subquery of an UPDATE or DELETE.
+    const products = await db.createTable((table) => table.integer('node'));
+    await knex(products).insert([m.a, m.b, m.e, m.g].map(({ id }) => ({ node: id })));
+    expect(await knex(products).whereIn('node', mine.fullTree([]).select('id')).del()).toBe(0);
+    expect(await knex(products).whereIn('node', onlyB()).del()).toBe(1);
+    const sameRows = knex.from(mine.children(m.a).select('*').as('c')).orderBy('lft');
+    expect(await sameRows).toEqual(await mine.children(m.a));
   });
 
   testIf(family === 'mysql')("a caller's query for nodes keeps its filters", async () => {
@@ -46,5 +54,36 @@ describe.each(STRUCTURES)('%s, and IN subqueries run as lookups,', (_, structure
     const page = knex(mine.config.table).where({ tenant: 1 }).limit(20).as('page');
     const afterG = knex.from(page).where('name', '>', 'g').select('id');
     expect(await names(mine.fullTree(afterG))).toBe('h');
+  });
+});
+
+describe.each(STRUCTURES)('%s', (_, structure) => {
+  test('a row that several of the nodes lead to comes once, even where its id is fixed', async () => {
+    const tree = await db.createTree(structure, (table) => {
+      table.integer('id').primary();
+      table.string('name');
+    });
+    const { a, b, c } = await plant(tree, 'a(b(c))', idByLetter);
+    const others = await db.createTable((table) => table.integer('id').primary());
+    await db.knex(others).insert({ id: 9 });
+    const hidden = () => db.knex(others).select('id');
+    for (const options of [{}, { maxDepth: 2 }, hide('d'), { maxDepth: 2, ...hide('d') }]) {
+      const list = () => tree.fullTree([a, b, c], options);
+      expect(await names(list().where({ id: c.id }))).toBe('c');
+      expect(await names(list().where({ id: c.id }).whereNotIn('id', hidden()))).toBe('c');
+      expect(await names(list().whereNotIn('id', hidden()))).toBe('a b c');
+    }
+    const above = tree.ancestors([b, c]).where({ id: a.id }).whereNotIn('id', hidden());
+    expect(await names(above)).toBe('a');
+  });
+
+  test('the nodes of an update may be given as a query', async () => {
+    const tree = await db.createTree(structure);
+    const { b } = await plant(tree, 'a(b(c)) d');
+    const picks = await db.createTable((table) => table.integer('node'));
+    await db.knex(picks).insert({ node: b.id });
+    expect(await tree.fullTree(db.knex(picks).select('node')).update({ name: 'x' })).toBe(2);
+    expect(await tree.ancestors(tree.leaves().select('id')).update({ name: 'y' })).toBe(2);
+    expect(await names(tree.fullTree())).toBe('y y x d');
   });
 });

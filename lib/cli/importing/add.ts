@@ -1,7 +1,8 @@
 import { progressCounter } from '../../bulk/progress';
 import type { FlatValues } from '../../input/nested-values';
 import { lastChildOf } from '../../input/position';
-import { parseValues, type ParsedValues } from '../../input/values';
+import { isJsonScalar } from '../../input/posted-values';
+import { parseValues, toJson, type ParsedValues } from '../../input/values';
 import { ROOT } from '../../outline/outline';
 import { insertGroup } from '../../placement/insert-group';
 import {
@@ -53,6 +54,17 @@ function assertIsNew(
   );
 }
 
+/** An insert takes JSON text, where the `sync` of a merge takes JSON values. */
+function valuesToInsert(context: TreeContext, source: ImportSource, node: number): AnyRow {
+  const values = valuesOf(context, source, node);
+  for (const {
+    column: { name, type },
+  } of source.columns) {
+    if (isJsonScalar(values[name], type, context.dialect)) values[name] = toJson(values[name]);
+  }
+  return values;
+}
+
 /** The new branches, by the id of the stored node under which they go. */
 function newBranches(
   context: TreeContext,
@@ -62,7 +74,7 @@ function newBranches(
 ): Map<string | null, FlatValues> {
   const { parents } = source.file;
   const parse = (node: number): ParsedValues =>
-    parseValues(context, valuesOf(context, source, node));
+    parseValues(context, valuesToInsert(context, source, node));
   const groups = new Map<string | null, FlatValues>();
   const groupOf = new Array<FlatValues | undefined>(parents.length);
   const placeOf = new Int32Array(parents.length);

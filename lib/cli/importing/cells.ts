@@ -18,6 +18,8 @@ const FORMS: [RegExp, RegExp, string][] = [
   ],
   [/blob|bytea|binary/, /^[\w+/\s-]*={0,2}$/, 'Base64'],
 ];
+/** Strict, so that the number 1 is not read as no bytes at all. */
+const BITS: (typeof FORMS)[number] = [/^bit/, /^([\w+/]{4})*[\w+/]{2}[\w+/=]{2}$/, 'Base64'];
 const OTHER_BOOLEANS = /^(t|f|y|n|yes|no|on|off)$/i;
 
 const isList = ({ type }: Column): boolean => type.endsWith(']');
@@ -25,13 +27,21 @@ const isList = ({ type }: Column): boolean => type.endsWith(']');
 export const isTextColumn = (column: Column): boolean =>
   /char|text/.test(column.type) && !isList(column);
 
-export function assertCellsFit(file: FileTree, field: Field, column: Column): void {
+export function assertCellsFit(
+  { dialect }: TreeContext,
+  file: FileTree,
+  field: Field,
+  column: Column,
+): void {
+  const forms = dialect.readsBitsAsBytes ? [...FORMS, BITS] : FORMS;
   const [, form, meaning] =
-    (isList(column) ? undefined : FORMS.find(([type]) => type.test(column.type))) ?? [];
+    (isList(column) ? undefined : forms.find(([type]) => type.test(column.type))) ?? [];
   for (let node = 0; form && node < file.parents.length; node += 1) {
-    const cell = textOf(field.valueAt(node));
+    const value = field.valueAt(node);
+    const cell = textOf(value);
     if (
       cell === '' ||
+      (column.type.startsWith('bit') && typeof value !== 'string') ||
       form.test(cell) ||
       (column.type === 'boolean' && OTHER_BOOLEANS.test(cell))
     ) {
@@ -45,7 +55,7 @@ export function assertCellsFit(file: FileTree, field: Field, column: Column): vo
 
 /** For cells that are not empty. */
 export function converterFor(
-  { knex }: TreeContext,
+  { knex, dialect }: TreeContext,
   column: Column,
   { isJson }: FileTree,
 ): (value: unknown) => unknown {
@@ -54,6 +64,9 @@ export function converterFor(
     return (value) => (/^\[.*\]$/s.test(String(value)) ? parseJson(String(value)) : value);
   }
   if (/blob|bytea|binary/.test(type)) return (value) => Buffer.from(String(value), 'base64');
+  if (dialect.readsBitsAsBytes && type.startsWith('bit')) {
+    return (value) => (typeof value === 'string' ? Buffer.from(value, 'base64') : value);
+  }
   if (isTextColumn(column)) return String;
   // A spreadsheet writes TRUE and FALSE, which MySQL and SQLite would not take for 1 and 0.
   if (/bool|int/.test(type)) {

@@ -63,7 +63,7 @@ export function fitToTable(
     label: name ?? own.find(([, field]) => isLabel(field.header)) ?? own.at(0),
     columns: mapping.map(([columnName, field]) => {
       const column = requireColumn(context, described, columnName);
-      assertCellsFit(file, field, column);
+      assertCellsFit(context, file, field, column);
       return { column, field, convert: converterFor(context, column, file) };
     }),
   };

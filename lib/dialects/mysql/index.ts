@@ -16,6 +16,7 @@ import { exactOptions } from './exact-options';
 import { oneTripInsert } from './one-trip-insert';
 import { exactBinding, isScopeValue } from './scope-value';
 import { serverOf } from './server';
+import { inQuery, inSet, secondTable } from './subqueries';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   1213: 'aborted', // ER_LOCK_DEADLOCK, which is also how Galera reports a failed certification
@@ -94,16 +95,6 @@ const isNumeral = (id: string): boolean => /^-?\d+$/.test(id);
 const readsAsNumber = (value: Sql): Sql =>
   sql`((cast(${value} as char) regexp '^-{0,1}[0-9.]+$') is true)`;
 
-const inQuery = (column: Sql, subquery: Sql): Sql => sql`${column} in (${subquery})`;
-
-/**
- * MySQL 8.0 and 8.4 can lose the WHERE of an IN subquery that reads one derived table. The LIMIT
- * has the rows found first, which leaves no WHERE to lose. MariaDB skips these comments.
- */
-const inSet = (value: Sql, subquery: Sql): Sql =>
-  sql`${value} in (/*!80000 select * from (select * from ( */ ${subquery}
-    /*!80000 ) as ns_found limit 9223372036854775807) as ns_set */)`;
-
 const sameValues = (pairs: [Sql, Sql][]): Sql => all(...pairs.map(([a, b]) => sql`${a} <=> ${b}`));
 
 export const mysql: Dialect = {
@@ -120,6 +111,7 @@ export const mysql: Dialect = {
   sortsByFixedColumns: false,
   readsDates: true,
   readsJson: true,
+  readsBitsAsBytes: true,
   returning: false,
   snapshot: { isolationLevel: 'repeatable read' },
   // By default MariaDB stops after 1,000 steps with only a warning, and MySQL with an error.
@@ -179,10 +171,8 @@ export const mysql: Dialect = {
   orderedJoin: sql`straight_join`,
   // Left alone, it scans and sorts the whole table for a branch of a tenth of it.
   orderHint: (index) => sql`force index for order by (${index})`,
-  hintedSelect: {
-    leading: sql`select /*+ semijoin(dupsweedout) */`,
-    perRow: sql`select /*+ semijoin(firstmatch) */`,
-  },
+  perRowHint: sql`/*+ semijoin(firstmatch) */`,
+  secondTable,
   asRange: (condition, column) => sql`(${condition} or (${column} > '0' and ${column} < '0'))`,
   oneTripInsert,
   async writeAndSelect(knex, write, select, options) {

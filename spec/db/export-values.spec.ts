@@ -1,0 +1,49 @@
+import { commandOn, printed, refusal } from '../support/command-on';
+import { family, idAndName, testIf, useDatabase } from '../support/database';
+
+const db = useDatabase();
+
+/** A table with a column `value` of this type, and one root for each of the values. */
+async function tableOf(type: string, values: unknown[] = []) {
+  const tree = await db.createTree({}, (table) => {
+    idAndName(table);
+    table.specificType('value', type);
+  });
+  for (const value of values) {
+    await tree.insert({ name: 'n', value: db.knex.raw('?', [value as string]) });
+  }
+  const asText = { postgres: 'value::text', mysql: 'hex(value)', sqlite: 'value' }[family];
+  const stored = () => tree.fullTree().select(db.knex.raw(`${asText} as text`));
+  return { ...commandOn(db, tree.config.table), stored };
+}
+
+describe.each(['json', 'csv'])('through a %s export', (format) => {
+  async function expectRoundTrip(type: string, values: unknown[], others: unknown[]) {
+    const source = await tableOf(type, values);
+    const { stdout } = await source.run(['export', '--format', format]);
+    const [empty, filled] = [await tableOf(type), await tableOf(type, others)];
+    expect(await empty.load(stdout)).toMatchObject({ status: 0 });
+    expect(await empty.stored()).toEqual(await source.stored());
+    expect(await filled.load(stdout, '--merge')).toMatchObject({ status: 0 });
+    expect(await filled.stored()).toEqual(await source.stored());
+    return { source, stdout };
+  }
+
+  test('a JSON column keeps its strings, numbers and booleans apart', async () => {
+    // A documented limit: MariaDB's JSON is text, so a string in a JSON file is read as JSON text.
+    const keepsStrings = format === 'csv' || !(await db.isMariadb());
+    const strings = keepsStrings ? ['"123"', '"true"', '"hello"', '""'] : [];
+    const values = [...strings, '12', 'true', '[1]', '{"a":1}'];
+    await expectRoundTrip(
+      family === 'postgres' ? 'jsonb' : 'json',
+      values,
+      values.map(() => '[]'),
+    );
+  });
+
+  testIf(family === 'mysql')('a BIT column keeps its bits', async () => {
+    const { source, stdout } = await expectRoundTrip('bit(32)', [0, 1, 70_000], [5, 5, 5]);
+    expect(await source.load(stdout, '--merge')).toMatchObject(printed('0 updated'));
+    expect(await source.load('id,parent_id,name,value\n9,,x,1\n')).toMatchObject(refusal(/Base64/));
+  });
+});
