@@ -49,6 +49,17 @@ describe.each(STRUCTURES)('%s, and IN subqueries run as lookups,', (_, structure
     expect(await sameRows).toEqual(await mine.children(m.a));
   });
 
+  testIf(family === 'mysql')(
+    'NULL does not pass NOT IN over the leaves of many nodes',
+    async () => {
+      const { knex, mine, m } = await setUp();
+      const products = await db.createTable((table) => table.integer('node'));
+      await knex(products).insert([{ node: null }, { node: m.b.id }, { node: m.c.id }]);
+      const leaves = mine.leaves([m.a]).select('id');
+      expect(await knex(products).whereNotIn('node', leaves).pluck('node')).toEqual([m.b.id]);
+    },
+  );
+
   testIf(family === 'mysql')("a caller's query for nodes keeps its filters", async () => {
     const { knex, mine } = await setUp();
     const page = knex(mine.config.table).where({ tenant: 1 }).limit(20).as('page');
@@ -75,6 +86,18 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     }
     const above = tree.ancestors([b, c]).where({ id: a.id }).whereNotIn('id', hidden());
     expect(await names(above)).toBe('a');
+  });
+
+  test('distinct values are taken from the rows that prune leaves', async () => {
+    const tree = await db.createTree(structure, (table) => {
+      table.increments('id');
+      table.string('name');
+      table.integer('kind').index();
+    });
+    await tree.insertTree(Array.from({ length: 60 }, (_, at) => ({ name: `${at}`, kind: at % 3 })));
+    if (family === 'mysql') await db.knex.raw('analyze table ??', [tree.config.table]);
+    const kinds = await tree.fullTree(undefined, hide('0')).distinct('kind');
+    expect(kinds.map(({ kind }) => kind).sort()).toEqual([0, 1, 2]);
   });
 
   test('the nodes of an update may be given as a query', async () => {

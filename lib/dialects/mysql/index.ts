@@ -16,7 +16,7 @@ import { exactOptions } from './exact-options';
 import { oneTripInsert } from './one-trip-insert';
 import { exactBinding, isScopeValue } from './scope-value';
 import { serverOf } from './server';
-import { inQuery, inSet, secondTable } from './subqueries';
+import { inFoundRows, inQuery, inSet, secondTable } from './subqueries';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   1213: 'aborted', // ER_LOCK_DEADLOCK, which is also how Galera reports a failed certification
@@ -149,7 +149,7 @@ export const mysql: Dialect = {
   inQuery,
   // The WITH names the query's column, and lets it have a LIMIT.
   inGivenIds: (column, query) =>
-    inSet(
+    inFoundRows(
       sql`(${column}, ${readsAsNumber(column)})`,
       sql`with ns_given (ns_given_id) as (${query})
         select ns_given_id, ${readsAsNumber(sql`ns_given_id`)} as ns_is_number from ns_given`,
@@ -171,7 +171,7 @@ export const mysql: Dialect = {
   orderedJoin: sql`straight_join`,
   // Left alone, it scans and sorts the whole table for a branch of a tenth of it.
   orderHint: (index) => sql`force index for order by (${index})`,
-  perRowHint: sql`/*+ semijoin(firstmatch) */`,
+  perRowHint: sql`/*+ no_semijoin() */`,
   secondTable,
   asRange: (condition, column) => sql`(${condition} or (${column} > '0' and ${column} < '0'))`,
   oneTripInsert,
