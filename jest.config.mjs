@@ -1,3 +1,5 @@
+import process from 'node:process';
+
 const shared = {
   transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
   moduleNameMapper: { '^knex-nested-set$': '<rootDir>/lib' },
@@ -19,12 +21,33 @@ const onClient = (client, database) => ({
  * The files in which a driver makes a difference, by its values, errors, row counts or connections.
  * The others test the library's logic or a database's behaviour.
  */
-const DRIVER_FILES = ['adoption', 'any-table', 'builders', 'bulk', 'concurrency', 'connections', 'copy', 'driver-values', 'keys', 'locking', 'one-trip-insert', 'reads', 'scope-values', 'storage-format', 'sync', 'totals', 'write-checks', 'writes'];
+const DRIVER_FILES = [
+  'adoption',
+  'any-table',
+  'builders',
+  'bulk',
+  'concurrency',
+  'connections',
+  'copy',
+  'driver-values',
+  'keys',
+  'locking',
+  'one-trip-insert',
+  'reads',
+  'scope-values',
+  'storage-format',
+  'sync',
+  'totals',
+  'write-checks',
+  'writes',
+];
 
 /** A database's other driver. EVERY_CLIENT=1 gives it the whole suite too. */
 const onSecondClient = (client, database) => ({
   ...onClient(client, database),
-  ...(!process.env.EVERY_CLIENT && { testMatch: DRIVER_FILES.map((name) => `<rootDir>/spec/db/${name}.spec.ts`) }),
+  ...(!process.env.EVERY_CLIENT && {
+    testMatch: DRIVER_FILES.map((name) => `<rootDir>/spec/db/${name}.spec.ts`),
+  }),
 });
 
 /** The builders depend on Knex's insides, so their tests also run on the oldest supported version. */
@@ -40,7 +63,12 @@ export default {
   maxWorkers: '100%',
   workerIdleMemoryLimit: '500MB',
   projects: [
-    { ...shared, displayName: 'unit', testMatch: ['<rootDir>/spec/unit/**/*.spec.ts'], globalSetup: '<rootDir>/spec/support/start-sqlite.ts' },
+    {
+      ...shared,
+      displayName: 'unit',
+      testMatch: ['<rootDir>/spec/unit/**/*.spec.ts'],
+      globalSetup: '<rootDir>/spec/support/start-sqlite.ts',
+    },
     onClient('better-sqlite3', 'sqlite'),
     onSecondClient('sqlite3', 'sqlite'),
     onClient('pg', 'postgres'),

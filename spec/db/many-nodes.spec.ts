@@ -223,9 +223,9 @@ testIf(family !== 'postgres')('text that only starts like an id names no node', 
   await db.knex(table).insert([{ node: '1' }, { node: '1abc' }, { node: '3abc' }]);
   const children = names(tree.children(db.knex(table).select('node')));
   // Within a recursive query, MySQL makes an error of its warning.
-  if (family === 'mysql' && !(await db.isMariadb()))
+  if (family === 'mysql' && !(await db.isMariadb())) {
     await expect(children).rejects.toThrow("'1abc'");
-  else expect(await children).toBe('b');
+  } else expect(await children).toBe('b');
   const totals = await tree.totals(db.knex(table), { by: 'node' });
   expect([...totals.values()].map(({ own }) => own)).toEqual([1, 0, 0, 0]);
 });

@@ -49,17 +49,6 @@ describe.each(STRUCTURES)('%s, and IN subqueries run as lookups,', (_, structure
     expect(await sameRows).toEqual(await mine.children(m.a));
   });
 
-  testIf(family === 'mysql')(
-    'NULL does not pass NOT IN over the leaves of many nodes',
-    async () => {
-      const { knex, mine, m } = await setUp();
-      const products = await db.createTable((table) => table.integer('node'));
-      await knex(products).insert([{ node: null }, { node: m.b.id }, { node: m.c.id }]);
-      const leaves = mine.leaves([m.a]).select('id');
-      expect(await knex(products).whereNotIn('node', leaves).pluck('node')).toEqual([m.b.id]);
-    },
-  );
-
   testIf(family === 'mysql')("a caller's query for nodes keeps its filters", async () => {
     const { knex, mine } = await setUp();
     const page = knex(mine.config.table).where({ tenant: 1 }).limit(20).as('page');

@@ -57,9 +57,8 @@ function assertIsNew(
 /** An insert takes JSON text, where the `sync` of a merge takes JSON values. */
 function valuesToInsert(context: TreeContext, source: ImportSource, node: number): AnyRow {
   const values = valuesOf(context, source, node);
-  for (const {
-    column: { name, type },
-  } of source.columns) {
+  for (const { column } of source.columns) {
+    const { name, type } = column;
     if (isJsonScalar(values[name], type, context.dialect)) values[name] = toJson(values[name]);
   }
   return values;

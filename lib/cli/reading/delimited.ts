@@ -38,8 +38,9 @@ function endsInTotals({ headers, rows }: Sheet): boolean {
   const label = textOf(last.find(Boolean));
   if (rows.length < 3 || !/^(grand )?totals?:?$/i.test(label)) return false;
   // If other rows name it, it is their parent.
-  if (rows.slice(0, -1).some((row) => row.some((cell) => textOf(cell).startsWith(label))))
+  if (rows.slice(0, -1).some((row) => row.some((cell) => textOf(cell).startsWith(label)))) {
     return false;
+  }
   return last.some((cell, at) => {
     const total = /id$/.test(squash(headers[at] ?? '')) ? undefined : parseDecimal(cell);
     const rest = rows

@@ -27,8 +27,9 @@ export function edgeColumns(sheet: Sheet): [number, number] | undefined {
 export function assertOneParentEach(sheet: Sheet, parent: number, child: number): void {
   const rowOf = new Map<string, number>();
   textsOf(sheet, child).forEach((name, at) => {
-    if (name === '')
+    if (name === '') {
       throw badInput(`Line ${sheet.lineOf(at)} has nothing under "${sheet.headers[child]}".`);
+    }
     const earlier = rowOf.get(name);
     if (
       earlier !== undefined &&
