@@ -1,7 +1,7 @@
 import process from 'node:process';
 
 const shared = {
-  transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
+  transform: { '\\.ts$': '<rootDir>/spec/support/transpile.cjs' },
   moduleNameMapper: { '^knex-nested-set$': '<rootDir>/lib' },
   modulePathIgnorePatterns: ['<rootDir>/bench', '<rootDir>/dist'],
 };

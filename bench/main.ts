@@ -52,7 +52,7 @@ const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Fi
 
 /** Each workload gets a fresh server, so that none pays for the clean-up after another. */
 async function measure(names: string[], flags: Flags): Promise<void> {
-  if (names.includes('sqlite')) provideOptimisedDriver('better-sqlite3');
+  if (names.includes('sqlite')) await provideOptimisedDriver('better-sqlite3');
   const runs: Results[] = [];
   mkdirSync(RESULTS, { recursive: true });
   for (const name of names) {

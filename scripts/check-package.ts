@@ -34,14 +34,14 @@ async function main() {
 main().finally(() => knex.destroy());
 `;
 
-try {
+async function checkPackage(): Promise<void> {
   run(ROOT, 'npm', 'pack', '--silent', '--ignore-scripts=false', '--pack-destination', project);
   const tarball = join(project, readdirSync(project)[0]);
   console.log(run(ROOT, 'npx', 'publint', '--strict', tarball));
   console.log(run(ROOT, 'npx', 'attw', tarball));
 
   writeFileSync(join(project, 'package.json'), '{ "private": true }');
-  provideDriver('better-sqlite3');
+  await provideDriver('better-sqlite3');
   const driver = join(ROOT, 'node_modules/better-sqlite3');
   run(project, 'npm', 'install', '--ignore-scripts', tarball, driver, 'knex', '@types/node@20');
 
@@ -79,6 +79,6 @@ try {
   match(run(project, process.execPath, 'shop.mjs'), /^\[ 'Drinks', 'Tea' \]\n$/);
   ok(run(project, 'sh', '-ec', load).endsWith(blocks('text')[0]));
   console.log('The packed library works.');
-} finally {
-  rmSync(project, { recursive: true, force: true });
 }
+
+void checkPackage().finally(() => rmSync(project, { recursive: true, force: true }));

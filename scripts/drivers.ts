@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { exec, spawnSync } from 'node:child_process';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
@@ -20,39 +20,40 @@ function works(driver: string): boolean {
   return spawnSync(process.execPath, ['-e', open], { cwd: ROOT }).status === 0;
 }
 
-function install(driver: string, compilerFlags: string): void {
+async function install(driver: string, compilerFlags: string): Promise<void> {
   const { CFLAGS = '', CXXFLAGS = '' } = process.env;
-  const { stdout, stderr } = spawnSync(`npm rebuild ${driver} --ignore-scripts=false`, {
-    cwd: ROOT,
-    shell: true,
-    encoding: 'utf8',
-    env: {
-      JOBS: 'max',
-      ...process.env,
-      CFLAGS: `${CFLAGS} ${NO_WARNINGS} ${compilerFlags}`,
-      CXXFLAGS: `${CXXFLAGS} ${NO_WARNINGS} ${compilerFlags}`,
-    },
+  const env = {
+    JOBS: 'max',
+    ...process.env,
+    CFLAGS: `${CFLAGS} ${NO_WARNINGS} ${compilerFlags}`,
+    CXXFLAGS: `${CXXFLAGS} ${NO_WARNINGS} ${compilerFlags}`,
+  };
+  const output = await new Promise<string>((resolve) => {
+    const options = { cwd: ROOT, env, maxBuffer: Infinity };
+    exec(`npm rebuild ${driver} --ignore-scripts=false`, options, (_, stdout, stderr) =>
+      resolve(stdout + stderr),
+    );
   });
   if (works(driver)) return;
   throw new Error(
-    `${stdout}${stderr}\n${driver} could neither be fetched nor compiled. Compiling needs Python, make and a C++ compiler.`,
+    `${output}\n${driver} could neither be fetched nor compiled. Compiling needs Python, make and a C++ compiler.`,
   );
 }
 
 /** Without optimisation, SQLite compiles in seconds, not minutes. */
-export function provideDriver(driver: string): void {
+export async function provideDriver(driver: string): Promise<void> {
   if (works(driver)) return;
   console.error(`Fetching a binary of ${driver}, or else compiling one in about 20 seconds.`);
   writeFileSync(markOf(driver), '');
-  install(driver, '-O0');
+  await install(driver, '-O0');
 }
 
 /** For anything that measures time. */
-export function provideOptimisedDriver(driver: string): void {
+export async function provideOptimisedDriver(driver: string): Promise<void> {
   if (!existsSync(markOf(driver)) && works(driver)) return;
   console.error(
     `Fetching a binary of ${driver}, or else compiling an optimised one in some minutes.`,
   );
-  install(driver, '');
+  await install(driver, '');
   rmSync(markOf(driver), { force: true });
 }

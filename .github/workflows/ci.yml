@@ -22,6 +22,8 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: bash .ci/run
+        env:
+          EVERY_CLIENT: '1'
 
   mysql:
     name: MySQL ${{ matrix.mysql }}

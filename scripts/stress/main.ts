@@ -41,7 +41,7 @@ async function startNodes(name: string): Promise<Server[]> {
 }
 
 async function stress(name: string, flags: Flags): Promise<void> {
-  if (name === 'sqlite') provideOptimisedDriver(flags.sqliteClient);
+  if (name === 'sqlite') await provideOptimisedDriver(flags.sqliteClient);
   const nodes = await startNodes(name);
   const victim = nodes[nodes.length - 1];
   const outage = async (): Promise<void> => {

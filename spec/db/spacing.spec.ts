@@ -1,6 +1,6 @@
 import type { AnyRow, Position } from 'knex-nested-set';
 import { seeded } from '../../scripts/random';
-import { useDatabase, type Options } from '../support/database';
+import { testOnOneClient, useDatabase, type Options } from '../support/database';
 import { failsWith, parseShape, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
@@ -22,7 +22,7 @@ async function grow(count: number, place: Place, options: Options = {}) {
 }
 
 const random = seeded(1);
-test.each<[string, Place]>([
+testOnOneClient.each<[string, Place]>([
   ['appends', (rows) => ({ parent: rows[0] })],
   ['prepends', (rows) => ({ parent: rows[0], index: 'first' })],
   ['inserts under random parents', (rows) => ({ parent: rows[random(rows.length)] })],
@@ -41,7 +41,7 @@ test('a 2,000-deep chain rewrites at most 5 rows an insert, and keeps all its an
   );
 });
 
-test('2,000 inserts into the same gap rewrite at most 5 rows an insert', async () => {
+testOnOneClient('2,000 inserts into the same gap rewrite at most 5 rows an insert', async () => {
   const { tree, rows, rewritten } = await grow(2002, (all) =>
     all.length < 3 ? { parent: all[0] } : { after: all[1] },
   );

@@ -5,6 +5,7 @@ import {
   idAndName,
   STRUCTURES,
   testIf,
+  testOnEachDatabase,
   useDatabase,
   via,
   withTenant,
@@ -226,7 +227,7 @@ describe('under UNIQUE (parent_id, name)', () => {
     return top.children;
   }
 
-  test.each([{}, { precision: 3, scale: 1, maxBound: 40 }])(
+  testOnEachDatabase.each([{}, { precision: 3, scale: 1, maxBound: 40 }])(
     'any unique result is reached, with %j',
     async (type) => {
       const tree = await createTree(type);

@@ -17,6 +17,14 @@ export const serverUrl = {
 
 export const testIf = (condition: boolean) => (condition ? test : test.skip);
 
+/** For the library's own logic, in which no database or driver plays a part. */
+export const testOnOneClient = testIf(client === 'better-sqlite3' || !!process.env.EVERY_CLIENT);
+
+/** For what depends on the database, in a file whose other tests depend on the driver too. */
+export const testOnEachDatabase = testIf(
+  !['sqlite3', 'mariadb'].includes(client) || !!process.env.EVERY_CLIENT,
+);
+
 /** For what must hold with and without parent and depth columns. */
 export const STRUCTURES: [string, { boundsOnly: boolean }][] = [
   ['with parent ids', { boundsOnly: false }],
@@ -56,12 +64,19 @@ export function useDatabase() {
   const others: Knex[] = [];
   const tables: string[] = [];
   const brokenRules: string[] = [];
+  const soundStatements = new Set<string>();
 
   /** MySQL 8 is stricter than MariaDB, so every statement of every test is held to its rules. */
   function open(config?: Knex.Config) {
     const opened = makeKnex(settings(config));
     if (family === 'mysql') {
-      opened.on('query', ({ sql }) => brokenRules.push(...brokenMysqlRules(sql)));
+      opened.on('query', ({ sql }) => {
+        if (!soundStatements.has(sql)) {
+          const broken = brokenMysqlRules(sql);
+          if (broken.length === 0) soundStatements.add(sql);
+          brokenRules.push(...broken);
+        }
+      });
     }
     return opened;
   }

@@ -1,6 +1,6 @@
 import { provideDriver, SQLITE_DRIVERS } from '../../scripts/drivers';
 
-export default () => {
+export default async () => {
   console.error('\nSQLite: in temporary files.');
-  SQLITE_DRIVERS.forEach(provideDriver);
+  await Promise.all(SQLITE_DRIVERS.map(provideDriver));
 };
