@@ -66,18 +66,17 @@ export function useDatabase() {
   const brokenRules: string[] = [];
   const soundStatements = new Set<string>();
 
+  function noteBrokenRules({ sql }: { sql: string }) {
+    if (soundStatements.has(sql)) return;
+    const broken = brokenMysqlRules(sql);
+    if (broken.length === 0) soundStatements.add(sql);
+    brokenRules.push(...broken);
+  }
+
   /** MySQL 8 is stricter than MariaDB, so every statement of every test is held to its rules. */
   function open(config?: Knex.Config) {
     const opened = makeKnex(settings(config));
-    if (family === 'mysql') {
-      opened.on('query', ({ sql }) => {
-        if (!soundStatements.has(sql)) {
-          const broken = brokenMysqlRules(sql);
-          if (broken.length === 0) soundStatements.add(sql);
-          brokenRules.push(...broken);
-        }
-      });
-    }
+    if (family === 'mysql') opened.on('query', noteBrokenRules);
     return opened;
   }
 
@@ -169,7 +168,6 @@ export function useDatabase() {
       return { all, mine, theirs, m, t };
     },
 
-    /** Asks as the library does, so that it is false where MariaDB's own paths are switched off. */
     async isMariadb() {
       return family === 'mysql' && 'yes' in (await knex.raw('select 1 /*M! , 1 as yes */'))[0][0];
     },

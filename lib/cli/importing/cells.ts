@@ -1,4 +1,5 @@
 import type { Column } from '../../dialects/catalog';
+import type { Dialect } from '../../dialects/dialect';
 import type { TreeContext } from '../../queries/context';
 import { badInput } from '../failure';
 import type { Field, FileTree } from '../reading/file-tree';
@@ -19,13 +20,22 @@ const FORMS: [RegExp, RegExp, string][] = [
   [/blob|bytea|binary/, /^[\w+/\s-]*={0,2}$/, 'Base64'],
 ];
 /** Strict, so that the number 1 is not read as no bytes at all. */
-const BITS: (typeof FORMS)[number] = [/^bit/, /^([\w+/]{4})*[\w+/]{2}[\w+/=]{2}$/, 'Base64'];
+const BITS = /^([\w+/]{4})*[\w+/]{2}[\w+/=]{2}$/;
 const OTHER_BOOLEANS = /^(t|f|y|n|yes|no|on|off)$/i;
 
 const isList = ({ type }: Column): boolean => type.endsWith(']');
 
+/** An export has such a column as Base64. A JSON file may also give it a number or a boolean. */
+const isBitsAsBytes = (dialect: Dialect, { type }: Column): boolean =>
+  !!dialect.readsBitsAsBytes && type.startsWith('bit');
+
 export const isTextColumn = (column: Column): boolean =>
   /char|text/.test(column.type) && !isList(column);
+
+function formOf(column: Column): [RegExp, string] | undefined {
+  const found = isList(column) ? undefined : FORMS.find(([type]) => type.test(column.type));
+  return found && [found[1], found[2]];
+}
 
 export function assertCellsFit(
   { dialect }: TreeContext,
@@ -33,15 +43,14 @@ export function assertCellsFit(
   field: Field,
   column: Column,
 ): void {
-  const forms = dialect.readsBitsAsBytes ? [...FORMS, BITS] : FORMS;
-  const [, form, meaning] =
-    (isList(column) ? undefined : forms.find(([type]) => type.test(column.type))) ?? [];
+  const isBits = isBitsAsBytes(dialect, column);
+  const [form, meaning] = isBits ? [BITS, 'Base64'] : (formOf(column) ?? []);
   for (let node = 0; form && node < file.parents.length; node += 1) {
     const value = field.valueAt(node);
     const cell = textOf(value);
     if (
       cell === '' ||
-      (column.type.startsWith('bit') && typeof value !== 'string') ||
+      (isBits && typeof value !== 'string') ||
       form.test(cell) ||
       (column.type === 'boolean' && OTHER_BOOLEANS.test(cell))
     ) {
@@ -64,7 +73,7 @@ export function converterFor(
     return (value) => (/^\[.*\]$/s.test(String(value)) ? parseJson(String(value)) : value);
   }
   if (/blob|bytea|binary/.test(type)) return (value) => Buffer.from(String(value), 'base64');
-  if (dialect.readsBitsAsBytes && type.startsWith('bit')) {
+  if (isBitsAsBytes(dialect, column)) {
     return (value) => (typeof value === 'string' ? Buffer.from(value, 'base64') : value);
   }
   if (isTextColumn(column)) return String;

@@ -171,6 +171,7 @@ export const mysql: Dialect = {
   orderedJoin: sql`straight_join`,
   // Left alone, it scans and sorts the whole table for a branch of a tenth of it.
   orderHint: (index) => sql`force index for order by (${index})`,
+  // As a join, the EXISTS can let a NULL pass a caller's NOT IN over leaves.
   perRowHint: sql`/*+ no_semijoin() */`,
   secondTable,
   asRange: (condition, column) => sql`(${condition} or (${column} > '0' and ${column} < '0'))`,
