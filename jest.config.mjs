@@ -10,7 +10,7 @@ const shared = {
 const onClient = (client, database) => ({
   ...shared,
   displayName: client,
-  testMatch: ['<rootDir>/spec/db/**/*.spec.ts'],
+  testMatch: ['<rootDir>/spec/!(unit)/*.spec.ts'],
   globals: { CLIENT: client },
   setupFilesAfterEnv: ['<rootDir>/spec/support/skip-without-server.ts'],
   globalSetup: `<rootDir>/spec/support/start-${database}.ts`,
@@ -18,27 +18,16 @@ const onClient = (client, database) => ({
 });
 
 /**
- * The files in which a driver makes a difference, by its values, errors, row counts or connections.
+ * The folders in which a driver makes a difference, by its values, errors, row counts or connections.
  * The others test the library's logic or a database's behaviour.
  */
-const DRIVER_FILES = [
-  'adoption',
-  'any-table',
-  'builders',
-  'bulk',
+const DRIVER_FOLDERS = [
   'concurrency',
-  'connections',
-  'copy',
-  'driver-values',
-  'keys',
-  'locking',
-  'one-trip-insert',
+  'drivers',
+  'errors',
+  'migrations',
   'reads',
-  'scope-values',
-  'storage-format',
-  'sync',
-  'totals',
-  'write-checks',
+  'scopes',
   'writes',
 ];
 
@@ -46,7 +35,7 @@ const DRIVER_FILES = [
 const onSecondClient = (client, database) => ({
   ...onClient(client, database),
   ...(!process.env.EVERY_CLIENT && {
-    testMatch: DRIVER_FILES.map((name) => `<rootDir>/spec/db/${name}.spec.ts`),
+    testMatch: DRIVER_FOLDERS.map((name) => `<rootDir>/spec/${name}/*.spec.ts`),
   }),
 });
 
@@ -54,7 +43,7 @@ const onSecondClient = (client, database) => ({
 const onOldestKnex = (client, database) => ({
   ...onClient(client, database),
   displayName: `${client}-knex-3.1`,
-  testMatch: ['<rootDir>/spec/db/builders.spec.ts', '<rootDir>/spec/db/reads.spec.ts'],
+  testMatch: ['<rootDir>/spec/reads/*.spec.ts'],
   moduleNameMapper: { ...shared.moduleNameMapper, '^knex$': 'knex-3.1' },
 });
 

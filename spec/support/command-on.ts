@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { NestedSetRepository } from 'knex-nested-set';
 import { report } from '../../lib/cli/failure';
 import { createProgram } from '../../lib/cli/program';
-import type { useDatabase } from './database';
+import type { Database } from './database';
 import { shapeOf } from './shapes';
 
 /** Runs the command in this process, which spares each call the start of Node. */
@@ -25,8 +25,20 @@ export async function commandInProcess(args: string[]) {
   return { status, ...output };
 }
 
+/** The command on any table, with files whose names the test chooses. */
+export function commandOnDatabase(db: Database) {
+  const run = (...args: string[]) => commandInProcess([...args, '--db', db.url]);
+  return {
+    run,
+    load(table: string, file: string, content: string, ...args: string[]) {
+      writeFileSync(join(db.folder, file), content);
+      return run('import', join(db.folder, file), '--table', table, ...args);
+    },
+  };
+}
+
 /** The command on one table. */
-export function commandOn(db: ReturnType<typeof useDatabase>, table = db.tableName()) {
+export function commandOn(db: Database, table = db.tableName()) {
   const file = join(mkdtempSync(join(db.folder, 'import-')), 'input');
   const run = (args: string[]) => commandInProcess([...args, '--db', db.url, '--table', table]);
   return {

@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import ts from 'typescript';
-
-export const ROOT = join(__dirname, '../..');
+import { ROOT } from './root';
 
 /** Type-checks files, given by path and text, under the project's own settings. Gives the errors. */
 export function compile(files: Record<string, string>) {

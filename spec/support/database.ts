@@ -17,6 +17,8 @@ export const serverUrl = {
 
 export const testIf = (condition: boolean) => (condition ? test : test.skip);
 
+export const testOnServers = testIf(family !== 'sqlite');
+
 /** For the library's own logic, in which no database or driver plays a part. */
 export const testOnOneClient = testIf(client === 'better-sqlite3' || !!process.env.EVERY_CLIENT);
 
@@ -31,9 +33,15 @@ export const STRUCTURES: [string, { boundsOnly: boolean }][] = [
   ['with bounds only', { boundsOnly: true }],
 ];
 
+export const ISOLATION_LEVELS: (Knex.IsolationLevels | undefined)[] =
+  family === 'sqlite'
+    ? [undefined]
+    : ['read uncommitted', 'read committed', 'repeatable read', 'serializable'];
+
 export type Columns = (table: Knex.CreateTableBuilder) => void;
 export type Options = Partial<NestedSetOptions>;
 export type Repository = NestedSetRepository;
+export type Database = ReturnType<typeof useDatabase>;
 
 export const idAndName: Columns = (table) => {
   table.increments('id');

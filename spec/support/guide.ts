@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT } from './compile';
+import { ROOT } from './root';
 
 /** A page's code samples, each with the result that is printed below it. */
 export function samplesOf(page: string) {

@@ -1,12 +1,11 @@
-import Database from 'better-sqlite3';
+import Sqlite from 'better-sqlite3';
 import type { Knex } from 'knex';
-import { family, type useDatabase } from './database';
+import { family, type Database } from './database';
 
-type Db = ReturnType<typeof useDatabase>;
 type Work = (trx: Knex) => PromiseLike<unknown>;
 
 /** How many rows and index entries of a table some work looks at. Its writes are rolled back. */
-export async function rowsExamined(db: Db, table: string, work: Work) {
+export async function rowsExamined(db: Database, table: string, work: Work) {
   const isMariadb = await db.isMariadb();
   const trx = await db.knex.transaction();
   try {
@@ -57,7 +56,7 @@ function replayOnSqlite(
   table: string,
   statements: { sql: string; bindings: unknown[] }[],
 ) {
-  const connection = new Database(file);
+  const connection = new Sqlite(file);
   let count = 0;
   connection.function('examined', { varargs: true }, () => (count += 1));
   connection.exec(`create temp view ${table} as select * from main.${table} where examined(id)`);

@@ -1,9 +1,7 @@
 import type { Knex } from 'knex';
 import { addHierarchy, NestedSetRepository, type AddHierarchyOptions } from 'knex-nested-set';
-import { family, type Options, type useDatabase } from './database';
+import { family, type Database, type Options } from './database';
 import { failsWith } from './shapes';
-
-type Database = ReturnType<typeof useDatabase>;
 
 /** The rows of a raw statement, whatever the driver. */
 export async function rawRows(knex: Knex, statement: string, bindings: Knex.RawBinding[] = []) {

@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { compile, ROOT } from '../support/compile';
+import { compile } from '../support/compile';
 import { PROGRAMS, samplesOf } from '../support/guide';
+import { ROOT } from '../support/root';
 
 const pages = [
   'README.md',

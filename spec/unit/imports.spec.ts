@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import ts from 'typescript';
-import { ROOT } from '../support/compile';
+import { ROOT } from '../support/root';
 
 const LIB = join(ROOT, 'lib');
 const files = readdirSync(LIB, { recursive: true, encoding: 'utf8' }).filter((name) =>

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { compile, ROOT } from '../support/compile';
+import { compile } from '../support/compile';
+import { ROOT } from '../support/root';
 
 test("results carry the user's row type, and mistakes fail to compile", () => {
   const path = 'spec/support/typed-usage.ts';

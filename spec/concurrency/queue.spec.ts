@@ -1,0 +1,83 @@
+import { family, testIf, testOnServers, useDatabase, via, withTenant } from '../support/database';
+import { failsWith, plant, shapeOf } from '../support/shapes';
+import { LOCKING, sending, signal, times } from '../support/timing';
+
+const db = useDatabase();
+
+test('200 writes at once on a pool of 2 all succeed', async () => {
+  const tree = via(db.connect({ pool: { min: 2, max: 2 } }), await db.createTree());
+  const { a, b, c } = await plant(tree, 'a b c');
+  await times(200, (at) =>
+    at % 4 === 0
+      ? tree.move(c, { parent: at % 8 ? a : b })
+      : tree.insert({ name: 'x' }, { parent: [a, b, c][at % 3] }),
+  );
+  expect(await tree.validate()).toMatchObject({ valid: true });
+  expect(await tree.stats()).toMatchObject({ nodes: 153 });
+});
+
+testOnServers('writers that wait for one tenant leave the pool to the others', async () => {
+  const knex = db.connect({ pool: { max: 3 }, acquireConnectionTimeout: 5000 });
+  const all = via(knex, await db.createTree({ scope: 'tenant' }, withTenant));
+  const mine = all.scoped({ tenant: 1 });
+  const { a, b, c, d } = await plant(mine, 'a b c d');
+  let waiting: Promise<unknown> | undefined;
+  await knex.transaction(async (trx) => {
+    await mine.transacting(trx).update(a, { name: 'A' });
+    const firstWaits = sending(knex, LOCKING);
+    waiting = Promise.all([
+      ...[mine, all].flatMap((tree) => [
+        tree.update(a, { name: 'A' }),
+        tree.move(b, { parent: a }),
+        tree.rebalance(a),
+      ]),
+      mine.insert({ name: 'x' }, { parent: c }),
+      mine.insertTree([{ name: 'y' }], { parent: c }),
+      mine.findOrCreateByPath('name', ['c', 'z']),
+      mine.remove(d),
+      mine.rebuild(),
+    ]);
+    await firstWaits;
+    await plant(all.scoped({ tenant: 2 }), 'p(q)');
+    expect(await shapeOf(all.scoped({ tenant: 2 }))).toBe('p(q)');
+  });
+  await waiting;
+  expect(await shapeOf(mine)).toBe('A(b) c(x y z)');
+});
+
+test('time in the queue counts toward retry.timeoutMs, and the queue goes on', async () => {
+  const tree = await db.createTree();
+  const [holding, done] = [signal(), signal()];
+  const beforeAdd = () => (holding.fire(), done.fired);
+  const slow = via(db.knex, tree, { hooks: { beforeAdd } }).insert({ name: 'a' });
+  await holding.fired;
+  // So that the test ends even if the hasty write waits for the database.
+  setTimeout(done.fire, 5000).unref();
+  const hasty = via(db.knex, tree, { retry: { timeoutMs: 20 } }).insert({ name: 'late' });
+  const patient = via(db.knex, tree, { retry: { timeoutMs: 2 ** 40 } }).insert({ name: 'b' });
+  await failsWith(hasty, 'CONFLICT', 'timeoutMs').finally(done.fire);
+  await Promise.all([slow, patient]);
+  expect(await shapeOf(tree)).toBe('a b');
+});
+
+test('writes to one forest happen in the order of their calls, whichever of them fail', async () => {
+  const tree = await db.createTree();
+  const write = (at: number) =>
+    at % 3 === 0
+      ? tree.insertTree([{ name: at }])
+      : tree.insert({ name: at }, { parent: at % 4 === 0 ? 999 : null });
+  await times<unknown>(10, (at) => write(at).catch(() => undefined));
+  expect((await shapeOf(tree)).replaceAll('.0', '')).toBe('0 1 2 3 5 6 7 9');
+});
+
+testIf(family === 'sqlite')(
+  'Knex instances that share an SQLite file share its queue',
+  async () => {
+    const all = await db.createTree({ scope: 'tenant' }, withTenant);
+    const trees = [await db.impatient(), await db.impatient()].map((knex) =>
+      via(knex, all, { retry: false }),
+    );
+    await times(10, (at) => trees[at % 2].insert({ name: 'x', tenant: at }));
+    expect(await all.stats()).toMatchObject({ nodes: 10 });
+  },
+);

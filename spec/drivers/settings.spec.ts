@@ -1,0 +1,182 @@
+import { knex as makeKnex, type Knex } from 'knex';
+import { knex as oldKnex } from 'knex-3.0';
+import { addHierarchy, NestedSetRepository } from 'knex-nested-set';
+import { types } from 'pg';
+import {
+  client,
+  family,
+  idAndName,
+  testIf,
+  testOnServers,
+  useDatabase,
+  via,
+  withTenant,
+} from '../support/database';
+import { failsWith, plant, shapeOf } from '../support/shapes';
+
+const db = useDatabase();
+
+testOnServers('bounds stay exact where the driver parses decimals as floats', async () => {
+  const plain = await db.createTree({}, (t) => {
+    idAndName(t);
+    t.decimal('price', 8, 2).defaultTo(1.5);
+  });
+  const floats = {
+    pg: {
+      types: {
+        getTypeParser: (oid: number) => (oid === 1700 ? parseFloat : types.getTypeParser(oid)),
+      },
+    },
+    mysql2: { decimalNumbers: true },
+    mariadb: { decimalAsNumber: true },
+  }[client];
+  const knex = db.connect({ connection: floats as object });
+  const tree = new NestedSetRepository(knex, plain.config);
+  const { a, b } = await plant(tree, 'a b');
+  let last = a;
+  for (let turn = 0; turn < 100; turn += 1) {
+    last = await tree.insert({ name: 'x' }, { parent: last });
+  }
+  const moved = await tree.move(b, { parent: last });
+
+  expect(typeof (await knex(plain.config.table).first()).lft).toBe('number');
+  const exact = (await plain.fullTree()).map((row) => ({ ...row, price: 1.5 }));
+  expect(await tree.fullTree()).toEqual(exact);
+  expect([last, moved]).toEqual(exact.slice(-2));
+  expect(await tree.validate()).toMatchObject({ valid: true });
+});
+
+/** A Knex instance whose one connection has run this statement. */
+async function withSetting(statement: string) {
+  const knex = db.connect({ pool: { min: 1, max: 1 } });
+  await knex.raw(statement);
+  return knex;
+}
+
+async function exercise(knex: Knex) {
+  const table = await db.createTable((t) => [
+    t.increments('id'),
+    t.string('name'),
+    t.string('org'),
+  ]);
+  await addHierarchy(knex, { table, scope: 'org' });
+  const tree = new NestedSetRepository(knex, { table, scope: 'org' }).scoped({ org: null });
+  const { a, e } = await plant(tree, 'a(b c) d(e)');
+  await tree.move(a, { parent: e });
+  await tree.rebalance();
+  expect(await shapeOf(tree)).toBe('d(e(a(b c)))');
+}
+
+describe('MySQL settings', () => {
+  testIf(family === 'mysql').each([
+    'EMPTY_STRING_IS_NULL',
+    'ANSI',
+    'ONLY_FULL_GROUP_BY',
+    'NO_ZERO_DATE',
+  ])('sql_mode = %s', async (mode) => {
+    const [[{ version }]] = await db.knex.raw('select version() as version');
+    const known = version.includes('MariaDB') || mode !== 'EMPTY_STRING_IS_NULL';
+    await exercise(await withSetting(`set sql_mode = '${known ? mode : 'TRADITIONAL'}'`));
+  });
+
+  testIf(family === 'mysql')('sql_safe_updates is named', async () => {
+    const tree = await db.createTree();
+    await plant(tree, 'a(b)');
+    const before = await db.dump(tree);
+    await failsWith(
+      via(await withSetting('set sql_safe_updates = 1'), tree).rebalance(),
+      'INVALID_OPTIONS',
+      'sql_safe_updates',
+    );
+    expect(await db.dump(tree)).toEqual(before);
+  });
+
+  testIf(family === 'mysql')(
+    'without autocommit, writes and checks see past an old snapshot',
+    async () => {
+      const all = await db.createTree({ scope: 'tenant' }, withTenant);
+      const tree = via(await withSetting('set autocommit = 0'), all);
+      await tree.roots();
+      const { a, b } = await plant(all.scoped({ tenant: 1 }), 'a b');
+      await tree.move(b.id as number, { parent: a });
+      await tree.insert({ name: 'c' }, { parent: b });
+      await tree.roots();
+      await all.insert({ name: 'd', tenant: 1 });
+      expect([(await tree.stats()).nodes, await shapeOf(tree), await shapeOf(all)]).toEqual([
+        4,
+        'a(b(c)) d',
+        'a(b(c)) d',
+      ]);
+    },
+  );
+
+  testIf(family === 'mysql')(
+    'an update that changes nothing succeeds where such rows are not counted',
+    async () => {
+      const tree = await db.createTree();
+      const { a } = await plant(tree, 'a');
+      const connection = (
+        client === 'mariadb' ? { foundRows: false } : { flags: ['-FOUND_ROWS'] }
+      ) as object;
+      expect(await via(db.connect({ connection }), tree).update(a, { name: 'a' })).toEqual(a);
+    },
+  );
+});
+
+test('Knex below 3.1 is refused', async () => {
+  const knex = oldKnex({ client: 'pg' }) as unknown as Knex;
+  await failsWith(
+    () => new NestedSetRepository(knex, { table: 't' }),
+    'INVALID_OPTIONS',
+    'Knex 3.1',
+  );
+});
+
+testIf(client === 'mysql2')('the mysql client gives exact bounds and ids', async () => {
+  const { config } = await db.createTree({}, (t) => [
+    t.bigInteger('id').primary(),
+    t.string('name'),
+  ]);
+  const knex = db.connect({ client: 'mysql' });
+  if (!(await db.isMariadb())) {
+    // That client does not know MySQL 8's default way to log in.
+    await expect(knex.raw('select 1')).rejects.toThrow('ER_NOT_SUPPORTED_AUTH_MODE');
+    return;
+  }
+  const tree = new NestedSetRepository(knex, config);
+  const rows = [
+    await tree.insert({ id: 7 }),
+    await tree.insert({ id: '9007199254740993' }, { parent: 7 }),
+  ];
+  expect(rows).toMatchObject([
+    { id: 7, lft: expect.stringMatching(/\.\d{30}$/) },
+    { id: '9007199254740993' },
+  ]);
+  expect(await tree.fullTree()).toEqual(rows);
+  await exercise(knex);
+});
+
+testOnServers(
+  'bounds are exact from the first query where the connection is a function',
+  async () => {
+    const tree = await db.createTree();
+    const { a } = await plant(tree, 'a');
+    const getTypeParser = (oid: number) => (oid === 1700 ? parseFloat : types.getTypeParser(oid));
+    const lossy =
+      family === 'postgres'
+        ? { types: { getTypeParser } }
+        : { decimalNumbers: true, decimalAsNumber: true };
+    const settings = db.settings({
+      connection: client === 'mysql2' ? { decimalNumbers: true } : (lossy as object),
+    });
+    const knex = makeKnex({ ...settings, connection: () => settings.connection });
+    try {
+      expect(await via(knex, tree).roots()).toEqual([a]);
+      expect(await via(knex, tree).insert({ name: 'b' })).toMatchObject({
+        lft: expect.any(String),
+      });
+    } finally {
+      await knex.destroy();
+    }
+  },
+);
