@@ -1,70 +1,70 @@
-import process from 'node:process';
+import { createRequire } from 'node:module';
+import { register } from 'tsx/cjs/api';
+
+const unregister = register();
+const { databasesToTest } = createRequire(import.meta.url)('./spec/support/servers.ts');
+unregister();
 
 const shared = {
+  testEnvironment: '<rootDir>/spec/support/environment.cjs',
   transform: { '\\.ts$': '<rootDir>/spec/support/transpile.cjs' },
   moduleNameMapper: { '^knex-nested-set$': '<rootDir>/lib' },
   modulePathIgnorePatterns: ['<rootDir>/bench', '<rootDir>/dist'],
+  // Looking a global up is slow in Jest's sandbox. These become local variables of each module.
+  sandboxInjectedGlobals: 'Array Date JSON Map Math Number Object Set String Symbol'.split(' '),
 };
 
-/** The one database suite, run through one Knex client. */
-const onClient = (client, database) => ({
+/** The one database suite, run on one database through one Knex client. */
+const suite = (displayName, database, client, overrides) => ({
   ...shared,
-  displayName: client,
+  displayName,
   testMatch: ['<rootDir>/spec/!(unit)/*.spec.ts'],
-  globals: { CLIENT: client },
-  setupFilesAfterEnv: ['<rootDir>/spec/support/skip-without-server.ts'],
+  globals: { DATABASE: database, CLIENT: client },
   globalSetup: `<rootDir>/spec/support/start-${database}.ts`,
   globalTeardown: '<rootDir>/spec/support/stop-servers.ts',
+  ...overrides,
 });
 
-/**
- * The folders in which a driver makes a difference, by its values, errors, row counts or connections.
- * The others test the library's logic or a database's behaviour.
- */
-const DRIVER_FOLDERS = [
-  'concurrency',
-  'drivers',
-  'errors',
-  'migrations',
-  'reads',
-  'scopes',
-  'writes',
-];
+/** What `npm test` runs through SQLite's second driver. */
+const SQLITE3_FILES =
+  'drivers/|concurrency/locking|reads/lists|writes/(insert|move|remove)\\.|soak/model';
 
-/** A database's other driver. EVERY_CLIENT=1 gives it the whole suite too. */
-const onSecondClient = (client, database) => ({
-  ...onClient(client, database),
-  ...(!process.env.EVERY_CLIENT && {
-    testMatch: DRIVER_FOLDERS.map((name) => `<rootDir>/spec/${name}/*.spec.ts`),
-  }),
-});
-
-/** The builders depend on Knex's insides, so their tests also run on the oldest supported version. */
-const onOldestKnex = (client, database) => ({
-  ...onClient(client, database),
-  displayName: `${client}-knex-3.1`,
+/** The builders depend on Knex's insides, so the reads also run on the oldest supported version. */
+const oldestKnex = {
   testMatch: ['<rootDir>/spec/reads/*.spec.ts'],
   moduleNameMapper: { ...shared.moduleNameMapper, '^knex$': 'knex-3.1' },
-});
+};
+
+const suites = [
+  suite('sqlite', 'sqlite', 'better-sqlite3'),
+  suite('postgres', 'postgres', 'pg'),
+  suite('mariadb', 'mariadb', 'mysql2'),
+  suite('mysql', 'mysql', 'mysql2'),
+  suite('sqlite3', 'sqlite', 'sqlite3', {
+    testPathIgnorePatterns: [`<rootDir>/spec/(?!${SQLITE3_FILES})`],
+  }),
+  suite('sqlite3-rest', 'sqlite', 'sqlite3', {
+    testPathIgnorePatterns: [`<rootDir>/spec/(${SQLITE3_FILES})`],
+  }),
+  suite('mariadb-connector', 'mariadb', 'mariadb'),
+  suite('sqlite-knex-3.1', 'sqlite', 'better-sqlite3', oldestKnex),
+  suite('postgres-knex-3.1', 'postgres', 'pg', oldestKnex),
+  suite('mariadb-knex-3.1', 'mariadb', 'mysql2', oldestKnex),
+];
+
+const databases = databasesToTest();
 
 export default {
   testTimeout: 300_000,
   maxWorkers: '100%',
-  workerIdleMemoryLimit: '500MB',
+  workerIdleMemoryLimit: '1GB',
   projects: [
     {
       ...shared,
       displayName: 'unit',
-      testMatch: ['<rootDir>/spec/unit/**/*.spec.ts'],
+      testMatch: ['<rootDir>/spec/unit/*.spec.ts'],
       globalSetup: '<rootDir>/spec/support/start-sqlite.ts',
     },
-    onClient('better-sqlite3', 'sqlite'),
-    onSecondClient('sqlite3', 'sqlite'),
-    onClient('pg', 'postgres'),
-    onClient('mysql2', 'mysql'),
-    onSecondClient('mariadb', 'mysql'),
-    onOldestKnex('better-sqlite3', 'sqlite'),
-    onOldestKnex('pg', 'postgres'),
-    onOldestKnex('mysql2', 'mysql'),
+    ...suites.filter(({ globals }) => databases.includes(globals.DATABASE)),
   ],
 };

@@ -12,7 +12,7 @@ const ROOT = join(__dirname, '..');
 /** Looking for warnings in SQLite's one large file takes GCC twice as long as compiling it. */
 const NO_WARNINGS = '-Wno-all -Wno-extra';
 
-/** This file marks a driver that may have been compiled without optimisation. */
+/** This file marks a driver that may have been compiled with little optimisation. */
 const markOf = (driver: string): string => join(ROOT, 'node_modules', driver, '.quick-build');
 
 function works(driver: string): boolean {
@@ -20,13 +20,13 @@ function works(driver: string): boolean {
   return spawnSync(process.execPath, ['-e', open], { cwd: ROOT }).status === 0;
 }
 
-async function install(driver: string, compilerFlags: string): Promise<void> {
+async function install(driver: string, cFlags: string, cppFlags: string): Promise<void> {
   const { CFLAGS = '', CXXFLAGS = '' } = process.env;
   const env = {
     JOBS: 'max',
     ...process.env,
-    CFLAGS: `${CFLAGS} ${NO_WARNINGS} ${compilerFlags}`,
-    CXXFLAGS: `${CXXFLAGS} ${NO_WARNINGS} ${compilerFlags}`,
+    CFLAGS: `${CFLAGS} ${NO_WARNINGS} ${cFlags}`,
+    CXXFLAGS: `${CXXFLAGS} ${NO_WARNINGS} ${cppFlags}`,
   };
   const output = await new Promise<string>((resolve) => {
     const options = { cwd: ROOT, env, maxBuffer: Infinity };
@@ -40,12 +40,12 @@ async function install(driver: string, compilerFlags: string): Promise<void> {
   );
 }
 
-/** Without optimisation, SQLite compiles in seconds, not minutes. */
+/** With -O1, SQLite compiles in seconds, not minutes, and is quick enough for the tests. */
 export async function provideDriver(driver: string): Promise<void> {
   if (works(driver)) return;
-  console.error(`Fetching a binary of ${driver}, or else compiling one in about 20 seconds.`);
+  console.error(`Fetching a binary of ${driver}, or else compiling one in about half a minute.`);
   writeFileSync(markOf(driver), '');
-  await install(driver, '-O0');
+  await install(driver, '-O1', '-O0');
 }
 
 /** For anything that measures time. */
@@ -54,6 +54,6 @@ export async function provideOptimisedDriver(driver: string): Promise<void> {
   console.error(
     `Fetching a binary of ${driver}, or else compiling an optimised one in some minutes.`,
   );
-  await install(driver, '');
+  await install(driver, '', '');
   rmSync(markOf(driver), { force: true });
 }

@@ -10,7 +10,7 @@ permissions:
 
 jobs:
   checks:
-    name: Node ${{ matrix.node }} on Debian's PostgreSQL and MariaDB
+    name: Node ${{ matrix.node }} on PostgreSQL, MariaDB, MySQL 8.4 and SQLite
     runs-on: ubuntu-latest
     container:
       image: node:${{ matrix.node }}-bookworm
@@ -21,20 +21,17 @@ jobs:
         node: [20, 22]
     steps:
       - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: bash .ci/run
-        env:
-          EVERY_CLIENT: '1'
 
   mysql:
-    name: MySQL ${{ matrix.mysql }}
+    name: MySQL 8.0
     runs-on: ubuntu-latest
-    strategy:
-      fail-fast: false
-      matrix:
-        mysql: ['8.0', '8.4']
     services:
       mysql:
-        image: mysql:${{ matrix.mysql }}
+        image: mysql:8.0
         env:
           MYSQL_ALLOW_EMPTY_PASSWORD: 'yes'
           MYSQL_DATABASE: trees
@@ -48,6 +45,6 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 22
-      - run: npm test -- --selectProjects mysql2
+      - run: npm run test:mysql
         env:
           TEST_MYSQL_URL: mysql://root@127.0.0.1:3306/trees

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { createConnection } from 'mysql2/promise';
 import {
-  findBinary,
+  findBinaries,
   freePort,
   launch,
   makeHome,
@@ -12,10 +12,21 @@ import {
   type ServerOptions,
 } from './process';
 
+export const HOW_TO_GET_MYSQL =
+  'Put its bin folder on the PATH (conda-forge has it as mysql-server)';
+
+/** A file for each table would be created and synced for each test. */
+const NOT_DURABLE: string[] = [
+  '--innodb-flush-log-at-trx-commit=0',
+  '--innodb-doublewrite=0',
+  '--innodb-file-per-table=0',
+];
+
 /** MariaDB installs a `mysqld` too, beside its `mariadbd`. */
 export function findMysql(): string | undefined {
-  const mysqld = findBinary('mysqld', ['/usr/sbin']);
-  return mysqld && !existsSync(join(dirname(mysqld), 'mariadbd')) ? mysqld : undefined;
+  return findBinaries('mysqld', ['/usr/sbin']).find(
+    (mysqld) => !existsSync(join(dirname(mysqld), 'mariadbd')),
+  );
 }
 
 export function folderArgs({ folder }: Home): string[] {
@@ -41,7 +52,7 @@ export async function launchMysqld(
       `--socket=${join(home.folder, 'socket')}`,
       '--character-set-server=utf8mb4',
       `--innodb-buffer-pool-size=${cacheMegabytes}M`,
-      `--innodb-flush-log-at-trx-commit=${durable ? 1 : 2}`,
+      ...(durable ? [] : NOT_DURABLE),
       ...extraArgs,
     ],
     crashSignal: 'SIGKILL',
@@ -56,7 +67,7 @@ export async function launchMysqld(
 
 export async function startMysql(options: ServerOptions = {}): Promise<Server> {
   const mysqld = findMysql();
-  if (!mysqld) throw new Error('MySQL was not found. Put its bin folder first on the PATH.');
+  if (!mysqld) throw new Error(`MySQL was not found. ${HOW_TO_GET_MYSQL}.`);
   const home = makeHome('mysql');
   runIn(home, mysqld, [...folderArgs(home), '--initialize-insecure']);
   return launchMysqld(home, mysqld, options, [

@@ -52,7 +52,7 @@ export async function startPostgres({
     `port=${port}`,
     'unix_socket_directories=',
     `shared_buffers=${cacheMegabytes}MB`,
-    `fsync=${durable ? 'on' : 'off'}`,
+    ...(durable ? [] : ['fsync=off', 'synchronous_commit=off', 'full_page_writes=off']),
   ];
   return launch({
     url,

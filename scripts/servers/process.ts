@@ -51,9 +51,14 @@ const START_TIMEOUT_MS = 120_000;
 // A signal would end the process without its 'exit' event, and so leave servers and data behind.
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
 
-export function findBinary(name: string, extraFolders: string[]): string | undefined {
+/** Each program of this name, first on the PATH and then in the extra folders. */
+export function findBinaries(name: string, extraFolders: string[]): string[] {
   const folders = [...(process.env.PATH ?? '').split(delimiter), ...extraFolders];
-  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+  return folders.map((folder) => join(folder, name)).filter((path) => existsSync(path));
+}
+
+export function findBinary(name: string, extraFolders: string[]): string | undefined {
+  return findBinaries(name, extraFolders).at(0);
 }
 
 export function freePort(): Promise<number> {

@@ -11,8 +11,9 @@ import {
   via,
   withTenant,
 } from '../support/database';
-import { lossyProxy } from '../support/lossy-proxy';
+import { loseAnswerToCommit } from '../support/lossy-proxy';
 import { plant, shapeOf } from '../support/shapes';
+import { shortAndLong } from '../support/sizes';
 import { times } from '../support/timing';
 
 const db = useDatabase();
@@ -41,41 +42,49 @@ test('inserts that wait together share their statements, even from new repositor
 });
 
 describe.each(STRUCTURES)('%s', (_, structure) => {
-  test.each([{ childrenCountColumn: 'kids' }, { precision: 3, scale: 0 }])(
-    'calls at once end as they would one by one, with %j',
-    async (options) => {
-      const all = await db.createTree({ ...structure, ...options, scope: 'tenant' }, (table) => {
-        keyedByTenant(table);
-        table.integer('size').defaultTo(7);
-      });
-      const call = fc.record({
-        id: fc.integer({ min: 1, max: 400 }),
-        parent: fc.option(fc.nat(12), { freq: 6 }),
-        index: fc.constantFrom('first', 'last', 'last', 'first', 'last', 1),
-        size: fc.constantFrom(undefined, undefined, 1, null),
-      });
-      const calls = fc.sample(call, { seed: 2, numRuns: 120 });
-      const run = async (tenant: number, batchSize: number) => {
-        const tree = all.scoped({ tenant });
-        const results: unknown[] = [];
-        for (let start = 0; start < calls.length; start += batchSize) {
-          const batch = calls
-            .slice(start, start + batchSize)
-            .map(({ id, parent, index, size }) =>
-              tree.insert(
-                { id, name: `n${id}`, size },
-                { parent: parent === null ? null : calls[parent].id, index },
-              ),
-            );
-          results.push(...(await outcomes(batch)));
-        }
-        await shapeOf(tree);
-        return { results, rows: (await tree.fullTree()).map((row) => ({ ...row, tenant: 0 })) };
-      };
-      const oneByOne = await run(1, 1);
-      expect(oneByOne.results).toEqual(expect.arrayContaining(['refused', 'NODE_NOT_FOUND']));
-      expect(await run(2, 6)).toEqual(oneByOne);
-      expect(await run(3, 120)).toEqual(oneByOne);
+  describe.each(shortAndLong({ count: 24, ids: 40 }, { count: 120, ids: 400 }))(
+    '%s',
+    (_, { count, ids }) => {
+      test.each([{ childrenCountColumn: 'kids' }, { precision: 3, scale: 0 }])(
+        'calls at once end as they would one by one, with %j',
+        async (options) => {
+          const all = await db.createTree(
+            { ...structure, ...options, scope: 'tenant' },
+            (table) => {
+              keyedByTenant(table);
+              table.integer('size').defaultTo(7);
+            },
+          );
+          const call = fc.record({
+            id: fc.integer({ min: 1, max: ids }),
+            parent: fc.option(fc.nat(12), { freq: 6 }),
+            index: fc.constantFrom('first', 'last', 'last', 'first', 'last', 1),
+            size: fc.constantFrom(undefined, undefined, 1, null),
+          });
+          const calls = fc.sample(call, { seed: 2, numRuns: count });
+          const run = async (tenant: number, batchSize: number) => {
+            const tree = all.scoped({ tenant });
+            const results: unknown[] = [];
+            for (let start = 0; start < calls.length; start += batchSize) {
+              const batch = calls
+                .slice(start, start + batchSize)
+                .map(({ id, parent, index, size }) =>
+                  tree.insert(
+                    { id, name: `n${id}`, size },
+                    { parent: parent === null ? null : calls[parent].id, index },
+                  ),
+                );
+              results.push(...(await outcomes(batch)));
+            }
+            await shapeOf(tree);
+            return { results, rows: (await tree.fullTree()).map((row) => ({ ...row, tenant: 0 })) };
+          };
+          const oneByOne = await run(1, 1);
+          expect(oneByOne.results).toEqual(expect.arrayContaining(['refused', 'NODE_NOT_FOUND']));
+          expect(await run(2, 6)).toEqual(oneByOne);
+          expect(await run(3, count)).toEqual(oneByOne);
+        },
+      );
     },
   );
 });
@@ -131,7 +140,7 @@ testIf(family === 'mysql')(
 
 testOnServers('a group whose commit goes unanswered is not written again', async () => {
   const tree = await db.createTree();
-  const proxy = await lossyProxy(db.url, /commit/i);
+  const proxy = await loseAnswerToCommit(db, tree);
   const distant = via(db.connect({ connection: proxy.connection, log: { warn() {} } }), tree);
   const results = await outcomes(['a', 'b', 'c'].map((name) => distant.insert({ name })));
   proxy.close();

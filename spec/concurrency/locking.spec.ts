@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { removeHierarchy, type AnyRow } from 'knex-nested-set';
 import {
   client,
@@ -11,10 +10,11 @@ import {
   via,
   withTenant,
 } from '../support/database';
-import { LINKED, LINKED_ROWS, rawRows, useRawTables } from '../support/schema';
+import { LINKED, LINKED_ROWS, useRawTables } from '../support/schema';
 import { failsWith, plant, shapeOf } from '../support/shapes';
 import { plantTenants } from '../support/tenants';
-import { LOCKING, sending, signal, times } from '../support/timing';
+import { signal, times } from '../support/timing';
+import { untilBlocked, untilStalled } from '../support/waiting';
 
 // Each test here stages the one race that a safeguard is for. Separate Knex instances stand for
 // separate processes, since one instance's queue would keep its writers apart.
@@ -30,9 +30,8 @@ testOnServers('forests are locked in one order, whichever way a branch moves', a
   let moving: Promise<unknown> | undefined;
   await db.knex.transaction(async (trx) => {
     await all.transacting(trx).update(n.a, { name: 'A' });
-    const waitsForFirst = sending(mover, LOCKING, '1');
     moving = via(mover, all).move(n.y, { parent: n.a }, { allowScopeChange });
-    await waitsForFirst;
+    await untilBlocked(db, all.config.table);
     await bystander.update(n.x, { name: 'X' });
   });
   await moving;
@@ -47,9 +46,8 @@ testOnServers(
     let following: Promise<unknown> | undefined;
     await db.knex.transaction(async (trx) => {
       await all.transacting(trx).move(n.b, { parent: n.x }, { allowScopeChange });
-      const waits = sending(follower, LOCKING, '1');
       following = via(follower, all).move(n.c, { before: n.b });
-      await waits;
+      await untilBlocked(db, all.config.table);
     });
     await following;
     expect(await shapeOf(all)).toBe('a x(y c b)');
@@ -65,9 +63,8 @@ testOnServers.each(
   if (family === 'mysql') await racer.raw(`set session transaction isolation level ${level}`);
   let racing: Promise<unknown> | undefined;
   const beforeAdd = () => {
-    const hasRead = sending(racer, /insert into/);
     racing = via(racer, tree).insert({ name: 'second' }, { parent: a });
-    return hasRead;
+    return untilBlocked(db, tree.config.table);
   };
   await via(db.knex, tree, { hooks: { beforeAdd } }).insert({ name: 'first' }, { parent: a });
   await racing;
@@ -117,10 +114,9 @@ testIf(client === 'sqlite3')(
     let waiting: Promise<unknown> | undefined;
     await db.knex.transaction(async (holder) => {
       await all.transacting(holder).update(n.x, { name: 'X' });
-      const waits = sending(other, /_lock/);
+      const stalled = untilStalled(other);
       waiting = other.transaction((trx) => all.transacting(trx).update(n.a, { name: 'A' }));
-      await waits;
-      await sleep(50);
+      await stalled;
     });
     await waiting;
     expect(await shapeOf(all)).toBe('A(b(c)) X(y)');
@@ -169,8 +165,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
 
 // MySQL's SERIALIZABLE makes every read a locking one, gaps and all.
 testOnServers.each(family === 'mysql' ? ISOLATION_LEVELS.slice(0, -1) : ISOLATION_LEVELS)(
-  'a write held open at %s does not block another scope',
-  async (isolationLevel) => {
+  '%s a write held open at %s does not block another scope',
+  async (_, isolationLevel) => {
     const all = await db.createTree({ scope: 'tenant' }, withTenant);
     const other = via(await db.impatient(), all);
     const { a, b, c } = await plant(all.scoped({ tenant: 1 }), 'a b c(e)');
@@ -194,11 +190,6 @@ testOnServers.each(family === 'mysql' ? ISOLATION_LEVELS.slice(0, -1) : ISOLATIO
 );
 
 describe('during a slow migration', () => {
-  const waiting = async (table: string, count: number) => {
-    const query = `select 1 from pg_locks l join pg_class c on c.oid = l.relation where not granted and starts_with(relname, ?)`;
-    while ((await rawRows(db.knex, query, [table])).length < count);
-  };
-
   testIf(family === 'postgres')(
     'a writer waits, and is then told that the tree is gone',
     async () => {
@@ -207,9 +198,9 @@ describe('during a slow migration', () => {
       const reader = await db.knex.transaction();
       await reader(table);
       const migration = removeHierarchy(db.knex, tree.config, { to: 'nested-set' });
-      await waiting(table, 1);
+      await untilBlocked(db, table);
       const write = failsWith(tree.update(1, { name: 'x' }), 'NOT_MIGRATED');
-      await waiting(table, 2);
+      await untilBlocked(db, table, 2);
       await reader.commit();
       await Promise.all([migration, write]);
     },
@@ -224,7 +215,7 @@ describe('during a slow migration', () => {
       const writer = db.knex.transaction(async (trx) => {
         await trx(table);
         hasRead.fire();
-        await waiting(table, 1);
+        await untilBlocked(db, table);
         await tree.transacting(trx).move(3, { parent: null });
       });
       await hasRead.fired;

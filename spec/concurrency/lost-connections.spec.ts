@@ -1,7 +1,7 @@
 import { NestedSetRepository } from 'knex-nested-set';
 import { cutOffAt } from '../support/cut-off';
 import { testOnServers, useDatabase, via, type Options } from '../support/database';
-import { lossyProxy } from '../support/lossy-proxy';
+import { loseAnswerToCommit } from '../support/lossy-proxy';
 import { databaseRefuses, parseShape, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
@@ -12,7 +12,7 @@ testOnServers.each<[string, Options]>([
 ])('an insert %s whose commit goes unanswered is not replayed', async (_, options) => {
   const tree = await db.createTree();
   await plant(tree, 'a');
-  const proxy = await lossyProxy(db.url, /commit|with ns_lock/i);
+  const proxy = await loseAnswerToCommit(db, tree);
   const knex = db.connect({ connection: proxy.connection, log: { warn() {} } });
   await databaseRefuses(via(knex, tree, options).insert({ name: 'once' }), /connection|socket/i);
   proxy.close();

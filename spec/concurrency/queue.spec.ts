@@ -1,6 +1,7 @@
 import { family, testIf, testOnServers, useDatabase, via, withTenant } from '../support/database';
 import { failsWith, plant, shapeOf } from '../support/shapes';
-import { LOCKING, sending, signal, times } from '../support/timing';
+import { signal, times } from '../support/timing';
+import { untilBlocked } from '../support/waiting';
 
 const db = useDatabase();
 
@@ -24,7 +25,6 @@ testOnServers('writers that wait for one tenant leave the pool to the others', a
   let waiting: Promise<unknown> | undefined;
   await knex.transaction(async (trx) => {
     await mine.transacting(trx).update(a, { name: 'A' });
-    const firstWaits = sending(knex, LOCKING);
     waiting = Promise.all([
       ...[mine, all].flatMap((tree) => [
         tree.update(a, { name: 'A' }),
@@ -37,7 +37,7 @@ testOnServers('writers that wait for one tenant leave the pool to the others', a
       mine.remove(d),
       mine.rebuild(),
     ]);
-    await firstWaits;
+    await untilBlocked(db, all.config.table);
     await plant(all.scoped({ tenant: 2 }), 'p(q)');
     expect(await shapeOf(all.scoped({ tenant: 2 }))).toBe('p(q)');
   });

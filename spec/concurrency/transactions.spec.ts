@@ -12,6 +12,7 @@ import {
   withTenant,
 } from '../support/database';
 import { databaseRefuses, failsWith, plant, shapeOf } from '../support/shapes';
+import { shortAndLong } from '../support/sizes';
 import { plantTenants } from '../support/tenants';
 import { times } from '../support/timing';
 
@@ -86,12 +87,12 @@ describe("in the caller's transaction", () => {
   });
 
   // This driver answers within the same turn of the event loop, so ticks reach every moment of the move.
-  testIf(client === 'better-sqlite3')(
-    'a move is undone whenever its aroundMove hook throws',
-    async () => {
+  testIf(client === 'better-sqlite3').each(shortAndLong(10, 1))(
+    '%s a move is undone whenever its aroundMove hook throws',
+    async (_, step) => {
       const { all, n } = await plantTenants(db);
       await db.knex.transaction(async (trx) => {
-        for (let ticks = 0; ticks < 300; ticks += 1) {
+        for (let ticks = 0; ticks < 300; ticks += step) {
           const aroundMove: Hooks['aroundMove'] = async (_, proceed) => {
             void proceed();
             for (let tick = 0; tick < ticks; tick += 1) await null;
@@ -108,7 +109,7 @@ describe("in the caller's transaction", () => {
 });
 
 describe.each(STRUCTURES)('%s', (_, structure) => {
-  describe.each(ISOLATION_LEVELS)("in the caller's transaction, at %s", (isolationLevel) => {
+  describe.each(ISOLATION_LEVELS)("%s in the caller's transaction, at %s", (_, isolationLevel) => {
     const inTransaction = (work: (trx: Knex.Transaction) => Promise<unknown>) =>
       db.knex.transaction(work, { isolationLevel });
 

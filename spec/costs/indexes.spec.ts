@@ -8,6 +8,7 @@ import {
   withTenant,
   type Repository,
 } from '../support/database';
+import { LONG } from '../support/sizes';
 
 const db = useDatabase();
 
@@ -56,73 +57,102 @@ const grow = (depth: number, values = (): AnyRow => ({})): AnyRow[] =>
     children: grow(depth - 1, values),
   }));
 
-test('on a large table, scoped or not, the main reads and writes use an index', async () => {
-  const plain = await db.createTree();
-  const all = await db.createTree({ scope: 'tenant' }, withTenant);
-  const [one, unowned] = [all.scoped({ tenant: 1 }), all.scoped({ tenant: null })];
-  for (const tree of [plain, plain, one, unowned]) await tree.insertTree(grow(4));
-  const keyed = await db.createTree({ scope: 'tenant', touchColumn: 'seen' }, keyedByTenant);
-  const twins = [1, 2].map((tenant) => keyed.scoped({ tenant }));
-  for (const tree of twins) {
-    let id = 0;
-    await tree.insertTree(grow(4, () => ({ id: (id += 1) })));
-  }
-  for (const { config } of family === 'sqlite' ? [] : [plain, all, keyed]) {
-    await db.knex.raw(`analyze ${family === 'mysql' ? 'table ' : ''}??`, [config.table]);
-  }
+/** Each fills a table, and gives pairs: a repository to call, and the forest that its nodes are from. */
+const LARGE_TABLES: [string, () => Promise<[Repository, Repository][]>][] = [
+  [
+    'without a scope',
+    async () => {
+      const plain = await db.createTree();
+      for (const tree of [plain, plain]) await tree.insertTree(grow(4));
+      return [[plain, plain]];
+    },
+  ],
+  [
+    `with a scope ${LONG}`,
+    async () => {
+      const all = await db.createTree({ scope: 'tenant' }, withTenant);
+      const [one, unowned] = [all.scoped({ tenant: 1 }), all.scoped({ tenant: null })];
+      for (const tree of [one, unowned]) await tree.insertTree(grow(4));
+      return [
+        [one, one],
+        [unowned, unowned],
+        [all, one],
+        [all, unowned],
+      ];
+    },
+  ],
+  [
+    `whose ids repeat between scopes ${LONG}`,
+    async () => {
+      const keyed = await db.createTree({ scope: 'tenant', touchColumn: 'seen' }, keyedByTenant);
+      const twins = [1, 2].map((tenant) => keyed.scoped({ tenant }));
+      for (const tree of twins) {
+        let id = 0;
+        await tree.insertTree(grow(4, () => ({ id: (id += 1) })));
+      }
+      return [[twins[0], twins[0]]];
+    },
+  ],
+];
 
-  const cases: [Repository, Repository][] = [
-    [plain, plain],
-    [one, one],
-    [unowned, unowned],
-    [all, one],
-    [all, unowned],
-    [twins[0], twins[0]],
-  ];
-  let lastId = 100_000;
-  for (const [tree, forest] of cases) {
-    const [node, other, doomed] = await forest.fullTree().where({ depth: 2 }).offset(500).limit(3);
-    const statements = await db.record(async () => {
-      for (const read of [
-        tree.parent,
-        tree.children,
-        tree.siblings,
-        tree.ancestors,
-        tree.descendants,
-        tree.leaves,
-        tree.countDescendants,
-      ]) {
-        await read.call(tree, node);
-      }
-      for (const read of [tree.children, tree.ancestors, tree.descendants, tree.leaves]) {
-        await read.call(tree, [node, other]);
-      }
-      await tree.children(node, { withChildCount: true });
-      await tree.fullTree(node, { prune: (query) => query.where({ name: 'x' }) });
-      await forest.roots();
-      for (const position of [{ parent: node }, { before: node }]) {
-        await tree.insert({ id: (lastId += 1), name: 'x' }, position);
-      }
-      await tree.update(node, { name: 'y' });
-      await tree.rebalance(doomed);
-      await tree.descendants(doomed).update({ name: 'z' });
-      await tree.move(node, { parent: other });
-      await tree.remove(doomed);
-    });
-    const explainable = statements.filter(
-      ({ sql }) =>
-        /^(select|update|delete)/.test(sql) &&
-        !/pg_attribute a join|information_schema.columns|xinfo/.test(sql),
-    );
-    expect(explainable.length).toBeGreaterThan(15);
-    for (const statement of explainable) {
-      expect([statement.sql, await scansIn(statement, tree.config.table)]).toEqual([
-        statement.sql,
-        [],
+test.each(LARGE_TABLES)(
+  'the main reads and writes use an index, on a large table %s',
+  async (_, fill) => {
+    const cases = await fill();
+    if (family !== 'sqlite') {
+      await db.knex.raw(`analyze ${family === 'mysql' ? 'table ' : ''}??`, [
+        cases[0][0].config.table,
       ]);
     }
-  }
-});
+    let lastId = 100_000;
+    for (const [tree, forest] of cases) {
+      const [node, other, doomed] = await forest
+        .fullTree()
+        .where({ depth: 2 })
+        .offset(500)
+        .limit(3);
+      const statements = await db.record(async () => {
+        for (const read of [
+          tree.parent,
+          tree.children,
+          tree.siblings,
+          tree.ancestors,
+          tree.descendants,
+          tree.leaves,
+          tree.countDescendants,
+        ]) {
+          await read.call(tree, node);
+        }
+        for (const read of [tree.children, tree.ancestors, tree.descendants, tree.leaves]) {
+          await read.call(tree, [node, other]);
+        }
+        await tree.children(node, { withChildCount: true });
+        await tree.fullTree(node, { prune: (query) => query.where({ name: 'x' }) });
+        await forest.roots();
+        for (const position of [{ parent: node }, { before: node }]) {
+          await tree.insert({ id: (lastId += 1), name: 'x' }, position);
+        }
+        await tree.update(node, { name: 'y' });
+        await tree.rebalance(doomed);
+        await tree.descendants(doomed).update({ name: 'z' });
+        await tree.move(node, { parent: other });
+        await tree.remove(doomed);
+      });
+      const explainable = statements.filter(
+        ({ sql }) =>
+          /^(select|update|delete)/.test(sql) &&
+          !/pg_attribute a join|information_schema.columns|xinfo/.test(sql),
+      );
+      expect(explainable.length).toBeGreaterThan(15);
+      for (const statement of explainable) {
+        expect([statement.sql, await scansIn(statement, tree.config.table)]).toEqual([
+          statement.sql,
+          [],
+        ]);
+      }
+    }
+  },
+);
 
 testIf(family === 'mysql')('ancestors and appends read a handful of rows', async () => {
   const { config } = await db.createTree({ scope: 'tenant' }, withTenant);

@@ -3,6 +3,7 @@ import type { AnyRow } from 'knex-nested-set';
 import { family, idAndName, useDatabase, type Repository } from '../support/database';
 import { rowsExamined } from '../support/rows-examined';
 import { failsWith } from '../support/shapes';
+import { LONG } from '../support/sizes';
 
 const db = useDatabase();
 
@@ -20,9 +21,9 @@ const skewed = () =>
   row('root', 3, (root) => row('top', 10, (top) => (top === 4 ? row(`n${root}-`, MANY) : [])));
 
 const FORESTS: [string, boolean, (all: Repository) => Repository][] = [
-  ['without a scope', false, (all) => all],
+  [`without a scope ${LONG}`, false, (all) => all],
   ['in a scope', true, (all) => all.scoped({ tenant: 1 })],
-  ['in the NULL scope', true, (all) => all.scoped({ tenant: null })],
+  [`in the NULL scope ${LONG}`, true, (all) => all.scoped({ tenant: null })],
 ];
 
 test.each(FORESTS)('costs follow the answer, %s', async (_, isScoped, forestOf) => {

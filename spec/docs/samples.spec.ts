@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import ts from 'typescript';
+import { requireCurrentBuild } from '../support/build';
 import { family, useDatabase } from '../support/database';
 import { PROGRAMS } from '../support/guide';
 import { ROOT } from '../support/root';
@@ -9,6 +10,7 @@ const db = useDatabase();
 const SEPARATOR = '-- next sample --';
 
 test.each(Object.entries(PROGRAMS))('the samples in %s print what it says', async (_, samples) => {
+  requireCurrentBuild();
   // The tables have plain names, so they get a schema or a file of their own.
   const schema = db.tableName('guide');
   const place = {

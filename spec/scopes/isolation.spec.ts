@@ -8,6 +8,7 @@ import {
   type Options,
 } from '../support/database';
 import { failsWith, names, parseShape, plant, printShape, shapeOf } from '../support/shapes';
+import { longAfter } from '../support/sizes';
 
 const db = useDatabase();
 const SCOPES: Scope[] = [
@@ -25,9 +26,9 @@ const create = (options: Options) =>
   });
 
 describe.each(STRUCTURES)('%s', (_, structure) => {
-  test.each(SCOPES)(
-    'every operation stays in %j, though all scopes have equal bounds',
-    async (scope) => {
+  test.each(longAfter(2, SCOPES))(
+    '%s every operation stays in %j, though all scopes have equal bounds',
+    async (_, scope) => {
       const all = await create(structure);
       for (const other of SCOPES.filter((each) => each !== scope)) {
         await plant(all.scoped(other), 'a(b(c) d) e');

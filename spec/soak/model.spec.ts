@@ -6,6 +6,7 @@ import {
   withTenant,
   type Options,
 } from '../support/database';
+import { LONG, longRuns, type Runs } from '../support/sizes';
 import { step, World } from '../support/world';
 
 const db = useDatabase();
@@ -14,7 +15,7 @@ const SOFT_DELETE = { deletedColumn: 'deleted_at' };
 const MAX_STEPS = 60;
 
 /** Runs random steps in each world that `begin` gives. `afterStep` may check something more. */
-function check(begin: () => Promise<World>, runs: number, afterStep = async () => {}) {
+function check(begin: () => Promise<World>, runs: Runs, afterStep = async () => {}) {
   return fc.assert(
     fc.asyncProperty(fc.array(step, { minLength: 50, maxLength: MAX_STEPS }), async (steps) => {
       const world = await begin();
@@ -27,40 +28,84 @@ function check(begin: () => Promise<World>, runs: number, afterStep = async () =
       }
       expect(await world.tree.validate()).toEqual({ valid: true, problems: [] });
     }),
-    {
-      seed: Number(process.env.MODEL_SEED ?? 1),
-      numRuns: Number(process.env.MODEL_RUNS ?? runs),
-      endOnFailure: true,
-    },
+    { ...runs, endOnFailure: true },
   );
 }
 
-describe.each(STRUCTURES)('%s', (_, structure) => {
-  let respaced: number;
-  const counting = (options: Options): Options => {
-    respaced = 0;
-    return {
-      ...structure,
-      ...options,
-      hooks: { onRespace: () => (respaced += 1) },
-      childrenCountColumn: 'kids',
-    };
-  };
+/** Options that also keep a counter column, and count the re-spacings. */
+function counting(options: Options) {
+  const count = { respaced: 0 };
+  const hooks = { onRespace: () => (count.respaced += 1) };
+  return { count, options: { ...options, hooks, childrenCountColumn: 'kids' } };
+}
 
+/** Gives the number of re-spacings. */
+async function matchPlainTree(given: Options, scoped: boolean, runs: Runs) {
+  const { count, options } = counting({ ...given, scope: scoped ? 'tenant' : [] });
+  const tree = await db.createTree(options, withTenant);
+  await check(async () => {
+    await db.knex(tree.config.table).delete();
+    return new World(db.knex, tree, scoped);
+  }, runs);
+  return count.respaced;
+}
+
+/** The same in one of two forests with the same ids. The other must not change. */
+async function matchBesideTwin(given: Options, kind: string, runs: Runs) {
+  const { count, options } = counting({
+    ...THREE_DIGITS,
+    ...given,
+    scope: 'tenant',
+    touchColumn: 'seen',
+  });
+  const all = await db.createTree(options, keyedByTenant);
+  // Every id that a run can use, with parents whose ids are higher, where the run's are mostly
+  // lower.
+  const size = 3 * MAX_STEPS;
+  const branch = (at: number): object => ({
+    id: size + 1 - at,
+    name: 'twin',
+    children: [2 * at, 2 * at + 1].filter((child) => child <= size).map(branch),
+  });
+  await all.scoped({ tenant: 2 }).insertTree([branch(1)]);
+  const twin = async () => JSON.stringify(await db.dump(all).where({ tenant: 2 }));
+  const before = await twin();
+
+  const mine = { tenant: 1 };
+  await check(
+    async () => {
+      await db.knex(all.config.table).where(mine).delete();
+      return kind === 'scoped'
+        ? new World(db.knex, all.scoped(mine), false)
+        : new World(db.knex, all, false, mine);
+    },
+    runs,
+    async () => expect(await twin()).toBe(before),
+  );
+  return count.respaced;
+}
+
+describe('one run of random writes matches a plain tree', () => {
+  const once = { seed: 1, numRuns: 1 };
+
+  test('with bounds only, in scopes, at three digits and with soft delete', async () => {
+    const options = { boundsOnly: true, ...THREE_DIGITS, ...SOFT_DELETE };
+    expect(await matchPlainTree(options, true, once)).toBeGreaterThan(0);
+  });
+
+  test('with parent ids and soft delete, beside a forest with the same ids', async () => {
+    expect(await matchBesideTwin(SOFT_DELETE, 'unscoped', once)).toBeGreaterThan(0);
+  });
+});
+
+describe.each(STRUCTURES)(`${LONG} %s`, (_, structure) => {
   test.each([
     ['default precision', false, {}],
     ['default precision in scopes, with soft delete', true, SOFT_DELETE],
     ['three digits, with soft delete', false, { ...THREE_DIGITS, ...SOFT_DELETE }],
     ['three digits in scopes', true, THREE_DIGITS],
   ])('random writes match a plain tree at %s', async (title, scoped, type) => {
-    const tree = await db.createTree(
-      counting({ ...type, scope: scoped ? 'tenant' : [] }),
-      withTenant,
-    );
-    await check(async () => {
-      await db.knex(tree.config.table).delete();
-      return new World(db.knex, tree, scoped);
-    }, 4);
+    const respaced = await matchPlainTree({ ...structure, ...type }, scoped, longRuns(1, 4));
     if (title.startsWith('three')) expect(respaced).toBeGreaterThan(10);
   });
 
@@ -71,33 +116,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
   )(
     'a second forest with the same ids never changes, beside a repository that is %s, with %j',
     async (kind, options) => {
-      const all = await db.createTree(
-        counting({ ...THREE_DIGITS, ...options, scope: 'tenant', touchColumn: 'seen' }),
-        keyedByTenant,
-      );
-      // Every id that a run can use, with parents whose ids are higher, where the run's are mostly
-      // lower.
-      const size = 3 * MAX_STEPS;
-      const branch = (at: number): object => ({
-        id: size + 1 - at,
-        name: 'twin',
-        children: [2 * at, 2 * at + 1].filter((child) => child <= size).map(branch),
-      });
-      await all.scoped({ tenant: 2 }).insertTree([branch(1)]);
-      const twin = async () => JSON.stringify(await db.dump(all).where({ tenant: 2 }));
-      const before = await twin();
-
-      const mine = { tenant: 1 };
-      await check(
-        async () => {
-          await db.knex(all.config.table).where(mine).delete();
-          return kind === 'scoped'
-            ? new World(db.knex, all.scoped(mine), false)
-            : new World(db.knex, all, false, mine);
-        },
-        3,
-        async () => expect(await twin()).toBe(before),
-      );
+      const respaced = await matchBesideTwin({ ...structure, ...options }, kind, longRuns(1, 3));
       expect(respaced).toBeGreaterThan(5);
     },
   );

@@ -1,18 +1,26 @@
-import { runStress } from '../../scripts/stress/run';
-import { useDatabase } from '../support/database';
+import { runStress, type Plan } from '../../scripts/stress/run';
+import { longOnServers, useDatabase } from '../support/database';
+import { LONG } from '../support/sizes';
 
 const db = useDatabase();
 
-test('four processes, two of them killed, leave valid trees and lose no write', async () => {
-  const report = await runStress({
+const stress = (size: Pick<Plan, 'writers' | 'operations' | 'kills'>) =>
+  runStress({
     connections: [db.settings()],
     tables: [db.tableName(), db.tableName()],
     loops: 2,
-    writers: 4,
-    operations: 720,
     seed: 1,
-    kills: 2,
+    ...size,
   });
+
+test(longOnServers('two processes leave valid trees and lose no write'), async () => {
+  const report = await stress({ writers: 2, operations: 60, kills: 0 });
+  expect(report.faults).toEqual([]);
+  expect(report.outcomes.done).toBeGreaterThan(25);
+});
+
+test(`${LONG} four processes, two of them killed, leave valid trees and lose no write`, async () => {
+  const report = await stress({ writers: 4, operations: 720, kills: 2 });
   expect(report.faults).toEqual([]);
   expect(report.outcomes.done).toBeGreaterThan(300);
   for (const done of Object.values(report.branchWrites)) expect(done).toBeGreaterThan(0);

@@ -1,10 +1,13 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
+import { requireCurrentBuild } from './build';
+import { ROOT } from './root';
 
-const PROGRAM = join(__dirname, '../../dist/cli/main.js');
+const PROGRAM = join(ROOT, 'dist/cli/main.js');
 
 /** Runs the built command, as a user would. */
 export function command(cwd: string, args: string[], input?: string, nodeFlags: string[] = []) {
+  requireCurrentBuild();
   const { status, stdout, stderr } = spawnSync(process.execPath, [...nodeFlags, PROGRAM, ...args], {
     cwd,
     input,

@@ -17,23 +17,20 @@ export async function cutOffAt(
     pool: { ...settings.pool, min: 0, max: 1 },
     log: { warn: quiet, error: quiet },
   });
-  const prototype = Object.getPrototypeOf(knex.client);
-  const send = prototype._query;
+  const connection = await knex.client.acquireConnection();
+  await knex.client.releaseConnection(connection);
   let sent = 0;
   let closing: Promise<unknown> | undefined;
-  // Transactions have clients of their own, which share only the prototype and the settings.
-  prototype._query = async function (
-    this: Knex.Client,
-    connection: unknown,
-    query: { sql: string },
-  ) {
-    if (this.config === knex.client.config && counted.test(query.sql)) sent += 1;
-    if (this.config !== knex.client.config || sent < statement) {
-      return send.call(this, connection, query);
+  // Knex announces a statement before it sends it, and does not send it if a listener throws.
+  knex.on('query', ({ sql }) => {
+    if (counted.test(sql)) sent += 1;
+    if (sent < statement) return;
+    if (!closing) {
+      closing = knex.client.destroyRawConnection(connection);
+      knex.client.destroyRawConnection = () => closing;
     }
-    await (closing ??= knex.client.destroyRawConnection(connection));
     throw new Error('cut off');
-  };
+  });
   try {
     await work(knex);
     return true;
@@ -41,8 +38,7 @@ export async function cutOffAt(
     if (!closing) throw error;
     return false;
   } finally {
-    prototype._query = send;
-    if (closing) knex.client.destroyRawConnection = () => Promise.resolve();
+    await closing;
     await knex.destroy();
   }
 }

@@ -6,37 +6,38 @@ import { knex as makeKnex, type Knex } from 'knex';
 import { addHierarchy, NestedSetRepository, type NestedSetOptions } from 'knex-nested-set';
 import { brokenMysqlRules } from './mysql-rules';
 import { idByLetter, plant } from './shapes';
+import { LONG, longAfter } from './sizes';
+import { URL_VARIABLES } from './url-variables';
 
-export const client = (globalThis as unknown as { CLIENT: string }).CLIENT;
+const project = globalThis as unknown as { CLIENT: string; DATABASE: keyof typeof URL_VARIABLES };
+
+export const client = project.CLIENT;
 export const family = client === 'pg' ? 'postgres' : client.includes('sqlite') ? 'sqlite' : 'mysql';
-export const serverUrl = {
-  postgres: process.env.TEST_PG_URL,
-  mysql: process.env.TEST_MYSQL_URL,
-  sqlite: undefined,
-}[family];
+const serverUrl = family === 'sqlite' ? undefined : process.env[URL_VARIABLES[project.DATABASE]];
 
 export const testIf = (condition: boolean) => (condition ? test : test.skip);
 
 export const testOnServers = testIf(family !== 'sqlite');
 
-/** For the library's own logic, in which no database or driver plays a part. */
-export const testOnOneClient = testIf(client === 'better-sqlite3' || !!process.env.EVERY_CLIENT);
+/** The title for a variant that `npm test` runs on SQLite alone. */
+export const longOnServers = (title: string) => (family === 'sqlite' ? title : `${title} ${LONG}`);
 
-/** For what depends on the database, in a file whose other tests depend on the driver too. */
-export const testOnEachDatabase = testIf(
-  !['sqlite3', 'mariadb'].includes(client) || !!process.env.EVERY_CLIENT,
-);
-
-/** For what must hold with and without parent and depth columns. */
+/**
+ * For what must hold with and without parent and depth columns.
+ * On a server, `npm test` leaves the second to the model test.
+ */
 export const STRUCTURES: [string, { boundsOnly: boolean }][] = [
   ['with parent ids', { boundsOnly: false }],
-  ['with bounds only', { boundsOnly: true }],
+  [longOnServers('with bounds only'), { boundsOnly: true }],
 ];
 
-export const ISOLATION_LEVELS: (Knex.IsolationLevels | undefined)[] =
+/** `npm test` runs the two that are the servers' defaults. */
+export const ISOLATION_LEVELS = longAfter<Knex.IsolationLevels | undefined>(
+  2,
   family === 'sqlite'
     ? [undefined]
-    : ['read uncommitted', 'read committed', 'repeatable read', 'serializable'];
+    : ['read committed', 'repeatable read', 'read uncommitted', 'serializable'],
+);
 
 export type Columns = (table: Knex.CreateTableBuilder) => void;
 export type Options = Partial<NestedSetOptions>;
@@ -193,6 +194,15 @@ export function useDatabase() {
       on.on('query', listen);
       await Promise.resolve(work()).finally(() => on.removeListener('query', listen));
       return statements;
+    },
+
+    /** Those of them that insert, update or delete rows of the tree's own table. */
+    async recordChanges(tree: Repository, work: () => PromiseLike<unknown>) {
+      const change = new RegExp(
+        `\\b(insert into|update|delete from) \\W?${tree.config.table}\\b`,
+        'i',
+      );
+      return (await db.record(work)).map(({ sql }) => sql).filter((sql) => change.test(sql));
     },
   };
 

@@ -10,6 +10,7 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { command } from '../support/command';
+import { longAfter } from '../support/sizes';
 
 let folder: string;
 beforeEach(() => (folder = mkdtempSync(join(tmpdir(), 'nested-set-cli-'))));
@@ -24,13 +25,13 @@ test('--db is enough to start', () => {
 });
 
 test.each(
-  [
+  longAfter(2, [
     [],
     ...['migration', 'import', 'export', 'print', 'check', 'rebuild', 'stats'].map((name) => [
       name,
     ]),
-  ].map((args) => [args]),
-)('%j --help has examples', (args) => {
+  ]),
+)('%s %j --help has examples', (_, args) => {
   expect(command(folder, [...args, '--help'])).toMatchObject({
     status: 0,
     stdout: expect.stringContaining('Examples:'),
@@ -92,19 +93,21 @@ describe('an export', () => {
 });
 
 // Each address names a socket that does not exist, or none at all.
-test.each([
-  [/space/, ' postgres://me:s3cret@%2Fnowhere/db'],
-  [/postgres:\/\//, 'postgres:/me:s3cret@%2Fnowhere/db'],
-  [/postgres:\/\//, 'postgres//me:s3cret@%2Fnowhere/db'],
-  [/JDBC.*postgres:\/\/user@host/, 'jdbc:postgresql://%2Fnowhere/db?user=me&password=s3cret'],
-  [/settings/, 'host=/nowhere password=s3cret'],
-  [/settings/, 'Server=nowhere;Pwd=s3cret'],
-  [/scheme/, 'me:s3cret@nowhere'],
-  [/in front/, 'DATABASE_URL=postgres://me:s3cret@%2Fnowhere/db'],
-  [/%23/, 'postgres://%2Fnowhere:1#s3cret@%2Fnowhere/db'],
-  [/%2F/, 'postgres://%2Fnowhere:1/s3cret@%2Fnowhere/db'],
-  [/%3F/, 'postgres://%2Fnowhere:1?s3cret@%2Fnowhere/db'],
-])('a mistyped address is refused with %p', (cause, address) => {
+test.each(
+  longAfter<[RegExp, string]>(3, [
+    [/space/, ' postgres://me:s3cret@%2Fnowhere/db'],
+    [/postgres:\/\//, 'postgres:/me:s3cret@%2Fnowhere/db'],
+    [/postgres:\/\//, 'postgres//me:s3cret@%2Fnowhere/db'],
+    [/JDBC.*postgres:\/\/user@host/, 'jdbc:postgresql://%2Fnowhere/db?user=me&password=s3cret'],
+    [/settings/, 'host=/nowhere password=s3cret'],
+    [/settings/, 'Server=nowhere;Pwd=s3cret'],
+    [/scheme/, 'me:s3cret@nowhere'],
+    [/in front/, 'DATABASE_URL=postgres://me:s3cret@%2Fnowhere/db'],
+    [/%23/, 'postgres://%2Fnowhere:1#s3cret@%2Fnowhere/db'],
+    [/%2F/, 'postgres://%2Fnowhere:1/s3cret@%2Fnowhere/db'],
+    [/%3F/, 'postgres://%2Fnowhere:1?s3cret@%2Fnowhere/db'],
+  ]),
+)('%s a mistyped address is refused: %p', (_, [cause, address]) => {
   const { status, stderr } = command(folder, ['import', '-', '--db', address], 'a > b\n');
   expect([status, stderr]).toEqual([2, expect.stringMatching(cause)]);
   expect(stderr).not.toContain('s3cret');

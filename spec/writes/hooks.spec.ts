@@ -1,6 +1,7 @@
 import { NestedSetRepository, type AnyRow, type Hooks } from 'knex-nested-set';
 import { family, STRUCTURES, testIf, useDatabase, type Options } from '../support/database';
 import { parseShape, plant, shapeOf } from '../support/shapes';
+import { longAfter } from '../support/sizes';
 
 const db = useDatabase();
 
@@ -57,9 +58,18 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     expect(await db.dump(tree)).toEqual(before);
   });
 
-  test.each(['beforeMove', 'beforeRemove', 'beforeAdd', 'afterAdd', 'afterRemove', 'afterMove'])(
-    '%s may write through its transaction, even so much that the forest is re-spaced',
-    async (hook) => {
+  test.each(
+    longAfter(2, [
+      'beforeMove',
+      'afterAdd',
+      'beforeRemove',
+      'beforeAdd',
+      'afterRemove',
+      'afterMove',
+    ]),
+  )(
+    '%s %s may write through its transaction, even so much that the forest is re-spaced',
+    async (_, hook) => {
       const { plain, tree, n } = await setUp(
         { ...structure, precision: 3, scale: 0 },
         'a(b(c)) d(e) pen(x)',

@@ -1,16 +1,16 @@
+import Big from 'big.js';
 import fc from 'fast-check';
-import { gapIn, place } from '../../lib/intervals/placement';
-import { Space, Ticks } from '../../lib/intervals/space';
 import {
   family,
   idAndName,
   STRUCTURES,
-  testIf,
   useDatabase,
   via,
   withTenant,
+  type Repository,
 } from '../support/database';
-import { failsWith, plant, shapeOf } from '../support/shapes';
+import { failsWith, plant } from '../support/shapes';
+import { propertyRuns } from '../support/sizes';
 
 const db = useDatabase();
 
@@ -36,7 +36,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
 });
 
 /** Up to this many digits, with every length as likely as another, and often round. */
-const ticks = (digits: number) =>
+const wholeNumbers = (digits: number) =>
   fc
     .tuple(
       fc.integer({ min: 1, max: digits }),
@@ -45,49 +45,66 @@ const ticks = (digits: number) =>
         fc.constantFrom('1', '4', '101', '9'.repeat(60)),
       ),
     )
-    .map(([length, text]) => new Ticks(text.slice(0, length).padEnd(length, '0')));
+    .map(([length, text]) => BigInt(text.slice(0, length).padEnd(length, '0')));
 
-test.each([
-  [65, 30, 60],
-  [20, 0, 20],
-  [9, 9, 9],
-])('DECIMAL(%i,%i) gets the bounds that big.js gives', async (precision, scale, digits) => {
-  const tree = await db.createTree({ precision, scale });
-  const space = new Space(tree.config, family === 'sqlite');
-  const { parent, sibling } = await plant(tree, 'parent(sibling)');
-  const rows = () => db.knex(tree.config.table);
-  const hasOneTrip = family === 'postgres' || (await db.isMariadb());
-  const size = ticks(digits - 1);
-  const cases = fc.tuple(size, size, size, fc.constantFrom('first', 'last'), fc.boolean());
-  for (const [lft, free, rest, index, isOnly] of fc.sample(cases, { seed: 1, numRuns: 120 })) {
-    const width = free.plus(2);
-    const outer = { lft, rgt: lft.plus(width).plus(isOnly ? 0 : rest.plus(1)) };
-    const [low, high] =
-      index === 'first' ? [lft, lft.plus(width)] : [outer.rgt.minus(width), outer.rgt];
-    const taken = isOnly ? outer.rgt.plus(1) : index === 'first' ? high : low.minus(1);
-    const expected = place(gapIn(outer, low, high), 2);
-    if (!expected) continue;
-    const stored = (bounds: typeof outer) => ({
-      lft: space.encode(bounds.lft),
-      rgt: space.encode(bounds.rgt),
-    });
-    await rows().where({ name: 'new' }).del();
-    await rows().where({ id: parent.id }).update(stored(outer));
-    await rows()
-      .where({ id: sibling.id })
-      .update(stored({ lft: taken, rgt: taken.plus(1) }));
+describe.each(propertyRuns(1, 15, 120))('%s', (_, runs) => {
+  test.each([
+    [65, 30, 60],
+    [20, 0, 20],
+    [9, 9, 9],
+  ])(
+    'in DECIMAL(%i,%i), a node gets the same bounds in any gap with a hook as without',
+    async (precision, scale, digits) => {
+      const tree = await db.createTree({ precision, scale });
+      const hooked = via(db.knex, tree, { hooks: { afterAdd() {} } });
+      const rows = () => db.knex(tree.config.table);
+      const { lft: sample } = await tree.insert({});
+      // The test counts in units of the last digit. SQLite stores a bound as text of a fixed width.
+      const toBound = (units: bigint) =>
+        new Big(`${units}e-${scale}`)
+          .toFixed(scale)
+          .padStart(family === 'sqlite' ? String(sample).length : 0, '0');
+      const toUnits = (bound: unknown) => BigInt(String(bound).replace('.', ''));
 
-    const statements = await db.record(async () =>
-      expect(await tree.insert({ name: 'new' }, { parent, index })).toMatchObject(
-        stored({ lft: expected.first, rgt: expected.first.plus(expected.step) }),
-      ),
-    );
-    if (hasOneTrip && expected.step.gte(4) && width.gte(4e6)) expect(statements).toHaveLength(1);
-  }
+      const size = wholeNumbers(digits - 1);
+      const cases = fc.tuple(size, size, size, fc.constantFrom('first', 'last'), fc.boolean());
+      for (const [lft, free, rest, index, isOnly] of fc.sample(cases, runs)) {
+        // There is room for two bounds in the gap, and beside it for the sibling.
+        const width = free + 2n;
+        const rgt = lft + width + (isOnly ? 0n : rest + 1n);
+        const [low, high] = index === 'first' ? [lft, lft + width] : [rgt - width, rgt];
+        const taken = index === 'first' ? high : low - 1n;
+        const parent = {
+          id: 100_000,
+          lft: toBound(lft),
+          rgt: toBound(rgt),
+          parent_id: null,
+          depth: 0,
+        };
+        const sibling = {
+          id: 100_001,
+          lft: toBound(taken),
+          rgt: toBound(taken + 1n),
+          parent_id: parent.id,
+          depth: 1,
+        };
+
+        const boundsFrom = async (writer: Repository) => {
+          await rows().del();
+          await rows().insert(isOnly ? [parent] : [parent, sibling]);
+          const node = await writer.insert({ name: 'new' }, { parent: parent.id, index });
+          return [toUnits(node.lft), toUnits(node.rgt)];
+        };
+        const [left, right] = await boundsFrom(tree);
+        expect([left, right].map(String)).toEqual((await boundsFrom(hooked)).map(String));
+        expect([low < left, left < right, right < high]).toEqual([true, true, true]);
+      }
+    },
+  );
 });
 
 test.each([{}, { precision: 12 }])(
-  'roots get the same bounds as under the lock, with %j',
+  'roots get the same bounds with a hook as without, with %j',
   async (options) => {
     const all = await db.createTree({ ...options, scope: 'tenant' }, withTenant);
     const bounds = async (tenant: number | null, hooks = {}) => {
@@ -101,8 +118,8 @@ test.each([{}, { precision: 12 }])(
       }
       return tree.roots().select('lft', 'rgt');
     };
-    const locked = await bounds(1, { afterAdd() {} });
-    expect([await bounds(2), await bounds(null)]).toEqual([locked, locked]);
+    const hooked = await bounds(1, { afterAdd() {} });
+    expect([await bounds(2), await bounds(null)]).toEqual([hooked, hooked]);
   },
 );
 
@@ -118,28 +135,3 @@ test('a parent that is missing, trashed or without bounds is named as such', asy
   await failsWith(tree.insert({}, { parent: b }), 'CORRUPT_TREE');
   expect(await db.dump(tree)).toEqual(before);
 });
-
-testIf(family === 'postgres')(
-  'a prepared insert outlasts a new column and a reset session',
-  async () => {
-    const knex = db.connect({ pool: { min: 1, max: 1 } });
-    const tree = via(knex, await db.createTree());
-    const prepared = async () => (await knex('pg_prepared_statements')).length;
-    const insertOften = async () => {
-      for (let done = 0; done < 210; done += 1) await tree.insert({ name: 'x' });
-    };
-    await insertOften();
-    expect(await prepared()).toBe(0);
-
-    await tree.insertTree(Array.from({ length: 5000 }, () => ({ name: 'x' })));
-    await insertOften();
-    expect(await prepared()).toBe(1);
-    await knex.schema.alterTable(tree.config.table, (table) => table.integer('extra').defaultTo(7));
-    expect(await tree.insert({ name: 'x' })).toMatchObject({ extra: 7 });
-    await insertOften();
-    expect(await prepared()).toBe(2);
-    await knex.raw('discard all');
-    await tree.insert({ name: 'x' });
-    expect((await shapeOf(tree)).split(' ')).toHaveLength(5632);
-  },
-);

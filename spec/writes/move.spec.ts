@@ -82,8 +82,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     const outside = async () => (await db.dump(tree)).filter(({ name }) => !'bcd'.includes(name));
     const before = await outside();
     for (const parent of [n.h, n.a]) {
-      const sent = await db.record(() => tree.move(n.b, { parent }));
-      expect(sent.filter(({ sql }) => /^update/i.test(sql))).toHaveLength(1);
+      const changes = await db.recordChanges(tree, () => tree.move(n.b, { parent }));
+      expect(changes).toEqual([expect.stringMatching(/\bupdate /i)]);
       expect(await outside()).toEqual(before);
     }
     expect(await shapeOf(tree)).toBe('a(b(c d)) e(f(g(h)))');
@@ -152,8 +152,8 @@ test.each(STRUCTURES)('move places a row that has no bounds yet, %s', async (_, 
 
 test('a move among siblings does not assign the parent', async () => {
   const tree = await adopt({ table: await create(`(${LINKED})`, LINKED_ROWS) });
-  const statements = await db.record(() => tree.moveLeft(4));
-  expect(statements.filter(({ sql }) => /^update.*parent_id/s.test(sql))).toEqual([]);
+  const changes = await db.recordChanges(tree, () => tree.moveLeft(4));
+  expect(changes).toEqual([expect.not.stringContaining('parent_id')]);
   expect(await shapeOf(tree)).toBe('a(d b(c))');
 });
 

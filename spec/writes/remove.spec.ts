@@ -1,6 +1,7 @@
 import { NestedSetRepository, type Dependent } from 'knex-nested-set';
 import { idAndName, STRUCTURES, useDatabase } from '../support/database';
 import { chain, failsWith, parseShape, plant, shapeOf } from '../support/shapes';
+import { LONG } from '../support/sizes';
 
 const db = useDatabase();
 
@@ -58,7 +59,7 @@ describe.each(['RESTRICT', 'CASCADE'])('under ON DELETE %s', (onDelete) => {
     expect(await shapeOf(tree)).toBe(expected);
   });
 
-  test('a 1,500-deep branch goes whole', async () => {
+  test(`a 1,500-deep branch goes whole ${onDelete === 'CASCADE' ? '' : LONG}`, async () => {
     const tree = await treeWithForeignKey(onDelete);
     await tree.insertTree([...chain(1500, (at) => ({ id: at + 1 })), { id: 2000, name: 'kept' }]);
     expect(await tree.remove(1)).toBe(1500);

@@ -142,13 +142,11 @@ describe('rows that do not change', () => {
       const writes = () => tree.fullTree().pluck('writes');
       await tree.rebuild();
       expect(await writes()).toEqual([0, 1, 0, 0, 0]);
-      const statements = await db.record(async () => [
+      const changes = await db.recordChanges(tree, async () => [
         await tree.rebuild(),
         await tree.rebuild({ orderBy: 'name' }),
       ]);
-      expect(
-        statements.filter(({ sql }) => sql.startsWith('update') && !sql.includes('_lock')),
-      ).toEqual([]);
+      expect(changes).toEqual([]);
       await tree.rebalance();
       await tree.rebalance();
       expect([await writes(), await shapeOf(tree)]).toEqual([[1, 2, 1, 1, 1], 'a(b(c) d) e']);

@@ -1,4 +1,3 @@
-import type { AnyRow, Position } from 'knex-nested-set';
 import { STRUCTURES, useDatabase, type Options } from '../support/database';
 import { grow } from '../support/grow';
 import { failsWith, names, parseShape, plant, shapeOf } from '../support/shapes';
@@ -25,7 +24,6 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     expect(await shapeOf(tree)).toBe('a(b(x))');
   });
 });
-type Place = (rows: AnyRow[]) => Position;
 
 test('only a full forest is refused, and it can still be rearranged', async () => {
   const { tree, rows } = await grow(db, 48, (all) => ({ parent: all[all.length >> 1] }), {

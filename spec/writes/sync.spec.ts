@@ -5,7 +5,6 @@ import {
   idAndName,
   STRUCTURES,
   testIf,
-  testOnEachDatabase,
   useDatabase,
   via,
   withTenant,
@@ -20,6 +19,7 @@ import {
   shapeOf,
   type Shape,
 } from '../support/shapes';
+import { propertyRuns, shortAndLong } from '../support/sizes';
 
 const db = useDatabase();
 const NOTHING = { inserted: 0, updated: 0, moved: 0, removed: 0 };
@@ -108,16 +108,14 @@ test('an unchanged list writes no node, whatever JSON has made of its values', a
   const { z } = await plant(tree, 'z(y x) w', () => values);
   const list = throughJson(await tree.nested());
   await tree.update(z, { name: 'z' });
-  const statements = await db.record(async () => {
+  const changes = await db.recordChanges(tree, async () => {
     expect(await tree.sync(list)).toEqual(NOTHING);
     expect(await tree.sync(await tree.nested())).toEqual(NOTHING);
     expect(
       await tree.sync([{ id: z.id, active: true, price: 1.5, big: 5 }], { missing: 'keep' }),
     ).toEqual(NOTHING);
   });
-  expect(
-    statements.filter(({ sql }) => /^(update|insert|delete)/.test(sql) && !sql.includes('_lock')),
-  ).toEqual([]);
+  expect(changes).toEqual([]);
 
   list.push({ ...list[0], id: null, name: 'zz' });
   list[0].data = [3];
@@ -128,28 +126,31 @@ test('an unchanged list writes no node, whatever JSON has made of its values', a
   expect(zz.loud).toBe('ZZ');
 });
 
-test('one dragged node costs one move, however the tree is set up', async () => {
-  const all = await db.createTree(
-    {
-      scope: 'tenant',
-      childrenCountColumn: 'kids',
-      touchColumn: 'touched',
-      deletedColumn: 'deleted_at',
-    },
-    withTenant,
-  );
-  const tree = all.scoped({ tenant: 1 });
-  const many = (length: number, children: object[] = []) =>
-    Array.from({ length }, () => ({ name: 'n', children }));
-  await tree.insertTree(many(30, many(40, many(10))));
-  const list = await tree.nested();
-  list[0].children[7].children.splice(4, 0, list[20].children.shift()!);
-  const statements = await db.record(async () =>
-    expect(await tree.sync(list)).toEqual({ ...NOTHING, moved: 1 }),
-  );
-  expect(statements.length).toBeLessThanOrEqual(20);
-  expect(await shapeOf(tree)).toBe(printShape(list));
-});
+test.each(shortAndLong(8, 40))(
+  '%s one dragged node costs one move, however the tree is set up',
+  async (_, width) => {
+    const all = await db.createTree(
+      {
+        scope: 'tenant',
+        childrenCountColumn: 'kids',
+        touchColumn: 'touched',
+        deletedColumn: 'deleted_at',
+      },
+      withTenant,
+    );
+    const tree = all.scoped({ tenant: 1 });
+    const many = (length: number, children: object[] = []) =>
+      Array.from({ length }, () => ({ name: 'n', children }));
+    await tree.insertTree(many(30, many(width, many(10))));
+    const list = await tree.nested();
+    list[0].children[7].children.splice(4, 0, list[20].children.shift()!);
+    const statements = await db.record(async () =>
+      expect(await tree.sync(list)).toEqual({ ...NOTHING, moved: 1 }),
+    );
+    expect(statements.length).toBeLessThanOrEqual(20);
+    expect(await shapeOf(tree)).toBe(printShape(list));
+  },
+);
 
 test('a bad list is refused, and changes nothing', async () => {
   const all = await db.createTree({ scope: 'tenant', deletedColumn: 'deleted_at' }, withTenant);
@@ -227,37 +228,36 @@ describe('under UNIQUE (parent_id, name)', () => {
     return top.children;
   }
 
-  testOnEachDatabase.each([{}, { precision: 3, scale: 1, maxBound: 40 }])(
-    'any unique result is reached, with %j',
-    async (type) => {
-      const tree = await createTree(type);
-      const dice = fc.array(fc.noBias(fc.nat()), { minLength: 24, maxLength: 24 });
-      await fc.assert(
-        fc.asyncProperty(dice, async (numbers) => {
-          const stored = (await tree.fullTree().pluck('id')) as number[];
-          const shuffled = [...stored, undefined, undefined, undefined]
-            .map((id, at) => ({ id, rank: numbers[23 - at] }))
-            .sort((a, b) => a.rank - b.rank);
-          const list = randomList(
-            shuffled.slice(0, 11).map(({ id }) => id),
-            numbers,
-          );
-          await tree.sync(list, { missing: 'remove' });
-          expect(await shapeOf(tree)).toBe(printShape(list as never));
-          expect(await tree.fullTree().pluck('id')).toEqual(
-            flatIds(list).map((id) => id ?? expect.anything()),
-          );
-        }),
-        {
-          seed: Number(process.env.MODEL_SEED ?? 1),
-          numRuns: Number(process.env.MODEL_RUNS ?? 25),
-          endOnFailure: true,
-        },
-      );
-    },
-  );
   const flatIds = (list: AnyRow[]): unknown[] =>
     list.flatMap(({ id, children }) => [id, ...flatIds(children as AnyRow[])]);
+
+  describe.each(propertyRuns(1, 4, 25))('%s', (_, runs) => {
+    test.each([{}, { precision: 3, scale: 1, maxBound: 40 }])(
+      'any unique result is reached, with %j',
+      async (type) => {
+        const tree = await createTree(type);
+        const dice = fc.array(fc.noBias(fc.nat()), { minLength: 24, maxLength: 24 });
+        await fc.assert(
+          fc.asyncProperty(dice, async (numbers) => {
+            const stored = (await tree.fullTree().pluck('id')) as number[];
+            const shuffled = [...stored, undefined, undefined, undefined]
+              .map((id, at) => ({ id, rank: numbers[23 - at] }))
+              .sort((a, b) => a.rank - b.rank);
+            const list = randomList(
+              shuffled.slice(0, 11).map(({ id }) => id),
+              numbers,
+            );
+            await tree.sync(list, { missing: 'remove' });
+            expect(await shapeOf(tree)).toBe(printShape(list as never));
+            expect(await tree.fullTree().pluck('id')).toEqual(
+              flatIds(list).map((id) => id ?? expect.anything()),
+            );
+          }),
+          { ...runs, endOnFailure: true },
+        );
+      },
+    );
+  });
 
   test('hooks see namesakes trade places, and a true collision is refused', async () => {
     const log = await db.createTable();

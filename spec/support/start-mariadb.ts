@@ -1,0 +1,3 @@
+import { provide } from './servers';
+
+export default () => provide('mariadb');
