@@ -22,7 +22,7 @@ export async function startMariadb(
     '--skip-test-db',
   ]);
   return launchMysqld(home, mariadbd, options, [
-    ...(options.durable ? [] : ['--debug-no-sync']),
+    ...(options.durable ? [] : ['--debug-no-sync', '--innodb-file-per-table=0']),
     ...extraArgs,
   ]);
 }

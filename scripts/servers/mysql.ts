@@ -15,13 +15,6 @@ import {
 export const HOW_TO_GET_MYSQL =
   'Put its bin folder on the PATH (conda-forge has it as mysql-server)';
 
-/** A file for each table would be created and synced for each test. */
-const NOT_DURABLE: string[] = [
-  '--innodb-flush-log-at-trx-commit=0',
-  '--innodb-doublewrite=0',
-  '--innodb-file-per-table=0',
-];
-
 /** MariaDB installs a `mysqld` too, beside its `mariadbd`. */
 export function findMysql(): string | undefined {
   return findBinaries('mysqld', ['/usr/sbin']).find(
@@ -52,7 +45,7 @@ export async function launchMysqld(
       `--socket=${join(home.folder, 'socket')}`,
       '--character-set-server=utf8mb4',
       `--innodb-buffer-pool-size=${cacheMegabytes}M`,
-      ...(durable ? [] : NOT_DURABLE),
+      ...(durable ? [] : ['--innodb-flush-log-at-trx-commit=0', '--innodb-doublewrite=0']),
       ...extraArgs,
     ],
     crashSignal: 'SIGKILL',
