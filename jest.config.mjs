@@ -29,9 +29,11 @@ const suite = (displayName, database, client, overrides) => ({
 const SQLITE3_FILES =
   'drivers/|concurrency/locking|reads/lists|writes/(insert|move|remove)\\.|soak/model';
 
-/** The builders depend on Knex's insides, so the reads also run on the oldest supported version. */
+/** Builders and transactions depend on Knex's insides, so their tests also run on the oldest supported version. */
 const oldestKnex = {
-  testMatch: ['<rootDir>/spec/reads/*.spec.ts'],
+  testMatch: ['reads/*', 'concurrency/transactions', 'writes/hooks'].map(
+    (files) => `<rootDir>/spec/${files}.spec.ts`,
+  ),
   moduleNameMapper: { ...shared.moduleNameMapper, '^knex$': 'knex-3.1' },
 };
 

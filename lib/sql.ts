@@ -66,38 +66,70 @@ export function isKnexSql(value: unknown): boolean {
 /** Marks a compiled statement whose effect, if it has any, need not be rolled back. */
 export const NOTHING_TO_UNDO: unique symbol = Symbol('nothing to undo');
 
-function prepare(knex: Knex, statement: Sql, extra: object): Knex.Raw {
-  // A statement with plain values is finished as it is, and large ones are slow to compile.
-  const isFinished = !statement.values.some(isKnexSql);
-  const raw = toRaw(knex, isFinished ? NOTHING : statement);
-  const finished = isFinished && { sql: statement.text, bindings: statement.values };
-  const compiled = Object.assign(raw.toSQL(), finished, extra);
-  raw.toSQL = (): Knex.Sql => compiled;
-  return raw;
+/** A compiled statement, as a Knex client takes it and then fills it in. */
+export interface Query {
+  sql: string;
+  bindings: readonly unknown[];
+  method: string;
+  options?: object;
+  response?: unknown;
+  /** Where Knex's SQLite clients leave the count of rows. */
+  context?: { changes?: unknown };
+  [NOTHING_TO_UNDO]?: boolean;
 }
 
+/** The method by which one of the library's transactions takes a statement, without a builder. */
+export const SEND: unique symbol = Symbol('send');
+
+/** Knex's names for the kinds of statement, which listeners of its `query` event go by. */
+const METHODS: Partial<Record<string, string>> = {
+  select: 'select',
+  show: 'select',
+  insert: 'insert',
+  update: 'update',
+  delete: 'del',
+};
+
+let queryCount = 0;
+
 /**
- * The rows as the driver gave them. Knex hands raw results, whose shape differs by driver, to the
- * application's `postProcessResponse`; the library's own statements must not depend on that.
+ * Gives the result as the driver gave it. Knex hands raw results, whose shape differs by driver, to
+ * the application's `postProcessResponse`; the library's own statements must not depend on that.
  */
+async function run(
+  knex: Knex,
+  statement: Sql,
+  extra: { options?: object; returning?: boolean },
+  nothingToUndo?: boolean,
+): Promise<{ result: unknown; query: Query }> {
+  // A statement with plain values is finished as it is, and large ones are slow to compile.
+  const { sql: text, bindings } = statement.values.some(isKnexSql)
+    ? toRaw(knex, statement).toSQL()
+    : { sql: statement.text, bindings: statement.values };
+  const method = METHODS[/^\w*/.exec(text)?.[0] ?? ''] ?? 'raw';
+  let result: unknown;
+  const query = {
+    ...extra,
+    sql: text,
+    bindings,
+    method,
+    output: (response: unknown): [] => ((result = response), []),
+    __knexQueryUid: `ns${(queryCount += 1)}`,
+    [NOTHING_TO_UNDO]: nothingToUndo ?? method === 'select',
+  };
+  const send = (knex as { [SEND]?: (query: Query) => Promise<void> })[SEND];
+  await (send ? send(query) : Object.assign(knex.raw(''), { toSQL: () => query }));
+  return { result, query };
+}
+
 export async function selectRows<Row>(
   knex: Knex,
   statement: Sql,
   options: object = {},
-  nothingToUndo: boolean = /^(select|show) /.test(statement.text),
+  nothingToUndo?: boolean,
 ): Promise<Row[]> {
-  let rows: Row[] = [];
-  const output = (response: Row[] | { rows?: Row[] }): [] => {
-    rows = Array.isArray(response) ? response : (response.rows ?? []);
-    return [];
-  };
-  await prepare(knex, statement, {
-    method: 'select',
-    output,
-    options,
-    [NOTHING_TO_UNDO]: nothingToUndo,
-  });
-  return rows;
+  const { result } = await run(knex, statement, { options, returning: true }, nothingToUndo);
+  return Array.isArray(result) ? (result as Row[]) : ((result as { rows?: Row[] }).rows ?? []);
 }
 
 export async function selectRow<Row>(knex: Knex, statement: Sql): Promise<Row | undefined> {
@@ -105,16 +137,36 @@ export async function selectRow<Row>(knex: Knex, statement: Sql): Promise<Row | 
 }
 
 /** Runs a statement that returns no rows. Gives the number of rows that it has written. */
-export async function execute(knex: Knex, statement: Sql): Promise<number> {
-  let written: unknown;
-  const output = (response?: { rowCount?: unknown; affectedRows?: unknown }): [] => {
-    written = response?.rowCount ?? response?.affectedRows;
-    return [];
-  };
-  const raw = prepare(knex, statement, { method: 'update', output });
-  await raw;
-  // Knex's SQLite clients leave the count on the compiled statement.
-  return Number(written ?? (raw.toSQL() as { context?: { changes?: unknown } }).context?.changes);
+export async function execute(
+  knex: Knex,
+  statement: Sql,
+  nothingToUndo?: boolean,
+): Promise<number> {
+  const { result, query } = await run(knex, statement, {}, nothingToUndo);
+  const counts = result as { rowCount?: unknown; affectedRows?: unknown } | undefined;
+  return Number(counts?.rowCount ?? counts?.affectedRows ?? query.context?.changes);
+}
+
+/** The error for a statement that was not run, because one before it had failed. */
+export class SkippedStatementError extends Error {}
+
+/**
+ * Awaits steps that were started together, and whose first statements so share a round trip. Unlike
+ * `Promise.all`, it leaves none running, and reports the error of the earliest.
+ */
+export async function together<const Steps extends readonly unknown[]>(
+  steps: Steps,
+): Promise<{ -readonly [At in keyof Steps]: Awaited<Steps[At]> }> {
+  const results: unknown[] = [];
+  const errors: unknown[] = [];
+  for (const outcome of await Promise.allSettled(steps)) {
+    if (outcome.status === 'rejected') errors.push(outcome.reason);
+    else results.push(outcome.value);
+  }
+  if (errors.length > 0) {
+    throw errors.find((error) => !(error instanceof SkippedStatementError)) ?? errors[0];
+  }
+  return results as { -readonly [At in keyof Steps]: Awaited<Steps[At]> };
 }
 
 /** The name as the database knows it, after the application's `wrapIdentifier`. */

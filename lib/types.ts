@@ -137,12 +137,23 @@ export interface NestedSetOptions<Row = AnyRow> {
   scale?: number;
   maxBound?: string | number | bigint;
   bias?: number;
+  /**
+   * Inserts that wait for one forest may share a connection and a commit. Safe only where every
+   * connection of the Knex instance is alike.
+   */
+  groupInserts?: boolean;
   hooks?: Hooks<Row>;
   retry?: boolean | RetryOptions;
 }
 
 type Undefaulted =
-  'schema' | 'childrenCountColumn' | 'touchColumn' | 'deletedColumn' | 'orderColumn' | 'bias';
+  | 'schema'
+  | 'childrenCountColumn'
+  | 'touchColumn'
+  | 'deletedColumn'
+  | 'orderColumn'
+  | 'bias'
+  | 'groupInserts';
 
 /** Options after `defineNestedSet`: checked, completed and frozen. */
 export interface NestedSetConfig<Row = AnyRow>

@@ -6,10 +6,14 @@ import { interleave } from '../timing';
 
 const INSERTS = 1280;
 
-/** Loops in one process, with Knex's default pool of ten connections on the servers. */
+/** Loops in one process, with `groupInserts` and Knex's default pool of ten connections on the servers. */
 export async function writersWorkload(database: Database, loops: number): Promise<Figure[]> {
   const floor = await adjacency(database, `writers${loops}_floor`);
-  const all = await createTree(database, { table: `writers${loops}`, scope: 'tenant' });
+  const all = await createTree(database, {
+    table: `writers${loops}`,
+    scope: 'tenant',
+    groupInserts: true,
+  });
   const shared = all.scoped({ tenant: loops });
   const own = Array.from({ length: loops }, (_, tenant) => all.scoped({ tenant }));
   const ownRoots = await Promise.all(own.map((tree) => tree.insert({ name: 'root' })));

@@ -98,11 +98,6 @@ export interface Catalog {
   differsFromItsText?(column: Sql): Sql;
   /** A condition that holds if the column has a unique key to itself. */
   isUnique(table: TableName, column: string): Sql;
-  /**
-   * A condition that holds if UPDATE ... RETURNING gives a row as it will stay: no rule forbids
-   * that clause, and no trigger runs after it.
-   */
-  returnsFinalRows?(knex: Knex, table: TableName): Sql;
   /** Some value of the column's type, as SQL; undefined if the type cannot be part of a key. */
   filler(column: Column): string | undefined;
   /**

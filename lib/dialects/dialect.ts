@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import type { DecimalType, Space } from '../intervals/space';
 import type { Transform } from '../intervals/transform';
-import type { Sql } from '../sql';
+import type { Query, Sql } from '../sql';
 import type { Catalog, Column, Index, TableName } from './catalog';
 
 export type Failure =
@@ -17,8 +17,6 @@ export type Failure =
   | 'foreign-key'
   /** The session's `sql_safe_updates` forbids the statement. */
   | 'unsafe-update'
-  /** The connection is in a transaction that Knex does not know of. */
-  | 'open-transaction'
   /** A value that its column's type cannot hold. */
   | 'malformed'
   /** A subquery that stands for one value found several rows. */
@@ -41,45 +39,18 @@ export interface BranchDelete {
   lft: Sql;
 }
 
-/** A value that a statement works out, and that its later parts use by name. */
-export interface Variable {
-  name: Sql;
-  value: Sql;
-  /** The tree's column whose type it has. Without one, it is a whole number of up to 65 digits. */
-  like?: Sql;
+export interface FailedStatement {
+  /** Its index. The statements before it have their responses. */
+  at: number;
+  error: unknown;
 }
 
-export interface OneTripStatement {
-  table: TableName;
-  /** The lock table, the condition for the forest's row, and that row's version column. */
-  lock: { table: Sql; where: Sql; version: Sql };
-  /** What follows FROM for the parent's row, and the variables that are read from it. */
-  parentRow: Sql;
-  read: Variable[];
-  /** Each may use all variables before it. */
-  steps: Variable[];
-  /** Whether there is room for the node. */
-  fits: Sql;
-  insert: Sql;
-  values: Sql;
-  /** What must hold for the stored row, and what follows FROM to find it by that. */
-  isPlaced: Sql;
-  placedRows: Sql;
-}
-
-/** Takes a forest's lock, finds a gap, inserts a row there and commits, all in one round trip. */
-export interface OneTripInsert {
-  isSupported(knex: Knex): Promise<boolean>;
-  /** The whole part of `a / b`, for a result of a few digits. */
-  quotient(a: Sql, b: Sql): Sql;
-  /** Gives the stored row, or undefined if it has written none. */
-  run(
-    knex: Knex,
-    statement: OneTripStatement,
-    options?: object,
-  ): Promise<Record<string, unknown> | undefined>;
-  /** Whether an error says that this table needs an ordinary insert. Nothing was written. */
-  isUnsuitable(error: unknown): boolean;
+/** How a transaction's statements reach one connection. By default, one by one through Knex. */
+export interface Transport {
+  /** Sends several in one round trip, and fills in their responses. */
+  sendTogether?: (queries: Query[]) => Promise<FailedStatement | undefined>;
+  /** What Knex is given in place of the connection. */
+  connection?: object;
 }
 
 /** Everything that differs between databases. */
@@ -116,8 +87,6 @@ export interface Dialect {
   readsBitsAsBytes?: boolean;
   /** Whether INSERT takes a RETURNING clause. */
   returning: boolean;
-  /** What gives a transaction one snapshot for all its reads. */
-  snapshot: Knex.TransactionConfig;
   /** How many steps a recursive query may safely take. */
   recursionLimit?: number;
   maxBindings: number;
@@ -209,14 +178,16 @@ export interface Dialect {
   perRowHint?: Sql;
   /** Follows a subquery's only table if that is a derived one, where its WHERE might be lost. */
   secondTable?: Sql;
-  oneTripInsert?: OneTripInsert;
-  /** Runs a write and then a SELECT in one round trip. Undefined if this server cannot. */
-  writeAndSelect?(
-    knex: Knex,
-    write: Sql,
-    select: Sql,
-    options?: object,
-  ): Promise<Record<string, unknown>[] | undefined>;
+  /**
+   * Where no index is sought by the value of a costly subquery: a statement that works it out first,
+   * and what then stands for it. It lasts until the next one on the connection.
+   */
+  asVariable?(subquery: Sql): { assignment: Sql; value: Sql };
+  transport(knex: Knex, connection: object): Transport | Promise<Transport>;
+  /** With `isSnapshot`, all reads of the transaction see one snapshot. */
+  begin(knex: Knex, isSnapshot: boolean): Promise<unknown>;
+  /** Closes a connection at once, even in mid-statement. An embedded database is never in doubt. */
+  destroyConnection?(knex: Knex, connection: object): void;
   onConflict(key: Sql[]): Sql;
 
   /** Rows of text values as a table `v` with the columns `c0`, `c1` and so on. */

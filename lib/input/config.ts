@@ -35,6 +35,7 @@ const OPTION_RULES: Record<keyof NestedSetOptions, Rule> = {
   scale: wholeNumber(0, 30),
   maxBound: anything,
   bias: rule('a number above 1', (value) => Number.isFinite(value) && (value as number) > 1),
+  groupInserts: flag,
   hooks: anything,
   retry: rule('true, false or an object', (value) => typeof value === 'boolean' || isRecord(value)),
 };

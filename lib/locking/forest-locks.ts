@@ -1,6 +1,7 @@
 import type { Knex } from 'knex';
 import { scopeDoesNotFit, scopeKey, type ScopeValues } from '../input/scope';
 import type { TreeContext } from '../queries/context';
+import { together } from '../sql';
 import { bumpVersion, readLockRow, respell, type LockRow } from './lock-table';
 import { outermostTransaction } from './transaction';
 
@@ -38,22 +39,27 @@ export async function lockForests(
   held: Map<string, HeldForest>,
 ): Promise<void> {
   const ordered = inLockingOrder(forests);
-  const mustCheckSnapshot =
-    mayHaveSnapshot && context.dialect.writesPastSnapshot && !upToDate(context).lockingReads;
-  const returned: (LockRow | undefined)[] = [];
-  for (const forest of ordered) {
-    returned.push(await bumpVersion(context, forest, mustCheckSnapshot ? 0 : 1));
-  }
+  const checksSnapshot = mustCheckSnapshot(context, mayHaveSnapshot);
+  const locks = ordered.map((forest) => bumpVersion(context, forest, checksSnapshot ? 0 : 1));
+  const rows = ordered.map(async (forest, at) => {
+    if (checksSnapshot) return (await bumpAndCheckSnapshot(context, forest)).scope;
+    if (forest.length === 0) return forest;
+    const returned = context.dialect.returning ? await locks[at] : undefined;
+    return (returned ?? (await requireLockRow(context, forest))).scope;
+  });
+  const [, spellings] = await together([together(locks), together(rows)]);
 
-  for (const [at, given] of ordered.entries()) {
-    const row = mustCheckSnapshot ? await bumpAndCheckSnapshot(context, given) : returned[at];
-    const spelt =
-      given.length === 0 ? given : (row ?? (await requireLockRow(context, given))).scope;
+  ordered.forEach((given, at) => {
     held.set(scopeKey(given), {
-      forest: respell(context, given, spelt),
-      identity: scopeKey(spelt),
+      forest: respell(context, given, spellings[at]),
+      identity: scopeKey(spellings[at]),
     });
-  }
+  });
+}
+
+/** Whether only the lock can tell if the transaction's plain reads would see every committed write. */
+export function mustCheckSnapshot(context: TreeContext, mayHaveSnapshot: boolean): boolean {
+  return mayHaveSnapshot && context.dialect.writesPastSnapshot && !upToDate(context).lockingReads;
 }
 
 /**
@@ -61,9 +67,11 @@ export async function lockForests(
  * only if the snapshot has missed a write, which shows as a version that it cannot see.
  */
 async function bumpAndCheckSnapshot(context: TreeContext, forest: ScopeValues): Promise<LockRow> {
-  const seen = await readLockRow(context, forest);
-  await bumpVersion(context, forest, 1);
-  const row = await requireLockRow(context, forest);
+  const [seen, , row] = await together([
+    readLockRow(context, forest),
+    bumpVersion(context, forest, 1),
+    requireLockRow(context, forest),
+  ]);
   if (!seen || row.version !== seen.version + 1n) {
     staleTransactions.add(outermostTransaction(context.knex));
   }

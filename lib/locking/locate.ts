@@ -4,7 +4,7 @@ import { isComplete, type ScopeValues } from '../input/scope';
 import type { TreeContext } from '../queries/context';
 import { forestOf, hasUniqueIds, listForests } from '../rows/forests';
 import { takeDatabaseLock } from './lock-table';
-import { inOwnTransaction } from './transaction';
+import { inTransaction } from './transaction';
 
 /** What a write is about: a node, whose forest may have to be looked up, or a forest itself. */
 export type Subject = NodeKey | ScopeValues;
@@ -56,7 +56,7 @@ export async function locateBeforehand(
     const mayBeHidden =
       hasCode(error, 'NODE_NOT_FOUND') && (await context.dialect.keepsSnapshot?.(context.knex));
     if (!mayBeHidden) throw error;
-    return inOwnTransaction(context, (inside) => locate(inside, subjects));
+    return inTransaction(context, {}, (transaction) => locate(transaction.context, subjects));
   }
 }
 

@@ -1,4 +1,3 @@
-import type { OneTripStatement } from '../dialects/dialect';
 import { notMigrated } from '../errors';
 import { agreesWith, scopeDoesNotFit, type PartialScope, type ScopeValues } from '../input/scope';
 import type { ForestContext, TreeContext } from '../queries/context';
@@ -77,15 +76,6 @@ export async function readLockRow(
   ]);
   const statement = sql`select ${columns} from ${names.lock.sql} where ${isLockRow(context, forest)}`;
   return toLockRow(context, forest, await onLockTable(context, statement, forest));
-}
-
-/** For a statement that takes the lock itself. It finds no row before the forest's first write. */
-export function lockRowOf(context: ForestContext): OneTripStatement['lock'] {
-  return {
-    table: context.names.lock.sql,
-    where: all(isLockRow(context, context.forest), sql`${LAYOUT} = ${layoutOf(context)}`),
-    version: VERSION,
-  };
 }
 
 /** Takes the write lock of a database that has only one. */

@@ -1,7 +1,41 @@
 import type { Knex } from 'knex';
+import { NestedSetError } from '../errors';
 import type { TreeContext } from '../queries/context';
+import { execute, integer, NOTHING_TO_UNDO, sql, type Query, type Sql } from '../sql';
+import { asConflict, hasAborted } from './failures';
+import { withKnexTransaction, type KnexHandle } from './knex-transaction';
+import { StatementQueue } from './statement-queue';
 
-export type Work<Result> = (context: TreeContext) => Promise<Result>;
+// The one kind of transaction. It holds its connection from BEGIN to the end, and gives it back only
+// if it knows that the transaction has ended. In a caller's transaction it is a savepoint.
+
+export interface Transaction {
+  /** The caller's context, with statements going to this transaction. */
+  context: TreeContext;
+  /** A real Knex transaction on the same connection. There only if it was asked for. */
+  trx: Knex.Transaction;
+  /** A `knex` for statements that may be sent at once, but whose answers must wait for something. */
+  answeringAfter(precondition: Promise<unknown>): Knex;
+}
+
+export interface TransactionOptions {
+  /** For hooks and for Knex's schema builder. */
+  needsKnexTransaction?: boolean;
+  /** All reads must see one snapshot. */
+  isSnapshot?: boolean;
+}
+
+type Work<Result> = (transaction: Transaction) => Promise<Result>;
+
+interface Connection {
+  __knexTxId?: string;
+  __knex__disposed?: unknown;
+}
+
+/** A ROLLBACK that takes longer is probably waiting behind a statement that has timed out. */
+const ROLLBACK_TIMEOUT_MS = 5000;
+
+let transactionCount = 0;
 
 export function outermostTransaction(trx: Knex): Knex.Transaction {
   let current = trx as Knex.Transaction;
@@ -9,68 +43,180 @@ export function outermostTransaction(trx: Knex): Knex.Transaction {
   return current;
 }
 
-/** Knex reports a failed rollback instead of the error that led to it; this keeps the first. */
-export async function transact<Result>(
+/** One try: commits if the work succeeds, and otherwise leaves nothing of it behind. */
+export async function inTransaction<Result>(
   context: TreeContext,
+  options: TransactionOptions,
   work: Work<Result>,
-  config: Knex.TransactionConfig,
 ): Promise<Result> {
-  const errors: unknown[] = [];
+  const { knex } = context;
+  const client = knex.client as Knex.Client;
+  const connection = (await client.acquireConnection()) as Connection;
+  const attempt = new Attempt(context, connection, options);
+  const outerId = connection.__knexTxId;
+  connection.__knexTxId = `ns${(transactionCount += 1)}`;
   try {
-    return await context.knex.transaction(
-      (knex) =>
-        work({ ...context, knex }).catch((error: unknown) => {
-          errors.push(error);
-          throw error;
-        }),
-      { ...config, doNotRejectOnRollback: false },
+    if (!knex.isTransaction && !options.needsKnexTransaction) return await attempt.run(work);
+    return await withKnexTransaction(
+      knex,
+      connection,
+      (error) => attempt.refuseFurtherStatements(error ?? endedByHook()),
+      (handle) => attempt.run(work, handle),
     );
-  } catch (error) {
-    throw errors.length > 0 ? errors[0] : error;
-  }
-}
-
-/** One try in a transaction of the library's own. */
-export async function inOwnTransaction<Result>(
-  context: TreeContext,
-  work: Work<Result>,
-): Promise<Result> {
-  const client = context.knex.client as Knex.Client;
-  const connection = (await client.acquireConnection()) as { __knexTxId?: string };
-  let committing = false as boolean;
-  try {
-    const thenCommit: Work<Result> = async (inside) => {
-      const result = await work(inside);
-      committing = true;
-      return result;
-    };
-    return await transact(context, thenCommit, { connection });
-  } catch (error) {
-    // After a failed COMMIT SQLite keeps the transaction open, and Knex would pool it like that.
-    if (committing) {
-      await context.knex
-        .raw('rollback')
-        .connection(connection)
-        .catch(() => undefined);
-    }
-    throw error;
   } finally {
-    delete connection.__knexTxId;
+    if (outerId === undefined) delete connection.__knexTxId;
+    else if (!(knex as Knex.Transaction).isCompleted()) connection.__knexTxId = outerId;
     await client.releaseConnection(connection);
   }
 }
 
 /** Gives several reads one snapshot. A caller's transaction decides that for itself. */
-export async function inSnapshot<Result>(
+export function inSnapshot<Result>(
   context: TreeContext,
-  work: Work<Result>,
+  work: (snapshot: TreeContext) => Promise<Result>,
 ): Promise<Result> {
   if (context.knex.isTransaction) return work(context);
-  try {
-    return await transact(context, work, context.dialect.snapshot);
-  } catch (error) {
-    // Without autocommit an earlier read is still open, and only BEGIN can end it.
-    if (context.dialect.classify(error) !== 'open-transaction') throw error;
-    return transact(context, work, {});
+  return inTransaction(context, { isSnapshot: true }, (transaction) => work(transaction.context));
+}
+
+class Attempt {
+  /** The caller's transaction, if this is a savepoint in one. */
+  private readonly outer?: Knex.Transaction;
+  /** Set once only the ending may be sent: the error for any other statement. */
+  private refusal?: { error: unknown };
+  /**
+   * Other tasks may use a caller's transaction meanwhile, and ROLLBACK TO would undo their
+   * statements too. So a savepoint that has changed nothing is released instead.
+   */
+  private needsRollback: boolean = false;
+
+  constructor(
+    private readonly context: TreeContext,
+    private readonly connection: Connection,
+    private readonly options: TransactionOptions,
+  ) {
+    if (context.knex.isTransaction) this.outer = context.knex as Knex.Transaction;
   }
+
+  refuseFurtherStatements(error: unknown): void {
+    this.refusal ??= { error };
+  }
+
+  async run<Result>(work: Work<Result>, handle?: KnexHandle): Promise<Result> {
+    const { context, connection, options, outer } = this;
+    const { dialect } = context;
+    const queue = new StatementQueue(
+      context.knex,
+      connection,
+      await dialect.transport(context.knex, connection),
+      () => this.assertOpen(),
+      (query, error) => this.noteStatement(query, error),
+    );
+    const parent = handle?.trx;
+    parent?.on('query', (query: Query) => this.noteStatement(query));
+    parent?.on('query-error', (error: unknown, query: Query) => this.noteStatement(query, error));
+    const knex = queue.asKnex({ parent });
+    const ending = queue.asKnex({ parent, isFinal: true });
+    const close = (): void => {
+      this.refuseFurtherStatements(new Error('The transaction has ended.'));
+      handle?.complete();
+    };
+
+    const savepoint = outer && sql`savepoint ns_write${integer(depthOf(outer))}`;
+    const begun = savepoint
+      ? execute(knex, savepoint, true)
+      : dialect.begin(knex, !!options.isSnapshot);
+    let hasBegun = true;
+    begun.catch((error: unknown) => {
+      hasBegun = false;
+      this.refuseFurtherStatements(error);
+    });
+    try {
+      // Otherwise BEGIN travels with the work's first statements.
+      if (options.needsKnexTransaction || options.isSnapshot) await begun;
+      const result = await work({
+        context: { ...context, knex },
+        trx: parent as Knex.Transaction,
+        answeringAfter: (precondition) => queue.asKnex({ parent, precondition }),
+      }).finally(() => begun);
+      this.assertOpen();
+      close();
+      await execute(ending, savepoint ? sql`release ${savepoint}` : sql`commit`, true);
+      return result;
+    } catch (error) {
+      close();
+      if (!outer || !savepoint) {
+        await this.endOrDestroy(ending, [sql`rollback`]);
+        throw error;
+      }
+      const reported = asConflict(context, error, 'Roll back and run the whole transaction again.');
+      if (hasBegun) await this.leaveSavepoint(ending, savepoint, reported);
+      throw reported;
+    }
+  }
+
+  private assertOpen(): void {
+    if (this.refusal) throw this.refusal.error;
+    if (this.outer?.isCompleted()) {
+      throw new Error('Transaction query already complete: the transaction ended during a write.');
+    }
+  }
+
+  private noteStatement(query: Query, error?: unknown): void {
+    const { dialect } = this.context;
+    this.needsRollback ||= !query[NOTHING_TO_UNDO] || (!!error && dialect.errorAbortsTransaction);
+    // The server has ended the transaction, so any further statement would commit by itself.
+    if (error && dialect.classify(error) === 'aborted') this.refuseFurtherStatements(error);
+  }
+
+  private async leaveSavepoint(ending: Knex, savepoint: Sql, error: unknown): Promise<void> {
+    const root = outermostTransaction(this.context.knex);
+    if (this.outer?.isCompleted()) return;
+    const release = sql`release ${savepoint}`;
+    const statements = this.needsRollback ? [sql`rollback to ${savepoint}`, release] : [release];
+    const isUsable =
+      !(await hasAborted({ ...this.context, knex: ending }, error)) &&
+      (await this.endOrDestroy(ending, statements));
+    // Unless Knex knows that the caller's transaction is over, its next statement would autocommit.
+    if (!isUsable && !this.connection.__knex__disposed) await root.rollback(error);
+  }
+
+  /**
+   * If these statements fail, the connection may still be in its transaction, where a later write
+   * would be acknowledged and lost. It is then closed, and the server rolls back.
+   */
+  private async endOrDestroy(ending: Knex, statements: Sql[]): Promise<boolean> {
+    const { knex, dialect } = this.context;
+    let timer: NodeJS.Timeout | undefined;
+    const timeout = new Promise<never>((_, reject) => {
+      if (!dialect.destroyConnection) return;
+      timer = setTimeout(reject, ROLLBACK_TIMEOUT_MS, new Error('ROLLBACK has timed out.'));
+    });
+    try {
+      for (const statement of statements) {
+        await Promise.race([execute(ending, statement, !this.needsRollback), timeout]);
+      }
+      return true;
+    } catch (error) {
+      if (dialect.destroyConnection) {
+        this.connection.__knex__disposed = error;
+        dialect.destroyConnection(knex, this.connection);
+      }
+      return false;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+/** Savepoints are named by it, since MySQL forgets one when another takes its name. */
+function depthOf(trx: Knex.Transaction): number {
+  return trx.parentTransaction ? depthOf(trx.parentTransaction) + 1 : 0;
+}
+
+function endedByHook(): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    "A hook has committed or rolled back the write's transaction, and the write was undone. To cancel a write, throw from the hook.",
+  );
 }

@@ -1,16 +1,16 @@
-import type { Knex } from 'knex';
 import { notMigrated } from '../errors';
-import { scopeKey, type ScopeValues } from '../input/scope';
-import {
-  includingTrashed,
-  type ForestContext,
-  type LockedContext,
-  type TreeContext,
-} from '../queries/context';
-import { selectRows, sql } from '../sql';
+import { agreesWith, scopeKey, type ScopeValues } from '../input/scope';
+import { includingTrashed, type LockedContext, type TreeContext } from '../queries/context';
+import { selectRows, sql, together } from '../sql';
 import { checkOptionsForWriting } from '../storage/write-guard';
 import { explainWriteError } from './failures';
-import { inLockingOrder, lockForests, upToDate, type HeldForest } from './forest-locks';
+import {
+  inLockingOrder,
+  lockForests,
+  mustCheckSnapshot,
+  upToDate,
+  type HeldForest,
+} from './forest-locks';
 import {
   knownForests,
   locate,
@@ -20,94 +20,74 @@ import {
   type Subjects,
 } from './locate';
 import { withRetry } from './retry';
-import { inSavepoint } from './savepoint';
-import { inOwnTransaction } from './transaction';
-import { followersOf, leadGroup, type Member, type QuickWrite, type Write } from './write-group';
-import { inWriteQueue, type Ticket } from './write-queue';
+import { inTransaction, type Transaction, type TransactionOptions } from './transaction';
+import { inWriteQueue, type Turn } from './write-queue';
 
 // The one way into a write: wait in the queue, begin, lock, look again, write, commit, retry.
 
-/** Says whether a write to this forest can be made in a quicker way. */
-type Quicken<Job, Result> = (context: ForestContext) => QuickWrite<Job, Result> | undefined;
+/** Gets a context for each of its subjects. */
+type Write<Result> = (forests: LockedContext[]) => Promise<Result>;
 
 /** Runs a write atomically, under the lock of its subject's forest. */
-export function withWriteLock<Result, Job>(
+export function withWriteLock<Result>(
   context: TreeContext,
   subject: Subject,
   write: (locked: LockedContext) => Promise<Result>,
-  quicken?: Quicken<Job, Result>,
 ): Promise<Result> {
-  return withWriteLocks(context, [subject], ([locked]) => write(locked), quicken);
+  return withWriteLocks(context, [subject], ([locked]) => write(locked));
 }
 
 /**
  * The same for several subjects. `write` gets a context for each, in order, and the very same one
  * for subjects in one forest.
  */
-export async function withWriteLocks<Result, Job>(
+export async function withWriteLocks<Result>(
   context: TreeContext,
   subjects: Subjects,
   write: Write<Result>,
-  quicken?: Quicken<Job, Result>,
+  options: TransactionOptions = {},
 ): Promise<Result> {
-  try {
-    if (!context.knex.isTransaction) return await queueAndWrite(context, subjects, write, quicken);
-    // A caller's transaction has its connection already, and may hold the lock that the queue waits
-    // for.
-    const expected = knownForests(context, subjects);
-    return await inSavepoint(context, async (inside) => {
-      const forests = await lockSubjects(inside, subjects, expected, true);
-      // Only now, since a read before the lock would take the transaction's snapshot.
-      const unkeptCounter = await checkOptionsOnce(inside);
-      for (const locked of forests) locked.unkeptCounter = unkeptCounter;
-      return runWrite(forests, write);
-    });
-  } catch (error) {
-    throw await explainWriteError(context, error);
+  // A caller's transaction has its connection already, and may hold the lock that the queue waits for.
+  if (context.knex.isTransaction) {
+    return explained(
+      context,
+      tryWrite(context, subjects, knownForests(context, subjects), write, options),
+    );
   }
+  const turn = await findTurn(context, subjects);
+  return inWriteQueue(context, turn, () => writeInTurn(context, subjects, turn, write, options));
 }
 
-async function queueAndWrite<Result, Job>(
+/** The forests that a write has to queue for. */
+export function findTurn(context: TreeContext, subjects: Subjects): Promise<Turn> {
+  const startedAt = Date.now();
+  const found = withRetry(context, startedAt, () => locateBeforehand(context, subjects));
+  return explained(context, found).then((forests) => ({
+    forests: forests && inLockingOrder(forests),
+    startedAt,
+  }));
+}
+
+/** For a write whose turn in the queue has come. */
+export function writeInTurn<Result>(
   context: TreeContext,
   subjects: Subjects,
+  { forests, startedAt }: Turn,
   write: Write<Result>,
-  quicken?: Quicken<Job, Result>,
+  options: TransactionOptions = {},
 ): Promise<Result> {
-  const startedAt = Date.now();
-  const expected = await withRetry(context, startedAt, () => locateBeforehand(context, subjects));
-  const member = quicken && expected && memberFor({ ...context, forest: expected[0] }, quicken);
-
-  const attempt = async (waiting: Iterable<Ticket>, isRetry: boolean): Promise<Result> => {
+  const attempt = async (isRetry: boolean): Promise<Result> => {
     const unkeptCounter = await checkOptionsOnce(context);
-    if (member && !isRetry && followersOf(member, waiting).length === 0) {
-      const { quick } = member;
-      const result = await quick.tryAtOnce({ ...member.context, unkeptCounter }, quick.job);
-      if (result !== undefined) return result;
-    }
-    const forests = isRetry ? await locateBeforehand(context, subjects) : expected;
-    const underLocks = (work: Write<Result>): Promise<Result> =>
-      inOwnTransaction({ ...context, unkeptCounter }, async (inside) =>
-        runWrite(await lockSubjects(inside, subjects, forests, false), work),
-      );
-    return member ? leadGroup(member, waiting, underLocks, write) : underLocks(write);
+    const expected = isRetry ? await locateBeforehand(context, subjects) : forests;
+    return tryWrite({ ...context, unkeptCounter }, subjects, expected, write, options);
   };
-
-  const turn = { forests: inLockingOrder(expected ?? []), startedAt, ticket: member ?? {} };
-  return inWriteQueue(context, turn, async (waiting) => {
-    if (!member?.outcome) {
-      return withRetry(context, startedAt, (isRetry) => attempt(waiting, isRetry));
-    }
-    if ('error' in member.outcome) throw member.outcome.error;
-    return member.outcome.result;
-  });
+  return explained(context, withRetry(context, startedAt, attempt));
 }
 
-function memberFor<Job, Result>(
-  context: ForestContext,
-  quicken: Quicken<Job, Result>,
-): Member<Result> | undefined {
-  const quick = quicken(context);
-  return quick && { context: includingTrashed(context), quick };
+function explained<Result>(context: TreeContext, work: Promise<Result>): Promise<Result> {
+  return work.catch(async (error: unknown) => {
+    throw await explainWriteError(context, error);
+  });
 }
 
 function checkOptionsOnce(context: TreeContext): Promise<string | undefined> {
@@ -118,12 +98,71 @@ function checkOptionsOnce(context: TreeContext): Promise<string | undefined> {
   });
 }
 
-/** A node may change forests before the lock is granted, so this looks again until all are held. */
-async function lockSubjects(
+function tryWrite<Result>(
   context: TreeContext,
   subjects: Subjects,
   expected: ScopeValues[] | undefined,
+  write: Write<Result>,
+  options: TransactionOptions,
+): Promise<Result> {
+  const { hooks } = context.config;
+  const hasHooks = Object.keys(hooks).length > 0;
+  const isCallers = !!context.knex.isTransaction;
+  const needsKnexTransaction = hasHooks || options.needsKnexTransaction;
+  return inTransaction(context, { needsKnexTransaction }, async (transaction) => {
+    const { trx, context: inside } = transaction;
+    const respaced = { rows: 0 };
+    const locking = lockSubjects(transaction, subjects, expected, isCallers, respaced);
+
+    // The write's first reads travel with the lock, unless they depend on what the lock finds.
+    const sole =
+      needsKnexTransaction || mustCheckSnapshot(inside, isCallers)
+        ? undefined
+        : soleForest(context, subjects);
+    let result: Result;
+    if (sole) {
+      const isLocked = locking.then(([held]) => Object.assign(locked, held, { knex }));
+      const knex = transaction.answeringAfter(isLocked);
+      const locked: LockedContext = {
+        ...includingTrashed(upToDate(inside)),
+        knex,
+        trx,
+        forest: sole.forest,
+        respaced,
+      };
+      const writing = (async (): Promise<Result> =>
+        write(Array<LockedContext>(sole.subjects).fill(locked)))();
+      [, result] = await together([isLocked, writing]);
+    } else result = await write(await locking);
+
+    if (respaced.rows > 0) await hooks.onRespace?.({ rows: respaced.rows, trx });
+    // If a hook has swallowed a failed statement, PostgreSQL answers COMMIT with a silent rollback.
+    if (hasHooks) await selectRows(inside.knex, sql`select 1`);
+    return result;
+  });
+}
+
+/** The forest of all the subjects, if it is one, and is certain without a look at the table. */
+function soleForest(
+  context: TreeContext,
+  subjects: Subjects,
+): { forest: ScopeValues; subjects: number } | undefined {
+  const [forest, another] = knownForests(context, subjects) ?? [];
+  if (subjects === 'every forest' || !forest || another) return undefined;
+  const fits = (subject: Subject): boolean =>
+    agreesWith('id' in subject ? subject.carriedScope : subject, forest);
+  return subjects.length > 0 && subjects.every(fits)
+    ? { forest, subjects: subjects.length }
+    : undefined;
+}
+
+/** A node may change forests before the lock is granted, so this looks again until all are held. */
+async function lockSubjects(
+  { context, trx }: Transaction,
+  subjects: Subjects,
+  expected: ScopeValues[] | undefined,
   isCallers: boolean,
+  respaced: LockedContext['respaced'],
 ): Promise<LockedContext[]> {
   const held = new Map<string, HeldForest>();
   let forests = expected ?? (await locateInTransaction(context, subjects));
@@ -133,11 +172,9 @@ async function lockSubjects(
     missing = forests.filter((forest) => !held.has(scopeKey(forest)));
   }
 
-  const shared = {
-    ...includingTrashed(upToDate(context)),
-    knex: context.knex as Knex.Transaction,
-    respaced: { rows: 0 },
-  };
+  // In a caller's transaction only now, since a read before the lock would take its snapshot.
+  const unkeptCounter = isCallers ? await checkOptionsOnce(context) : context.unkeptCounter;
+  const shared = { ...includingTrashed(upToDate(context)), trx, respaced, unkeptCounter };
   const byIdentity = new Map<string, LockedContext>();
   return forests.map((given) => {
     const { identity, forest } = held.get(scopeKey(given)) as HeldForest;
@@ -145,14 +182,4 @@ async function lockSubjects(
     byIdentity.set(identity, locked);
     return locked;
   });
-}
-
-async function runWrite<Result>(forests: LockedContext[], write: Write<Result>): Promise<Result> {
-  const result = await write(forests);
-  if (forests.length === 0) return result;
-  const [{ config, knex: trx, respaced }] = forests;
-  if (respaced.rows > 0) await config.hooks.onRespace?.({ rows: respaced.rows, trx });
-  // If a hook has swallowed a failed statement, PostgreSQL answers COMMIT with a silent rollback.
-  if (Object.keys(config.hooks).length > 0) await selectRows(trx, sql`select 1`);
-  return result;
 }

@@ -3,14 +3,19 @@ import { NestedSetError } from '../errors';
 import { scopeKey, type ScopeValues } from '../input/scope';
 import type { TreeContext } from '../queries/context';
 
-/** A waiting write, as the one whose turn it is can see it. */
-export interface Ticket {
-  /** That write is making this one too, so it is too late to give up. */
-  isBeingWritten?: boolean;
+/** What a write queues for. Without forests, they are not known before the database is locked. */
+export interface Turn {
+  /** In locking order. */
+  forests?: ScopeValues[];
+  startedAt: number;
 }
 
-/** The writes that wait, in order, each with the function that starts it. */
-type Queue = Map<Ticket, () => void>;
+/** The writes that wait, in order: for each its ticket, and the function that starts it. */
+interface Queue {
+  waiting: Map<object, () => void>;
+  /** The ticket of the latest write to come, which may be under way. */
+  last?: object;
+}
 
 /** A queue exists while it has a write under way. */
 type Queues = Map<unknown, Queue>;
@@ -20,18 +25,17 @@ const queuesOfKnex = new WeakMap<object, Queues>();
 
 /** Node fires a longer timer at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
-const LOOK_AGAIN_MS = 50;
 
 /**
  * Runs a write after this process's earlier ones to the same forests. It holds no connection while
  * it waits, so a busy forest takes one of the pool's and not all. The database's lock is still what
- * keeps the tree safe. `forests` must be in locking order. `write` gets a live view of the writes
- * that wait behind it.
+ * keeps the tree safe.
  */
 export async function inWriteQueue<Result>(
   context: TreeContext,
-  { forests, startedAt, ticket }: { forests: ScopeValues[]; startedAt: number; ticket: Ticket },
-  write: (waiting: Iterable<Ticket>) => Promise<Result>,
+  { forests = [], startedAt }: Turn,
+  write: () => Promise<Result>,
+  ticket: object = {},
 ): Promise<Result> {
   const { queues, names } = queuesFor(context, forests);
   const deadline = startedAt + context.config.retry.timeoutMs;
@@ -41,11 +45,16 @@ export async function inWriteQueue<Result>(
       if (!(await enter(queues, name, ticket, deadline))) throw timedOut(context);
       entered.push(name);
     }
-    const queue = queues.get(names[0]) ?? new Map<Ticket, never>();
-    return await write({ [Symbol.iterator]: () => queue.keys() });
+    return await write();
   } finally {
     for (const name of entered) leave(queues, name);
   }
+}
+
+/** The ticket of the write that came last to the queue for this forest. */
+export function lastInQueue(context: TreeContext, { forests = [] }: Turn): object | undefined {
+  const { queues, names } = queuesFor(context, forests);
+  return queues.get(names[0])?.last;
 }
 
 function queuesFor(
@@ -65,29 +74,31 @@ function queuesFor(
 }
 
 /** Gives false if the deadline comes before the turn does. */
-function enter(queues: Queues, name: unknown, ticket: Ticket, deadline: number): Promise<boolean> {
-  const waiting = queues.get(name);
-  if (!waiting) {
-    queues.set(name, new Map());
+function enter(queues: Queues, name: unknown, ticket: object, deadline: number): Promise<boolean> {
+  const queue = queues.get(name);
+  if (!queue) {
+    queues.set(name, { waiting: new Map(), last: ticket });
     return Promise.resolve(true);
   }
+  queue.last = ticket;
   return new Promise((resolve) => {
     const end = (isTurn: boolean): void => {
       clearTimeout(timer);
-      waiting.delete(ticket);
+      queue.waiting.delete(ticket);
+      if (!isTurn && queue.last === ticket) queue.last = undefined;
       resolve(isTurn);
     };
-    const giveUp = (): void => {
-      if (ticket.isBeingWritten) timer = setTimeout(giveUp, LOOK_AGAIN_MS);
-      else end(false);
-    };
-    let timer = setTimeout(giveUp, Math.max(0, Math.min(deadline - Date.now(), MAX_TIMER_MS)));
-    waiting.set(ticket, () => end(true));
+    const timer = setTimeout(
+      end,
+      Math.max(0, Math.min(deadline - Date.now(), MAX_TIMER_MS)),
+      false,
+    );
+    queue.waiting.set(ticket, () => end(true));
   });
 }
 
 function leave(queues: Queues, name: unknown): void {
-  const [startNext] = queues.get(name)?.values() ?? [];
+  const [startNext] = queues.get(name)?.waiting.values() ?? [];
   if (startNext) startNext();
   else queues.delete(name);
 }

@@ -25,31 +25,46 @@ const GAP_SEARCHES: Record<AdjacentTarget['kind'], { from: Side; down: boolean; 
 };
 
 /**
- * One index probe, for a statement whose row is the anchor. Going by bounds, not parent ids, it
- * finds a free gap even in a damaged tree.
+ * One index probe for the bound that is next to `start`, or to the end of the forest. Going by
+ * bounds, not parent ids, it finds a free gap even in a damaged tree.
  */
-export function nearestBound(context: ForestContext, target: AdjacentTarget, side: Side): Sql {
+function nearestBound(
+  context: ForestContext,
+  start: Sql | undefined,
+  down: boolean,
+  side: Side,
+): Sql {
   const { other } = context.names;
-  const { from, down } = GAP_SEARCHES[target.kind];
-  const beyond =
-    target.anchor === null
-      ? sql`${other[side]} is not null`
-      : sql`${other[side]} ${down ? sql`<` : sql`>`} ${boundOfRow(context, target.anchor, from)}`;
+  const beyond = start
+    ? sql`${other[side]} ${down ? sql`<` : sql`>`} ${start}`
+    : sql`${other[side]} is not null`;
   return sql`(select ${other[side]} from ${rowsOf(context, other, undefined, beyond)}
     order by ${join(boundOrder(context, other, other[side], down))} limit 1${lockingClause(context)})`;
+}
+
+/** What `gapFrom` needs. `start` is the anchor's bound on the side of the gap, if there is an anchor. */
+export function gapProbes(
+  context: ForestContext,
+  kind: AdjacentTarget['kind'],
+  start?: Sql,
+): Record<string, Sql> {
+  const { down, next } = GAP_SEARCHES[kind];
+  const probes: Record<string, Sql> = {};
+  for (const side of next) {
+    probes[`ns_next_${side}`] = context.dialect.asText(nearestBound(context, start, down, side));
+  }
+  return probes;
 }
 
 /** Reads the anchor with the bounds that are next to it. */
 export function gapRead(
   context: ForestContext,
-  target: AdjacentTarget,
+  { kind, anchor }: AdjacentTarget,
   moreProbes?: NodeRead['probes'],
 ): NodeRead {
-  const probes = { ...moreProbes };
-  for (const side of GAP_SEARCHES[target.kind].next) {
-    probes[`ns_next_${side}`] = context.dialect.asText(nearestBound(context, target, side));
-  }
-  return target.anchor ? nodeRead(context, target.anchor, probes) : { probes };
+  const start = anchor ? boundOfRow(context, anchor, GAP_SEARCHES[kind].from) : undefined;
+  const probes = { ...moreProbes, ...gapProbes(context, kind, start) };
+  return anchor ? nodeRead(context, anchor, probes) : { probes };
 }
 
 /**

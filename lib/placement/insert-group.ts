@@ -63,7 +63,7 @@ export async function insertGroup(
       node: await loadRow(locked, id),
       parent: await parentRow(locked, slot.parent?.id),
     };
-    await hooks.afterAdd?.({ ...event, trx: locked.knex });
+    await hooks.afterAdd?.({ ...event, trx: locked.trx });
   }
   return ids;
 }

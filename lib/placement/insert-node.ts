@@ -5,6 +5,7 @@ import type { ParsedValues } from '../input/values';
 import type { LockedContext } from '../queries/context';
 import { loadRow, parentRow } from '../rows/caller-rows';
 import { updateCounterAndTouch } from '../rows/counters-and-touch';
+import { together } from '../sql';
 import type { AnyRow } from '../types';
 import { assertScope, findInsertSlot } from './insert-target';
 import { leafPlacement } from './new-row';
@@ -20,18 +21,18 @@ export async function insertLocked(
   await assertScope(locked, values);
   const slot = await findInsertSlot(locked, target, [values], [given]);
   const spread = await allocate(locked, slot.gap, 2);
-  const [node] = await storeLeaves(locked, [
-    { values, placement: leafPlacement(locked, slot, spread) },
+  const [[node]] = await together([
+    storeLeaves(locked, [{ values, placement: leafPlacement(locked, slot, spread) }]),
+    assertIdsDoNotRepeat(locked, [values]),
+    updateCounterAndTouch(locked, slot.parent?.id ?? null, 1),
   ]);
-  await assertIdsDoNotRepeat(locked, [values]);
-  await updateCounterAndTouch(locked, slot.parent?.id ?? null, 1);
 
   const { hooks, idColumn } = locked.config;
   if (!hooks.afterAdd) return node;
   await hooks.afterAdd({
     node,
     parent: await parentRow(locked, slot.parent?.id),
-    trx: locked.knex,
+    trx: locked.trx,
   });
   return loadRow(locked, nodeId(node, idColumn));
 }

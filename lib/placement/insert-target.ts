@@ -107,7 +107,7 @@ export async function findInsertSlot(
   if (!hooks.beforeAdd) return slot;
   const parent = await parentRow(locked, slot.parent?.id);
   for (const node of given) {
-    await hooks.beforeAdd({ node: { ...(node as AnyRow) }, parent, trx: locked.knex });
+    await hooks.beforeAdd({ node: { ...(node as AnyRow) }, parent, trx: locked.trx });
   }
   // The hook may have written to the tree.
   return find();

@@ -1,18 +1,25 @@
 import { assertIdsDoNotRepeat } from '../bulk/repeated-ids';
 import { groupBy } from '../group-by';
+import type { Target } from '../input/position';
 import { agreesWith } from '../input/scope';
+import type { ParsedValues } from '../input/values';
 import { gapIn, place, type Gap } from '../intervals/placement';
 import { larger, smaller, type Interval } from '../intervals/space';
 import type { LockedContext } from '../queries/context';
 import { updateCounterAndTouch } from '../rows/counters-and-touch';
 import { readTogether, type NodeRead } from '../rows/read-together';
 import { isTrashed, toStoredNode } from '../rows/stored-node';
+import { together } from '../sql';
 import type { AnyRow } from '../types';
 import { gapFrom, gapRead } from './adjacent-gap';
 import { leafPlacement } from './new-row';
-import type { PlainInsert } from './plain-insert';
 import type { Slot } from './slot';
 import { storeLeaves, type NewLeaf } from './store-leaves';
+
+export interface PlainInsert {
+  target: Target & { kind: 'first' | 'last' };
+  values: ParsedValues;
+}
 
 /**
  * Writes inserts as if one after another, with one read of their gaps. It stops before the first
@@ -43,11 +50,13 @@ export async function insertTogether(
   }
 
   const rows = await storeLeaves(locked, leaves);
-  await assertIdsDoNotRepeat(
-    locked,
-    leaves.map(({ values }) => values),
-  );
-  for (const [parent, { size }] of families) await updateCounterAndTouch(locked, parent, size);
+  await together([
+    assertIdsDoNotRepeat(
+      locked,
+      leaves.map(({ values }) => values),
+    ),
+    ...Array.from(families, ([parent, { size }]) => updateCounterAndTouch(locked, parent, size)),
+  ]);
   return rows;
 }
 

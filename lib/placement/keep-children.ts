@@ -69,8 +69,9 @@ export async function deleteKeepingChildren(
 export async function moveBehindRoots(locked: LockedContext, id: string): Promise<StoredNode> {
   const plan = await planMove(locked, locked, id, lastChildOf(null));
   if (plan.stays) return plan.branch;
-  const hasArrived = await relocate(locked, locked, plan, true);
-  const moved = (await loadNodes(locked, narrow(selectNode(locked, { id }), hasArrived))).at(0);
+  const [moved] = await relocate(locked, locked, plan, true, (hasArrived) =>
+    loadNodes(locked, narrow(selectNode(locked, { id }), hasArrived)),
+  );
   if (!moved) throw notWritten(locked.config, `move the descendants of node ${id}`);
   return moved;
 }

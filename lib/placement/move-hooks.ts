@@ -33,7 +33,7 @@ export async function withMoveHooks(
   perform: () => Promise<void>,
 ): Promise<boolean> {
   const { hooks } = source.config;
-  const trx = source.knex;
+  const { trx } = source;
   const plan = await planMove(source, destination, id, target);
   if (plan.stays && !origin) return true;
   const from = origin ? origin.parentId : await parentIdOf(source, plan.branch);

@@ -8,7 +8,7 @@ import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-t
 import { parentIdOf } from '../rows/load-nodes';
 import { countsAsChild } from '../rows/stored-node';
 import { updateNode, type Assignments } from '../rows/write-rows';
-import { all, ALWAYS, integer, sql } from '../sql';
+import { all, ALWAYS, integer, sql, together } from '../sql';
 import type { AnyRow } from '../types';
 import { hasMoveHooks, withMoveHooks, type MoveOrigin } from './move-hooks';
 import { planMove, type MovePlan } from './move-plan';
@@ -61,14 +61,16 @@ async function performMove(
       [links.depth, integer(depth)],
     ]);
   } else await updateNode(source, branch.id, changes);
-  const hasArrived = all(
-    await relocate(source, destination, plan, links !== undefined),
-    links ? equalsOrIsNull(source.names.bare.parent, to) : ALWAYS,
-  );
-
   const changesParent = from !== to || source !== destination;
-  if (changesParent) await updateCounterAndTouch(source, from, -countsAsChild(branch));
-  await updateCounterAndTouch(destination, to, changesParent ? countsAsChild(branch) : 0);
-  const arrived = narrow(selectNode(destination, { id: branch.id }), hasArrived);
-  return loadWrittenRow(destination, arrived, `move node ${branch.id} with its branch`);
+  const count = changesParent ? countsAsChild(branch) : 0;
+  return relocate(source, destination, plan, links !== undefined, async (hasArrived) => {
+    const hasParent = links ? equalsOrIsNull(source.names.bare.parent, to) : ALWAYS;
+    const arrived = narrow(selectNode(destination, { id: branch.id }), all(hasArrived, hasParent));
+    const [, , row] = await together([
+      changesParent && updateCounterAndTouch(source, from, -count),
+      updateCounterAndTouch(destination, to, count),
+      loadWrittenRow(destination, arrived, `move node ${branch.id} with its branch`),
+    ]);
+    return row;
+  });
 }

@@ -33,16 +33,13 @@ export function placementColumns(context: TreeContext): string[] {
 
 /** The values for `placementColumns`, and then the scope. */
 export function placementValues(context: TreeContext, placement: Placement): unknown[] {
-  const { space } = context;
+  const { space, config } = context;
   const { lft, rgt, parent, depth, children, forest } = placement;
-  return inPlacementOrder(context, {
-    lft: space.encode(lft),
-    rgt: space.encode(rgt),
-    parent,
-    depth,
-    children,
-    forest,
-  });
+  const values: unknown[] = [space.encode(lft), space.encode(rgt)];
+  if (structureOf(context).links(context)) values.push(parent, depth);
+  if (config.childrenCountColumn) values.push(children);
+  if (config.deletedColumn) values.push(null);
+  return values.concat(forest);
 }
 
 /** A column that a row leaves out has to get its default, so only rows with one key share a statement. */
@@ -60,18 +57,6 @@ export function newRowValues(
   placement: Placement,
 ): unknown[] {
   return [...Object.values(columns), ...placementValues(context, placement)];
-}
-
-/** `placementValues` for values that are ready to be bound, or are SQL. */
-export function inPlacementOrder(
-  context: TreeContext,
-  { lft, rgt, parent, depth, children, forest }: Record<keyof Placement, unknown>,
-): unknown[] {
-  const values = [lft, rgt];
-  if (structureOf(context).links(context)) values.push(parent, depth);
-  if (context.config.childrenCountColumn) values.push(children);
-  if (context.config.deletedColumn) values.push(null);
-  return values.concat(forest);
 }
 
 /** A child copies its parent's scope values, so that rows can be grouped by scope in memory. */

@@ -4,12 +4,13 @@ import type { Target } from '../input/position';
 import { asCallerSees, type ForestContext } from '../queries/context';
 import { columnOfNode, isLive } from '../queries/forest';
 import { boundOrder, directed, preorder, withinFamily } from '../queries/ordering';
-import { narrow, type Selection } from '../queries/selection';
+import { narrow, selectFrom, type Selection } from '../queries/selection';
 import { childrenOrRoots, structureOf } from '../queries/structure-of';
 import { readTogether, type NodeRead } from '../rows/read-together';
 import { toStoredNode, type StoredNode } from '../rows/stored-node';
 import { all, ALWAYS, integer, join, quote, selectRows, sql, type Sql } from '../sql';
 import { describeTable, findColumn } from '../storage/columns';
+import { gapProbes } from './adjacent-gap';
 
 // Finds the sibling that an index or a sort order puts a node before.
 
@@ -45,15 +46,17 @@ function byPosition(context: ForestContext): Sql {
   return sql`order by ${join(withinFamily(context, preorder(context)))}`;
 }
 
+/** Reads it with the gap before it. */
 export function siblingAtIndex(
   context: ForestContext,
   target: Target & { kind: 'index' },
   placed: NodeToPlace,
 ): NodeRead {
-  return {
-    selection: otherSiblings(context, target, placed),
-    tail: sql`${byPosition(context)} limit 1 offset ${integer(target.index)}`,
-  };
+  const selection = otherSiblings(context, target, placed);
+  const tail = sql`${byPosition(context)} limit 1 offset ${integer(target.index)}`;
+  const start = sql`(${selectFrom(context, context.names.row.lft, selection, tail)})`;
+  const { assignment, value = start } = context.dialect.asVariable?.(start) ?? {};
+  return { assignment, selection, tail, probes: gapProbes(context, 'before', value) };
 }
 
 /** If this many of the next values are in order, all siblings are taken to be. */

@@ -90,7 +90,7 @@ export async function placeRow(
   row: UnplacedRow,
   target: Target,
 ): Promise<AnyRow> {
-  const { knex: trx, config } = source;
+  const { trx, config } = source;
   const { hooks } = config;
   const { id } = row;
   let slot = await findSlotForRow(source, destination, row, target);

@@ -17,22 +17,23 @@ import { auditBranch } from '../rows/audit-branch';
 import { branchCondition } from '../rows/branch-condition';
 import type { StoredNode } from '../rows/stored-node';
 import { updateUnchecked } from '../rows/write-rows';
-import { all, ALWAYS, join, sql, type Sql } from '../sql';
+import { all, ALWAYS, join, sql, together, type Sql } from '../sql';
 import type { MovePlan } from './move-plan';
 import { hasPlace, placementIn } from './new-row';
 import { allocate } from './respace';
 
 /**
- * Writes a planned move. Gives the condition, on `names.bare`, that the top node's row meets only
- * if the whole branch has arrived: the caller must check it. With `keepsTopLinks`, the parent and
+ * Writes a planned move, together with `check`. That gets the condition, on `names.bare`, which the
+ * top node's row meets only if the whole branch has arrived. With `keepsTopLinks`, the parent and
  * depth of that row are the caller's to write.
  */
-export async function relocate(
+export async function relocate<Result>(
   source: LockedContext,
   destination: LockedContext,
   plan: MovePlan,
-  keepsTopLinks: boolean = false,
-): Promise<Sql> {
+  keepsTopLinks: boolean,
+  check: (hasArrived: Sql) => Promise<Result>,
+): Promise<Result> {
   const { branch } = plan;
   const { parent, depth, forest } = placementIn(plan, destination.forest);
   const hasItsLinks = parent === branch.parent && depth === branch.depth;
@@ -42,35 +43,48 @@ export async function relocate(
     depthChange: depth - branch.depth,
     forest: scopeKey(forest) === scopeKey(branch.forest) ? undefined : forest,
   };
-  let arrival = { bounds: branch as Interval, isWhole: ALWAYS };
-  const write = async (): Promise<void> => {
-    arrival = await writeBranch(source, destination, plan, changes);
-  };
-  await (destination === source ? write() : changeScope(source, destination, branch, write));
-  return all(
-    keepsTopLinks
-      ? hasBounds(source, arrival.bounds)
-      : hasPlace(source, { ...arrival.bounds, parent, depth }),
-    arrival.isWhole,
-  );
+  const checkArrival = ({ bounds, isWhole }: Arrival): Promise<Result> =>
+    check(
+      all(
+        keepsTopLinks ? hasBounds(source, bounds) : hasPlace(source, { ...bounds, parent, depth }),
+        isWhole,
+      ),
+    );
+
+  if (destination === source) return writeBranch(source, destination, plan, changes, checkArrival);
+  let arrival: Arrival = { bounds: branch, isWhole: ALWAYS };
+  await changeScope(source, destination, branch, async () => {
+    arrival = await writeBranch(source, destination, plan, changes, (each) =>
+      Promise.resolve(each),
+    );
+  });
+  return checkArrival(arrival);
+}
+
+interface Arrival {
+  bounds: Interval;
+  isWhole: Sql;
 }
 
 /** In one UPDATE of the branch if it can be made to fit, else row by row. */
-async function writeBranch(
+async function writeBranch<Result>(
   source: LockedContext,
   destination: LockedContext,
   plan: MovePlan,
   changes: LinkChanges,
-): Promise<{ bounds: Interval; isWhole: Sql }> {
+  check: (arrival: Arrival) => Promise<Result>,
+): Promise<Result> {
   const { branch, gap } = plan;
-  const transform = translation(branch, gap) ?? (await shrinkToFit(source, plan));
+  const [transform, rows] = await together([
+    translation(branch, gap) ?? shrinkToFit(source, plan),
+    branchCondition(source, branch),
+  ]);
   if (transform) {
-    await updateUnchecked(
-      source,
-      await branchCondition(source, branch),
-      moveAssignments(source, transform, changes),
-    );
-    return { bounds: transformed(branch, transform), isWhole: isVacated(source, branch) };
+    const [, result] = await together([
+      updateUnchecked(source, rows, moveAssignments(source, transform, changes)),
+      check({ bounds: transformed(branch, transform), isWhole: isVacated(source, branch) }),
+    ]);
+    return result;
   }
 
   const outline = await readSoundOutline(source, inInterval(source, source.names.row, branch));
@@ -81,7 +95,7 @@ async function writeBranch(
     also: linkAssignments(source, changes),
     arrivesIn: destination.forest,
   });
-  return { bounds: { lft: spread.first, rgt: boundAt(spread, count - 1) }, isWhole: ALWAYS };
+  return check({ bounds: { lft: spread.first, rgt: boundAt(spread, count - 1) }, isWhole: ALWAYS });
 }
 
 /** One index probe shows whether a row has stayed behind, where a count would read the branch. */

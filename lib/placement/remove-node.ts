@@ -6,7 +6,7 @@ import { boundOfRow, isLive, lockingClause, rowsOf } from '../queries/forest';
 import { boundOrder } from '../queries/ordering';
 import { structureOf } from '../queries/structure-of';
 import { auditBranch, auditedSize } from '../rows/audit-branch';
-import { branchCondition } from '../rows/branch-condition';
+import { branchCondition, listedBranch } from '../rows/branch-condition';
 import { loadRow, parentRow } from '../rows/caller-rows';
 import { assertNoStrayCascade } from '../rows/cascades';
 import {
@@ -18,7 +18,7 @@ import { loadNode, loadNodes, parentIdOf } from '../rows/load-nodes';
 import { loadProbed } from '../rows/read-together';
 import { countsAsChild, type StoredNode } from '../rows/stored-node';
 import { deleteWhere } from '../rows/write-rows';
-import { all, ALWAYS, join, sql, type Sql } from '../sql';
+import { all, ALWAYS, join, sql, together, type Sql } from '../sql';
 import type { Dependent } from '../types';
 import { deleteKeepingChildren, moveBehindRoots } from './keep-children';
 
@@ -75,7 +75,7 @@ export async function withRemoveHooks(
 ): Promise<number> {
   const { hooks } = locked.config;
   if (!hooks.beforeRemove && !hooks.afterRemove) return leave();
-  const trx = locked.knex;
+  const { trx } = locked;
   const parent = await parentIdOf(locked, await loadNode(locked, id));
   const node = await loadRow(locked, id);
   await hooks.beforeRemove?.({ node, parent: await parentRow(locked, parent), trx });
@@ -96,12 +96,12 @@ function hasVisibleChildren(locked: LockedContext, bounds: BoundsInSql): Sql {
 }
 
 /** The node and the size of its branch, in one statement. A refusal does not read the branch. */
-async function loadDoomed(
+async function loadBranchToRemove(
   locked: LockedContext,
   key: NodeKey,
+  bounds: BoundsInSql,
   dependent: Dependent,
 ): Promise<{ node: StoredNode; size: number }> {
-  const bounds = { lft: boundOfRow(locked, key, 'lft'), rgt: boundOfRow(locked, key, 'rgt') };
   const audit = structureOf(locked).audit(locked, bounds);
   const size =
     dependent === 'restrict'
@@ -120,7 +120,12 @@ async function deleteNode(
   id: string,
   dependent: Dependent,
 ): Promise<number> {
-  const { node, size } = await loadDoomed(locked, { id }, dependent);
+  const key = { id };
+  const bounds = { lft: boundOfRow(locked, key, 'lft'), rgt: boundOfRow(locked, key, 'rgt') };
+  const [{ node, size }, listed] = await together([
+    loadBranchToRemove(locked, key, bounds, dependent),
+    dependent === 'deleteAll' ? listedBranch(locked, bounds) : undefined,
+  ]);
   const parent = hasCounterOrTouch(locked) ? await parentIdOf(locked, node) : null;
   const keepsChildren = dependent === 'promote' || dependent === 'nullify';
   const isAlone = size === 1 || keepsChildren;
@@ -128,13 +133,20 @@ async function deleteNode(
     isAlone ? sql`${columns.id} = ${node.id}` : inInterval(locked, columns, node),
   );
 
-  let children = 0;
   if (size === 1 || !keepsChildren) {
+    const { bare } = locked.names;
     const where = isAlone
-      ? sql`${locked.names.bare.id} = ${node.id}`
-      : await branchCondition(locked, node);
-    await deleteWhere(locked, where, size, node.id);
-  } else if (dependent === 'promote') {
+      ? sql`${bare.id} = ${node.id}`
+      : (listed ?? (await branchCondition(locked, node)));
+    await together([
+      deleteWhere(locked, where, size, node.id),
+      updateCounterAndTouch(locked, parent, -countsAsChild(node)),
+    ]);
+    return size;
+  }
+
+  let children = 0;
+  if (dependent === 'promote') {
     if (parent !== null) {
       children = await countLiveChildren(locked, node.id);
     }
@@ -148,5 +160,5 @@ async function deleteNode(
     );
   }
   await updateCounterAndTouch(locked, parent, children - countsAsChild(node));
-  return keepsChildren ? 1 : size;
+  return 1;
 }

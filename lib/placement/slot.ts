@@ -81,7 +81,10 @@ export function searchSlot(
         return { parent, gap, adjacent: atEnd, record };
       }
       const adjacent: AdjacentTarget = { kind: 'before', anchor: { id: next } };
-      const [records] = await readTogether(context, [gapRead(context, adjacent)]);
+      const [records] =
+        siblings.length > 0
+          ? [siblings]
+          : await readTogether(context, [gapRead(context, adjacent)]);
       return { ...slotBeside(context, adjacent, records, parent), adjacent, record };
     },
   };

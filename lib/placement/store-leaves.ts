@@ -8,7 +8,7 @@ import { inForest } from '../queries/forest';
 import { selectFrom } from '../queries/selection';
 import { postProcessRow, wholeRow } from '../rows/caller-rows';
 import { insertRows } from '../rows/write-rows';
-import { execute, integer, join, physicalName, selectRows, sql, type Sql } from '../sql';
+import { execute, integer, join, physicalName, selectRows, sql, together, type Sql } from '../sql';
 import type { AnyRow } from '../types';
 import { columnsKey, hasPlace, newRowColumns, newRowValues, type Placement } from './new-row';
 
@@ -62,12 +62,14 @@ async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<Any
     return selectFrom(locked, columns, { where: sql`${names.row.lft} in (${lefts})` });
   };
 
-  const returned = dialect.returning
-    ? await selectRows<AnyRow>(knex, sql`${insert} returning ${columns}`, options)
-    : await dialect.writeAndSelect?.(knex, insert, byPlace(), options);
-  if (returned) collect(returned);
-  else await execute(knex, insert);
-  if (stored.size < leaves.length) collect(await selectRows<AnyRow>(knex, byPlace(), options));
+  if (dialect.returning) {
+    collect(await selectRows<AnyRow>(knex, sql`${insert} returning ${columns}`, options));
+    if (stored.size < leaves.length) collect(await selectRows<AnyRow>(knex, byPlace(), options));
+  } else {
+    collect(
+      (await together([execute(knex, insert), selectRows<AnyRow>(knex, byPlace(), options)]))[1],
+    );
+  }
   return leaves.map(({ values }, at) => {
     const row = stored.get(String(at));
     if (!row || (leaves.length > 1 && hasFilledNull(locked, values, row))) {

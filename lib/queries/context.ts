@@ -40,7 +40,8 @@ export interface ForestContext extends TreeContext {
  * A context inside a transaction that holds the lock of its forest, spelt as the lock row has it.
  */
 export interface LockedContext extends ForestContext {
-  knex: Knex.Transaction;
+  /** What hooks are given. There only if there are hooks, or if the write has asked for it. */
+  trx: Knex.Transaction;
   /** Counts the rows that re-spacing has rewritten during this write. */
   respaced: { rows: number };
 }

@@ -3,7 +3,7 @@ import type { ForestContext, LockedContext, TreeContext } from '../queries/conte
 import { isLive } from '../queries/forest';
 import { narrow } from '../queries/selection';
 import { structureOf } from '../queries/structure-of';
-import { all, integer, quote, sql } from '../sql';
+import { all, integer, quote, sql, together } from '../sql';
 import { countRows, loadIds } from './load-nodes';
 import { updateNode, updateWhere } from './write-rows';
 
@@ -25,22 +25,25 @@ export async function updateCounterAndTouch(
 ): Promise<void> {
   if (parent === null) return;
   if (change !== 0) assertCounterIsKept(locked);
-  const { childrenCountColumn: counter, touchColumn } = locked.config;
-  if (counter !== undefined && change !== 0) {
-    const counted = sql`coalesce(${quote(locked.knex, counter)}, 0) + ${integer(change)}`;
-    await updateNode(locked, parent, [[counter, counted]]);
-  }
-  if (touchColumn === undefined) return;
+  await together([addToCounter(locked, parent, change), touchLineage(locked, parent)]);
+}
 
+async function addToCounter(locked: LockedContext, parent: string, change: number): Promise<void> {
+  const { childrenCountColumn: counter } = locked.config;
+  if (counter === undefined || change === 0) return;
+  const counted = sql`coalesce(${quote(locked.knex, counter)}, 0) + ${integer(change)}`;
+  await updateNode(locked, parent, [[counter, counted]]);
+}
+
+async function touchLineage(locked: LockedContext, parent: string): Promise<void> {
+  const { dialect, names, config } = locked;
+  if (config.touchColumn === undefined) return;
   // Read first: MySQL will not update a table that the statement also selects from.
-  const { dialect, names } = locked;
-  const lineage = structureOf(locked).ancestors(locked, { id: parent }, true);
-  const ids = await loadIds(locked, lineage);
-  const where = dialect.inIds(names.bare.id, ids);
+  const ids = await loadIds(locked, structureOf(locked).ancestors(locked, { id: parent }, true));
   await updateWhere(
     locked,
-    where,
-    [[touchColumn, dialect.now]],
+    dialect.inIds(names.bare.id, ids),
+    [[config.touchColumn, dialect.now]],
     ids.length,
     `touch node ${parent} and its ancestors`,
   );

@@ -2,7 +2,7 @@ import { nodeNotFound } from '../errors';
 import type { NodeKey } from '../input/node-key';
 import type { ForestContext, TreeContext } from '../queries/context';
 import { selectFrom, selectNode, type Selection } from '../queries/selection';
-import { integer, join, Sql, sql } from '../sql';
+import { execute, integer, join, Sql, sql, together } from '../sql';
 import { selectRecords } from './select-records';
 import {
   nodeColumns,
@@ -20,6 +20,8 @@ export interface NodeRead {
   tail?: Sql;
   /** The node that a caller has named, for errors. */
   key?: NodeKey;
+  /** Sets a variable that the probes use. */
+  assignment?: Sql;
   /** Each gives text or NULL. */
   probes?: Record<string, Sql>;
 }
@@ -69,7 +71,11 @@ export async function readTogether(
     return needsEnclosing ? sql`select * from (${part}) as ns_part` : part;
   });
   const results = reads.map((): ProbedRecord[] => []);
-  for (const record of await run(join(parts, ' union all '))) {
+  const [, records] = await together([
+    together(reads.map(({ assignment }) => assignment && execute(context.knex, assignment))),
+    run(join(parts, ' union all ')),
+  ]);
+  for (const record of records) {
     results[Number(record.ns_read)].push(record);
   }
   return results;

@@ -1,11 +1,9 @@
 import { parseValues } from '../input/values';
 import { withWriteLock } from '../locking/write-lock';
+import { insertInBatch } from '../placement/insert-batch';
 import { insertLocked } from '../placement/insert-node';
 import { subjectOf, targetOf } from '../placement/insert-target';
-import { insertTogether } from '../placement/insert-together';
-import { tryOneTripInsert } from '../placement/one-trip-insert';
-import { asPlainInsert } from '../placement/plain-insert';
-import type { TreeContext } from '../queries/context';
+import type { LockedContext, TreeContext } from '../queries/context';
 import type { AnyRow } from '../types';
 
 export async function insertNode(
@@ -15,13 +13,10 @@ export async function insertNode(
 ): Promise<AnyRow> {
   const values = parseValues(context, given);
   const target = targetOf(context, position, values);
-  return withWriteLock(
-    context,
-    subjectOf(context, target, values),
-    (locked) => insertLocked(locked, target, values, given),
-    (unlocked) => {
-      const job = asPlainInsert(unlocked, target, values);
-      return job && { job, tryAtOnce: tryOneTripInsert, writeTogether: insertTogether };
-    },
-  );
+  const subject = subjectOf(context, target, values);
+  const writeAlone = (locked: LockedContext): Promise<AnyRow> =>
+    insertLocked(locked, target, values, given);
+  return context.config.groupInserts && !context.knex.isTransaction
+    ? insertInBatch({ context, subject, target, values, writeAlone })
+    : withWriteLock(context, subject, writeAlone);
 }

@@ -49,7 +49,7 @@ export async function restore(
     const describe = async (): Promise<ChildEvent<AnyRow, AnyRow>> => ({
       node: await loadRow(locked, id),
       parent: await parentRow(locked, place.parent),
-      trx: locked.knex,
+      trx: locked.trx,
     });
     if (hooks.beforeAdd) await hooks.beforeAdd(await describe());
     if (place.target) {

@@ -1,3 +1,4 @@
+import { equalsOrIsNull } from '../dialects/common';
 import { NestedSetError } from '../errors';
 import { nodeId } from '../input/node';
 import { nodeKey } from '../input/node-key';
@@ -10,12 +11,16 @@ import { tryWriting } from '../locking/try-writing';
 import { hasMoveHooks } from '../placement/move-hooks';
 import { moveLocked } from '../placement/move-node';
 import { planMove } from '../placement/move-plan';
+import { hasBounds } from '../queries/conditions';
 import type { LockedContext, TreeContext } from '../queries/context';
+import { narrow, selectNode } from '../queries/selection';
+import { loadWrittenRow } from '../rows/caller-rows';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../rows/counters-and-touch';
 import { assertSameId, isSameId } from '../rows/id-spellings';
-import { parentIdOf } from '../rows/load-nodes';
-import { loadToUpdate, updateInPlace } from '../rows/update-in-place';
+import { loadVisibleNode, parentIdOf } from '../rows/load-nodes';
+import type { StoredNode } from '../rows/stored-node';
 import { toAssignments, updateNode, type Assignments } from '../rows/write-rows';
+import { all, ALWAYS, together } from '../sql';
 import type { AnyRow } from '../types';
 
 export async function updateValues(
@@ -34,18 +39,37 @@ export async function updateValues(
   const anchor = lastChildOf(parent ?? null).anchor;
 
   return withMoveLocks(context, [key], anchor, false, async ([locked]) => {
-    const stored = await loadToUpdate(locked, key.id);
+    const stored = await loadVisibleNode(locked, key.id);
     if (stored.isTrashed && values.isLive) throw markIsKept(locked.config.deletedColumn ?? '');
     await assertKeyStays(locked, stored.id, values);
     if (parent !== undefined && !(await isSameId(locked, parent, stored.parent ?? null))) {
       return updateAndMove(locked, stored.id, lastChildOf(parent), changes);
     }
-    const row = await updateInPlace(locked, stored, changes);
-    if (hasCounterOrTouch(locked)) {
-      await updateCounterAndTouch(locked, await parentIdOf(locked, stored), 0);
-    }
+    const above = hasCounterOrTouch(locked) ? await parentIdOf(locked, stored) : null;
+    const [row] = await together([
+      updateInPlace(locked, stored, changes),
+      updateCounterAndTouch(locked, above, 0),
+    ]);
     return row;
   });
+}
+
+/** Writes some of a node's values, checks that it has kept its place, and gives its row. */
+async function updateInPlace(
+  locked: LockedContext,
+  node: StoredNode,
+  changes: Assignments,
+): Promise<AnyRow> {
+  const hasStayed = all(
+    hasBounds(locked, node),
+    node.parent === undefined ? ALWAYS : equalsOrIsNull(locked.names.bare.parent, node.parent),
+  );
+  const written = narrow(selectNode(locked, { id: node.id }), hasStayed);
+  const [, row] = await together([
+    updateNode(locked, node.id, changes),
+    loadWrittenRow(locked, written, `update node ${node.id}`),
+  ]);
+  return row;
 }
 
 /** The values may repeat the node's id and scope, as a form that posts a whole row does. */

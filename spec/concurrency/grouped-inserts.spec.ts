@@ -17,6 +17,7 @@ import { shortAndLong } from '../support/sizes';
 import { times } from '../support/timing';
 
 const db = useDatabase();
+const groupInserts = true;
 
 /** Each caller's node by name, or its error by code. */
 const outcomes = async (inserts: Promise<AnyRow>[]) =>
@@ -29,7 +30,7 @@ const outcomes = async (inserts: Promise<AnyRow>[]) =>
   );
 
 test('inserts that wait together share their statements, even from new repositories', async () => {
-  const tree = await db.createTree();
+  const tree = await db.createTree({ groupInserts });
   const { a, b } = await plant(tree, 'a b');
   const insert = (at: number) =>
     via(db.knex, tree).insert({ name: `n${at}` }, { parent: at % 2 ? a : b });
@@ -49,7 +50,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         'calls at once end as they would one by one, with %j',
         async (options) => {
           const all = await db.createTree(
-            { ...structure, ...options, scope: 'tenant' },
+            { groupInserts, ...structure, ...options, scope: 'tenant' },
             (table) => {
               keyedByTenant(table);
               table.integer('size').defaultTo(7);
@@ -90,7 +91,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
 });
 
 test('no insert passes another write, or joins another forest', async () => {
-  const all = await db.createTree({ scope: 'tenant' }, withTenant);
+  const all = await db.createTree({ groupInserts, scope: 'tenant' }, withTenant);
   const [mine, theirs] = [1, 2].map((tenant) => all.scoped({ tenant }));
   const { a, b } = await plant(mine, 'a b');
   expect(
@@ -109,7 +110,7 @@ test('no insert passes another write, or joins another forest', async () => {
 
 testIf(family !== 'mysql')('a row that is refused only at COMMIT fails alone', async () => {
   const owners = await db.createTable();
-  const tree = await db.createTree({}, (table) => {
+  const tree = await db.createTree({ groupInserts }, (table) => {
     idAndName(table);
     table.specificType('owner', `integer references ${owners} (id) deferrable initially deferred`);
   });
@@ -125,7 +126,7 @@ testIf(family === 'mysql')(
     await knex.raw("set sql_mode = ''");
     const tree = via(
       knex,
-      await db.createTree({}, (table) => {
+      await db.createTree({ groupInserts }, (table) => {
         table.increments('id');
         table.string('name').notNullable();
       }),
@@ -139,7 +140,7 @@ testIf(family === 'mysql')(
 );
 
 testOnServers('a group whose commit goes unanswered is not written again', async () => {
-  const tree = await db.createTree();
+  const tree = await db.createTree({ groupInserts });
   const proxy = await loseAnswerToCommit(db, tree);
   const distant = via(db.connect({ connection: proxy.connection, log: { warn() {} } }), tree);
   const results = await outcomes(['a', 'b', 'c'].map((name) => distant.insert({ name })));
@@ -148,7 +149,7 @@ testOnServers('a group whose commit goes unanswered is not written again', async
 });
 
 testIf(family === 'postgres')('an insert that is being written does not time out', async () => {
-  const tree = await db.createTree({ retry: { timeoutMs: 300 } }, (table) => {
+  const tree = await db.createTree({ groupInserts, retry: { timeoutMs: 300 } }, (table) => {
     idAndName(table);
     table.specificType('slow', 'text default pg_sleep(0.25)::text');
   });

@@ -1,6 +1,6 @@
 import { NestedSetRepository } from 'knex-nested-set';
 import { cutOffAt } from '../support/cut-off';
-import { testOnServers, useDatabase, via, type Options } from '../support/database';
+import { family, testOnServers, useDatabase, via, type Options } from '../support/database';
 import { loseAnswerToCommit } from '../support/lossy-proxy';
 import { databaseRefuses, parseShape, plant, shapeOf } from '../support/shapes';
 
@@ -39,3 +39,27 @@ test.each<[string, (tree: NestedSetRepository) => Promise<unknown>, string]>([
   expect(statement).toBeGreaterThan(5);
   expect(await shapeOf(tree)).toBe(expected);
 });
+
+testOnServers(
+  'a statement that the server kills for its time leaves no lock and no open transaction',
+  async () => {
+    const tree = await db.createTree();
+    const { a } = await plant(tree, 'a');
+    const knex = db.connect({ pool: { min: 1, max: 1 } });
+    // MySQL limits the time of reads alone, so there the statement fails in another way.
+    const [limit, slow] =
+      family === 'postgres'
+        ? ['set statement_timeout = 300', 'pg_sleep(5)::text']
+        : (await db.isMariadb())
+          ? ['set max_statement_time = 0.3', '(select sum(seq % 7) from seq_1_to_10000000000)']
+          : ['select 1', '(select 1 union select 2)'];
+    await knex.raw(limit);
+    await databaseRefuses(
+      via(knex, tree).insert({ name: knex.raw(slow) }, { parent: a }),
+      /time|more than 1 row/i,
+    );
+    await via(await db.impatient(), tree).insert({ name: 'b' });
+    await knex(tree.config.table).where({ id: a.id }).update({ name: 'A' });
+    expect(await shapeOf(tree)).toBe('A b');
+  },
+);

@@ -1,4 +1,14 @@
-import { family, testIf, testOnServers, useDatabase, via, withTenant } from '../support/database';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { addHierarchy, NestedSetRepository } from 'knex-nested-set';
+import {
+  family,
+  idAndName,
+  testIf,
+  testOnServers,
+  useDatabase,
+  via,
+  withTenant,
+} from '../support/database';
 import { failsWith, plant, shapeOf } from '../support/shapes';
 import { signal, times } from '../support/timing';
 import { untilBlocked } from '../support/waiting';
@@ -79,5 +89,38 @@ testIf(family === 'sqlite')(
     );
     await times(10, (at) => trees[at % 2].insert({ name: 'x', tenant: at }));
     expect(await all.stats()).toMatchObject({ nodes: 10 });
+  },
+);
+
+testIf(family === 'postgres')(
+  'each write runs on a connection that its own caller has acquired',
+  async () => {
+    const schemas = [db.tableName('s'), db.tableName('s')];
+    const currentSchema = new AsyncLocalStorage<string>();
+    const knex = db.connect();
+    const acquire = knex.client.acquireConnection.bind(knex.client);
+    knex.client.acquireConnection = async () => {
+      const schema = currentSchema.getStore();
+      const connection = await acquire();
+      await connection.query(`set search_path = ${schema}`);
+      return connection;
+    };
+    const options = { table: 'menu' };
+    try {
+      for (const schema of schemas) {
+        await db.knex.schema.createSchema(schema).withSchema(schema).createTable('menu', idAndName);
+        await addHierarchy(db.knex, { ...options, schema });
+      }
+      const tree = new NestedSetRepository(knex, options);
+      await times(5, (at) =>
+        currentSchema.run(schemas[at % 2], () => tree.insert({ name: `n${at}` })),
+      );
+      const shapes = schemas.map((schema) =>
+        shapeOf(new NestedSetRepository(db.knex, { ...options, schema })),
+      );
+      expect(await Promise.all(shapes)).toEqual(['n0 n2 n4', 'n1 n3']);
+    } finally {
+      for (const schema of schemas) await db.knex.schema.dropSchemaIfExists(schema, true);
+    }
   },
 );

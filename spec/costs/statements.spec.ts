@@ -1,4 +1,4 @@
-import { family, useDatabase } from '../support/database';
+import { family, useDatabase, via } from '../support/database';
 import { plant } from '../support/shapes';
 
 const db = useDatabase();
@@ -6,19 +6,16 @@ const db = useDatabase();
 test('each operation sends a fixed number of statements', async () => {
   const tree = await db.createTree();
   const n = await plant(tree, 'a(b(c d) e) f');
-  const isMariadb = await db.isMariadb();
-  // BEGIN and COMMIT count. MySQL reads each row back; SQLite looks for a foreign key.
-  const readBack = family === 'mysql' && !isMariadb ? 1 : 0;
+  // BEGIN and COMMIT count. MySQL and MariaDB read a new row back, and find the sibling at an index
+  // by a statement of its own. SQLite looks for a foreign key.
+  const onMysql = family === 'mysql' ? 1 : 0;
   const budgets: [() => PromiseLike<unknown>, number][] = [
-    [
-      () => tree.insert({ name: 'x' }, { parent: n.b }),
-      family === 'postgres' || isMariadb ? 1 : 5 + readBack,
-    ],
-    [() => tree.insert({ name: 'x' }, { after: n.c }), 5 + readBack],
-    [() => tree.insert({ name: 'x' }, { parent: n.b, index: 1 }), 6 + readBack],
+    [() => tree.insert({ name: 'x' }, { parent: n.b }), 5 + onMysql],
+    [() => tree.insert({ name: 'x' }, { after: n.c }), 5 + onMysql],
+    [() => tree.insert({ name: 'x' }, { parent: n.b, index: 1 }), 5 + 2 * onMysql],
     [() => tree.move(n.b, { parent: n.f }), 7],
     [() => tree.move(n.b, { before: n.e }), 6],
-    [() => tree.update(n.c, { name: 'C' }), 5 + readBack],
+    [() => tree.update(n.c, { name: 'C' }), 6],
     [() => tree.remove(n.b), family === 'sqlite' ? 6 : 5],
     ...[
       tree.children,
@@ -34,4 +31,32 @@ test('each operation sends a fixed number of statements', async () => {
   const counts: number[] = [];
   for (const [work] of budgets) counts.push((await db.record(work)).length);
   expect(counts).toEqual(budgets.map(([, budget]) => budget));
+});
+
+test("Knex's events announce each statement by its kind, and answer each", async () => {
+  const tree = await db.createTree();
+  const { a, b } = await plant(tree, 'a b');
+  const sent = new Map<string, string>();
+  const answered: string[] = [];
+  const knex = db.connect();
+  knex.on('query', ({ __knexQueryUid, sql, method }) =>
+    sent.set(__knexQueryUid, `${/^\w+/.exec(sql)} ${method}`),
+  );
+  knex.on('query-response', (_, { __knexQueryUid }) => answered.push(__knexQueryUid));
+  const watched = via(knex, tree);
+  await watched.insert({ name: 'c' }, { parent: a });
+  await watched.move(a, { parent: b });
+  await watched.update(a, { name: 'A' });
+  await watched.remove(a);
+  expect([...new Set(sent.values())].sort()).toEqual(
+    [
+      family === 'mysql' ? 'start raw' : 'begin raw',
+      'commit raw',
+      'delete del',
+      'insert insert',
+      'select select',
+      'update update',
+    ].sort(),
+  );
+  expect(answered.sort()).toEqual([...sent.keys()].sort());
 });

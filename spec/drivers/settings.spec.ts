@@ -12,7 +12,7 @@ import {
   via,
   withTenant,
 } from '../support/database';
-import { failsWith, plant, shapeOf } from '../support/shapes';
+import { databaseRefuses, failsWith, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
 
@@ -180,3 +180,31 @@ testOnServers(
     }
   },
 );
+
+testIf(family === 'postgres')(
+  'a client that pipelines its queries works, and rolls back',
+  async () => {
+    const knex = db.connect({ connection: { pipeline: true } as object });
+    await exercise(knex);
+    const tree = via(knex, await db.createTree({ childrenCountColumn: 'kids' }));
+    const { a } = await plant(tree, 'a');
+    await databaseRefuses(tree.insert({ id: a.id }, { parent: a }), /duplicate/);
+    expect(await shapeOf(tree)).toBe('a');
+  },
+);
+
+testIf(family === 'postgres')('a value that pg cannot send fails its write alone', async () => {
+  const tree = via(
+    db.connect({ pool: { min: 1, max: 1 } }),
+    await db.createTree({ childrenCountColumn: 'kids' }),
+  );
+  const { a } = await plant(tree, 'a');
+  const name = {
+    toPostgres: () => {
+      throw new Error('unsendable');
+    },
+  };
+  await databaseRefuses(tree.insert({ name: Object.create(name) }, { parent: a }), /unsendable/);
+  await tree.insert({ name: 'b' }, { parent: a });
+  expect(await shapeOf(tree)).toBe('a(b)');
+});

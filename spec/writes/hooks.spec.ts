@@ -1,6 +1,6 @@
 import { NestedSetRepository, type AnyRow, type Hooks } from 'knex-nested-set';
 import { family, STRUCTURES, testIf, useDatabase, type Options } from '../support/database';
-import { parseShape, plant, shapeOf } from '../support/shapes';
+import { failsWith, parseShape, plant, shapeOf } from '../support/shapes';
 import { longAfter } from '../support/sizes';
 
 const db = useDatabase();
@@ -128,3 +128,28 @@ testIf(family === 'postgres')(
     expect(await shapeOf(tree)).toBe('a');
   },
 );
+
+test("a hook's transaction settles only when the write has ended", async () => {
+  const seen: Promise<unknown>[] = [];
+  const { plain, tree } = await setUp({}, 'a', {
+    afterAdd({ node, trx }) {
+      seen.push(
+        trx.executionPromise.then(
+          () => shapeOf(plain),
+          (error) => error.message,
+        ),
+      );
+      if (node.name === 'c') throw new Error('no');
+    },
+  });
+  await tree.insert({ name: 'b' });
+  expect(await seen[0]).toBe('a b');
+  await expect(tree.insert({ name: 'c' })).rejects.toThrow('no');
+  expect(await seen[1]).toBe('no');
+});
+
+test.each(['commit', 'rollback'] as const)('a hook that calls %s undoes the write', async (end) => {
+  const { plain, tree } = await setUp({}, 'a', { afterAdd: ({ trx }) => trx[end]() });
+  await failsWith(tree.insert({ name: 'b' }), 'INVALID_INPUT', 'throw from the hook');
+  expect(await shapeOf(plain)).toBe('a');
+});

@@ -14,7 +14,7 @@ import {
   triggerThatSkips,
   useRawTables,
 } from '../support/schema';
-import { idByLetter, names, plant, shapeOf } from '../support/shapes';
+import { failsWith, idByLetter, names, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
 const { create, run, adopt, refuses, stateOf } = useRawTables(db);
@@ -186,6 +186,23 @@ describe('PostgreSQL', () => {
     await plant(tree, 'a(b) c');
     expect([await shapeOf(tree), await names(db.knex(log))]).toEqual(['a(b) c', 'a b c']);
   });
+
+  testIf(family === 'postgres')(
+    'a refused insert commits nothing that a statement trigger would write',
+    async () => {
+      const log = await create('(name text)');
+      const table = await create('(id serial primary key, name text)');
+      const tree = await adopt({ table });
+      await plant(tree, 'a');
+      await run(
+        table,
+        `create function @_log() returns trigger language plpgsql as $$ begin insert into ${log} values ('x'); return null; end $$`,
+        'create trigger log after insert on @ for each statement execute function @_log()',
+      );
+      await failsWith(tree.insert({ name: 'b' }, { parent: 999 }), 'NODE_NOT_FOUND');
+      expect(await db.knex(log)).toEqual([]);
+    },
+  );
 
   /** Works as a role that owns the table, and to which its policies apply. */
   async function underPolicies(

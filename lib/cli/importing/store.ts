@@ -119,7 +119,8 @@ export async function storeFile(
       await withoutIdClashes(locks[0], source),
       forests,
       flags,
-      locks,
+      // A merge is a write of its own, and so needs a transaction in which to set its savepoint.
+      locks.map((locked) => ({ ...locked, knex: locked.trx })),
     );
     if (source.ids) await dialect.catalog.resumeIds(locks[0].knex, names.table, config.idColumn);
     return outcome;
@@ -128,6 +129,7 @@ export async function storeFile(
     context,
     forests.map(({ scope }) => scope),
     write,
+    { needsKnexTransaction: true },
   ).catch(async (error: unknown) => {
     throw await explainTakenId(context, error);
   });

@@ -13,10 +13,9 @@ import {
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
 import { exactOptions } from './exact-options';
-import { oneTripInsert } from './one-trip-insert';
 import { exactBinding, isScopeValue } from './scope-value';
-import { serverOf } from './server';
 import { inFoundRows, inQuery, inSet, secondTable } from './subqueries';
+import { transport } from './transport';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   1213: 'aborted', // ER_LOCK_DEADLOCK, which is also how Galera reports a failed certification
@@ -33,7 +32,6 @@ const FAILURES: Partial<Record<string, Failure>> = {
   1451: 'foreign-key', // ER_ROW_IS_REFERENCED_2
   1452: 'foreign-key', // ER_NO_REFERENCED_ROW_2
   1175: 'unsafe-update', // ER_UPDATE_WITHOUT_KEY_IN_SAFE_MODE
-  1568: 'open-transaction', // ER_CANT_CHANGE_TX_CHARACTERISTICS, without autocommit
   1048: 'malformed', // ER_BAD_NULL_ERROR
   1264: 'malformed', // ER_WARN_DATA_OUT_OF_RANGE
   1265: 'malformed', // WARN_DATA_TRUNCATED
@@ -42,6 +40,8 @@ const FAILURES: Partial<Record<string, Failure>> = {
   1406: 'malformed', // ER_DATA_TOO_LONG
   1242: 'many-rows', // ER_SUBQUERY_NO_1_ROW
 };
+
+const ER_CANT_CHANGE_TX_CHARACTERISTICS = '1568';
 
 /** The SQLSTATE classes of bad data, constraints, definitions, triggers and unsorted errors. */
 const REFUSAL = /^(0[1A]|2[123]|4[25]|HY)...$/;
@@ -113,7 +113,6 @@ export const mysql: Dialect = {
   readsJson: true,
   readsBitsAsBytes: true,
   returning: false,
-  snapshot: { isolationLevel: 'repeatable read' },
   // By default MariaDB stops after 1,000 steps with only a warning, and MySQL with an error.
   recursionLimit: 500,
   maxBindings: 65_535,
@@ -175,12 +174,24 @@ export const mysql: Dialect = {
   perRowHint: sql`/*+ no_semijoin() */`,
   secondTable,
   asRange: (condition, column) => sql`(${condition} or (${column} > '0' and ${column} < '0'))`,
-  oneTripInsert,
-  async writeAndSelect(knex, write, select, options) {
-    if (!(await serverOf(knex)).isMariadb) return undefined;
-    const both = sql`begin not atomic ${write}; ${select}; end`;
-    return (await selectRows<Record<string, unknown>[]>(knex, both, options))[0];
+  // Unlike SET, a SELECT does not lock the rows that its subquery reads.
+  asVariable: (subquery) => ({
+    assignment: sql`select ${subquery} into @ns_value`,
+    value: sql`@ns_value`,
+  }),
+  transport,
+  async begin(knex, isSnapshot) {
+    if (isSnapshot) {
+      await execute(knex, sql`set transaction isolation level repeatable read`).catch(
+        (error: unknown) => {
+          // Without autocommit an earlier read may still be open, and only the next statement ends it.
+          if (errorField(error, 'errno') !== ER_CANT_CHANGE_TX_CHARACTERISTICS) throw error;
+        },
+      );
+    }
+    return execute(knex, sql`start transaction`);
   },
+  destroyConnection: (_, connection) => (connection as { destroy(): void }).destroy(),
   onConflict: () => sql`on duplicate key update`,
 
   batchTable(columns, rows) {

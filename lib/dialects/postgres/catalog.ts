@@ -121,12 +121,6 @@ export const catalog: Catalog = {
       where i.indrelid = ${oidOf(table)} and a.attname = ${column}
         and i.indisunique and i.indisvalid and i.indnkeyatts = 1 and i.indpred is null)`,
 
-  // The second bit of a trigger's type is set for BEFORE.
-  returnsFinalRows: (_, table) =>
-    sql`(select not relhasrules and not relhassubclass and not exists (select from pg_trigger
-        where tgrelid = ${oidOf(table)} and not tgisinternal and tgtype & 2 = 0)
-      from pg_class where oid = ${oidOf(table)})`,
-
   filler({ type, isEnum }) {
     if (isEnum) return `enum_first(null::${type})`;
     return type.endsWith(']') ? undefined : FILLERS.find(([types]) => types.test(type))?.[1];

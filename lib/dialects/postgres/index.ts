@@ -1,3 +1,4 @@
+import type { Knex } from 'knex';
 import { powerOfTen } from '../../intervals/space';
 import { all, execute, integer, join, Sql, sql } from '../../sql';
 import {
@@ -15,7 +16,7 @@ import {
 import type { Dialect, Failure } from '../dialect';
 import { catalog } from './catalog';
 import { exactOptions } from './exact-options';
-import { oneTripInsert } from './one-trip-insert';
+import { transport } from './transport';
 
 const FAILURES: Partial<Record<string, Failure>> = {
   '40001': 'conflict', // serialization_failure
@@ -98,7 +99,6 @@ export const postgres: Dialect = {
   readsDates: true,
   readsJson: true,
   returning: true,
-  snapshot: { isolationLevel: 'repeatable read' },
   maxBindings: 65_535,
   now: sql`current_timestamp`,
   markType: /^timestamp[^[]*$/,
@@ -145,7 +145,13 @@ export const postgres: Dialect = {
   seemsRare: (id) => sql`length(cast(${id} as text)) * 0 = 0`,
   equalsRarely: (column, value) =>
     sql`${column} = ${value} and ${column} between ${value} and ${value}`,
-  oneTripInsert,
+  transport,
+  begin: (knex, isSnapshot) =>
+    execute(knex, isSnapshot ? sql`begin isolation level repeatable read` : sql`begin`),
+  // pg cuts the socket if a query is under way.
+  destroyConnection(knex, connection) {
+    (knex.client as Knex.Client).destroyRawConnection(connection).catch(() => undefined);
+  },
   onConflict: onConflictDoUpdate,
 
   batchTable(columns, rows) {

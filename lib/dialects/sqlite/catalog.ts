@@ -165,12 +165,6 @@ export const catalog: Catalog = {
         where l."unique" and not l.partial and (select ${isOnly} from pragma_index_info(l.name, ${schema}))))`;
   },
 
-  returnsFinalRows(knex, { name, schema = 'main' }) {
-    const isOurs = sql`type in ('table', 'trigger') and tbl_name = ${name} collate nocase`;
-    return sql`(select count(*) from ${quotePhysical(knex, schema)}.sqlite_master where ${isOurs}) = 1
-      and not exists (select 1 from sqlite_temp_master where ${isOurs})`;
-  },
-
   filler: () => '0',
   async addColumns(knex, table, definitions) {
     for (const definition of definitions) {

@@ -12,6 +12,7 @@ import {
 import type { BranchDelete, Dialect, Failure } from '../dialect';
 import { transformBound } from './arithmetic';
 import { catalog } from './catalog';
+import { transport } from './transport';
 
 const asText = (value: Sql): Sql => sql`cast(${value} as text)`;
 
@@ -101,7 +102,6 @@ export const sqlite: Dialect = {
   readsDates: false,
   readsJson: false,
   returning: true,
-  snapshot: {},
   maxBindings: 32_766,
   now: sql`current_timestamp`,
   markType: /date|time|char|text|^(any)?$/,
@@ -148,6 +148,8 @@ export const sqlite: Dialect = {
   isScopeValue: (column, value) => findsMany(equalsOrIsNull(column, value)),
   soleValue,
   orderedJoin: sql`cross join`,
+  transport,
+  begin: (knex) => execute(knex, sql`begin`),
   onConflict: onConflictDoUpdate,
 
   batchTable(columns, rows) {

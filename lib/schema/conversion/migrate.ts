@@ -1,7 +1,6 @@
 import type { Column, ForeignKey, Index, TableName, TableTraits } from '../../dialects/catalog';
 import { NestedSetError } from '../../errors';
-import { inSavepoint } from '../../locking/savepoint';
-import { inOwnTransaction } from '../../locking/transaction';
+import { inTransaction } from '../../locking/transaction';
 import { withDeleted, type TreeContext } from '../../queries/context';
 import { execute, sql } from '../../sql';
 import { describeTable } from '../../storage/columns';
@@ -34,8 +33,12 @@ export async function migrate(context: TreeContext, work: Migration): Promise<vo
   const { knex, dialect, config } = context;
   const run = (inside: TreeContext): Promise<void> => lockAndInspect(inside, work);
   try {
-    if (!knex.isTransaction) await inOwnTransaction(context, run);
-    else await (dialect.catalog.transactional ? inSavepoint(context, run) : run(context));
+    if (knex.isTransaction && !dialect.catalog.transactional) await run(context);
+    else {
+      await inTransaction(context, { needsKnexTransaction: true }, ({ trx }) =>
+        run({ ...context, knex: trx }),
+      );
+    }
   } catch (error) {
     const reason = dialect.refusalIn(error);
     if (reason === undefined) throw error;

@@ -1,0 +1,51 @@
+import type { Knex } from 'knex';
+import type { Query } from '../../sql';
+import type { FailedStatement, Transport } from '../dialect';
+import { serverOf } from './server';
+
+/** MariaDB runs a compound statement without `multipleStatements`. MySQL has none outside routines. */
+export async function transport(knex: Knex, connection: object): Promise<Transport> {
+  if (!(await serverOf(knex, connection)).isMariadb) return {};
+  return { sendTogether: (queries) => sendCompound(knex, connection, queries) };
+}
+
+const isRead = ({ method, sql }: Query): boolean => method === 'select' && !/ into @\w+$/.test(sql);
+const isWrite = ({ method }: Query): boolean => ['insert', 'update', 'del'].includes(method);
+
+async function sendCompound(
+  knex: Knex,
+  connection: object,
+  queries: Query[],
+): Promise<FailedStatement | undefined> {
+  // A compound statement gives a result for each SELECT in it, and no count for each write.
+  const parts = queries.map((query) =>
+    isWrite(query) ? `${query.sql}\n; select row_count() as affectedRows;` : `${query.sql}\n;`,
+  );
+  const compound = {
+    sql: `begin not atomic ${parts.join(' ')} end`,
+    bindings: queries.flatMap(({ bindings }) => bindings),
+    options: Object.assign({}, ...queries.map(({ options }) => options)) as object,
+  };
+  for (const query of queries) query.response = [];
+  const client = knex.client as { _query(connection: object, query: object): Promise<Query> };
+  let results: unknown[][];
+  try {
+    [results] = (await client._query(connection, compound)).response as [unknown[][]];
+  } catch (error) {
+    // The server does not say which part has failed. The error goes to the first one that works on
+    // rows, and Knex quotes the whole.
+    const at = Math.max(
+      0,
+      queries.findIndex((query) => isRead(query) || isWrite(query)),
+    );
+    Object.assign(queries[at], { sql: compound.sql, bindings: compound.bindings });
+    return { at, error };
+  }
+
+  let next = 0;
+  for (const query of queries) {
+    if (isRead(query)) query.response = [results[next++]];
+    else if (isWrite(query)) query.response = results[next++];
+  }
+  return undefined;
+}

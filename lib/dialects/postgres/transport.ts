@@ -1,0 +1,101 @@
+import type { Knex } from 'knex';
+import type { Query } from '../../sql';
+import type { FailedStatement, Transport } from '../dialect';
+
+/** pg's writer of protocol messages. */
+interface Wire {
+  stream: { cork?(): void; uncork?(): void };
+  parse?: unknown;
+  sync(): void;
+}
+
+/** pg's own query, which converts the values and parses the rows. */
+interface PgQuery {
+  prepare(wire: Wire): void;
+  handleRowDescription(message: unknown): void;
+  handleDataRow(message: unknown): void;
+  handleCommandComplete(message: unknown, wire: Wire): void;
+  handleReadyForQuery(wire: Wire): void;
+}
+type Callback = (error: unknown, result?: unknown) => void;
+type PgQueryClass = new (config: object, callback: Callback) => PgQuery;
+
+interface PgClient {
+  connection?: Wire;
+  pipeline?: boolean;
+  getTypeParser(oid: number, format?: string): unknown;
+  query(submittable: object): unknown;
+}
+
+export function transport(knex: Knex, connection: object): Transport {
+  const client = knex.client as {
+    driver?: { Query?: PgQueryClass };
+    _query(connection: object, query: Query): Promise<unknown>;
+  };
+  const pgClient = connection as PgClient;
+  const QueryClass = client.driver?.Query;
+  // PGlite and pg-native do not speak the protocol through pg.
+  if (!QueryClass || !pgClient.connection?.parse) return {};
+  if (!pgClient.pipeline) {
+    return { sendTogether: (queries) => sendBeforeOneSync(pgClient, QueryClass, queries) };
+  }
+
+  // Such a client pipelines plain queries by itself. After an error, the transaction refuses the rest.
+  return {
+    async sendTogether(queries): Promise<FailedStatement | undefined> {
+      const answers = await Promise.allSettled(
+        queries.map((each) => client._query(connection, each)),
+      );
+      const at = answers.findIndex(({ status }) => status === 'rejected');
+      return at < 0 ? undefined : { at, error: (answers[at] as PromiseRejectedResult).reason };
+    },
+  };
+}
+
+/** The server answers only at the Sync, and after an error it skips everything up to that. */
+function sendBeforeOneSync(
+  pgClient: PgClient,
+  QueryClass: PgQueryClass,
+  queries: Query[],
+): Promise<FailedStatement | undefined> {
+  return new Promise((resolve) => {
+    const types = { getTypeParser: pgClient.getTypeParser.bind(pgClient) };
+    let failure: FailedStatement | undefined;
+    let answered = 0;
+    const parts = queries.map((query, at) => {
+      const config = { text: query.sql, values: query.bindings, types, ...query.options };
+      return new QueryClass(config, (error, result) => {
+        if (!error) query.response = result;
+        else if (at < (failure?.at ?? Infinity)) failure = { at, error };
+      });
+    });
+
+    // pg takes any object with `submit` for a query. For `query_timeout` it wraps `callback`.
+    const batch = {
+      text: queries.map(({ sql }) => sql).join('; '),
+      callback: (error?: unknown): void =>
+        resolve(
+          failure ?? (error ? { at: Math.min(answered, parts.length - 1), error } : undefined),
+        ),
+      submit(wire: Wire): void {
+        const withoutSync = Object.assign(Object.create(wire) as Wire, { sync(): void {} });
+        wire.stream.cork?.();
+        // A value that pg cannot convert fails here.
+        for (const part of parts) if (!failure) part.prepare(withoutSync);
+        wire.sync();
+        wire.stream.uncork?.();
+      },
+      handleRowDescription: (message: unknown): void =>
+        parts[answered].handleRowDescription(message),
+      handleDataRow: (message: unknown): void => parts[answered].handleDataRow(message),
+      handleCommandComplete(message: unknown, wire: Wire): void {
+        const part = parts[answered++];
+        part.handleCommandComplete(message, wire);
+        part.handleReadyForQuery(wire);
+      },
+      handleError: (error: unknown): void => batch.callback(error),
+      handleReadyForQuery: (): void => batch.callback(),
+    };
+    pgClient.query(batch);
+  });
+}

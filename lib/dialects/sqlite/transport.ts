@@ -1,0 +1,38 @@
+import type { Knex } from 'knex';
+import type { Transport } from '../dialect';
+
+interface Database {
+  prepare(text: string): unknown;
+}
+
+const MAX_KEPT_STATEMENTS = 100;
+/** A longer statement is a batch of rows, which is large to keep and seldom comes again. */
+const MAX_KEPT_LENGTH = 5000;
+
+const keepingStatements = new WeakMap<object, Database>();
+
+/**
+ * Knex compiles each statement anew, which takes longer than running it. With better-sqlite3 the
+ * latest ones are kept. SQLite compiles a kept statement again if the schema has changed.
+ */
+export function transport(knex: Knex, connection: object): Transport {
+  if ((knex.client as Knex.Client).driverName !== 'better-sqlite3') return {};
+  const keeping = keepingStatements.get(connection) ?? keepStatements(connection as Database);
+  keepingStatements.set(connection, keeping);
+  return { connection: keeping };
+}
+
+function keepStatements(database: Database): Database {
+  const kept = new Map<string, unknown>();
+  return {
+    prepare(text): unknown {
+      if (text.length > MAX_KEPT_LENGTH) return database.prepare(text);
+      const statement = kept.get(text) ?? database.prepare(text);
+      // A map keeps its keys in the order in which they were set, so the first is the least recent.
+      kept.delete(text);
+      kept.set(text, statement);
+      if (kept.size > MAX_KEPT_STATEMENTS) kept.delete(kept.keys().next().value as string);
+      return statement;
+    },
+  };
+}
