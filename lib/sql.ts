@@ -109,7 +109,8 @@ async function run(
   const method = METHODS[/^\w*/.exec(text)?.[0] ?? ''] ?? 'raw';
   let result: unknown;
   const query = {
-    ...extra,
+    options: extra.options,
+    returning: extra.returning,
     sql: text,
     bindings,
     method,

@@ -82,8 +82,9 @@ export function inSnapshot<Result>(
 class Attempt {
   /** The caller's transaction, if this is a savepoint in one. */
   private readonly outer?: Knex.Transaction;
-  /** Set once only the ending may be sent: the error for any other statement. */
+  /** Once either of these is set, only the statements that end the transaction are sent. */
   private refusal?: { error: unknown };
+  private isEnding: boolean = false;
   /**
    * Other tasks may use a caller's transaction meanwhile, and ROLLBACK TO would undo their
    * statements too. So a savepoint that has changed nothing is released instead.
@@ -118,7 +119,7 @@ class Attempt {
     const knex = queue.asKnex({ parent });
     const ending = queue.asKnex({ parent, isFinal: true });
     const close = (): void => {
-      this.refuseFurtherStatements(new Error('The transaction has ended.'));
+      this.isEnding = true;
       handle?.complete();
     };
 
@@ -157,7 +158,7 @@ class Attempt {
 
   private assertOpen(): void {
     if (this.refusal) throw this.refusal.error;
-    if (this.outer?.isCompleted()) {
+    if (this.isEnding || this.outer?.isCompleted()) {
       throw new Error('Transaction query already complete: the transaction ended during a write.');
     }
   }
