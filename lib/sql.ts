@@ -90,6 +90,10 @@ const METHODS: Partial<Record<string, string>> = {
   delete: 'del',
 };
 
+export function isWrite({ method }: Query): boolean {
+  return method === 'insert' || method === 'update' || method === 'del';
+}
+
 let queryCount = 0;
 
 /**

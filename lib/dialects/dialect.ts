@@ -49,6 +49,8 @@ export interface FailedStatement {
 export interface Transport {
   /** Sends several in one round trip, and fills in their responses. */
   sendTogether?: (queries: Query[]) => Promise<FailedStatement | undefined>;
+  /** Closes the connection at once, even in mid-statement. An embedded database is never in doubt. */
+  destroy?: () => void;
   /** What Knex is given in place of the connection. */
   connection?: object;
 }
@@ -186,8 +188,6 @@ export interface Dialect {
   transport(knex: Knex, connection: object): Transport | Promise<Transport>;
   /** With `isSnapshot`, all reads of the transaction see one snapshot. */
   begin(knex: Knex, isSnapshot: boolean): Promise<unknown>;
-  /** Closes a connection at once, even in mid-statement. An embedded database is never in doubt. */
-  destroyConnection?(knex: Knex, connection: object): void;
   onConflict(key: Sql[]): Sql;
 
   /** Rows of text values as a table `v` with the columns `c0`, `c1` and so on. */

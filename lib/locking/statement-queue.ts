@@ -1,7 +1,7 @@
-import { nextTick } from 'node:process';
+import timers from 'node:timers';
 import type { Knex } from 'knex';
-import type { Transport } from '../dialects/dialect';
-import { SEND, SkippedStatementError, type Query } from '../sql';
+import type { FailedStatement, Transport } from '../dialects/dialect';
+import { isWrite, SEND, SkippedStatementError, type Query } from '../sql';
 
 interface Entry {
   query: Query;
@@ -20,21 +20,33 @@ interface Client extends Omit<Knex.Client, 'query'> {
   processResponse(query: Query, runner: unknown): unknown;
 }
 
-/** Resolves once no promise has a callback left to run, and before any I/O. */
+interface StandInOptions {
+  /** The Knex transaction that the statements belong to, if there is one. */
+  parent?: Knex.Transaction;
+  precondition?: Promise<unknown>;
+  /** For the statements that end the transaction. */
+  isFinal?: boolean;
+}
+
+/** Taken once, so that an application's fake timers do not hold up its writes. */
+const { setImmediate } = timers;
+
+/** Resolves once no promise has a callback left to run. */
 export function afterPendingCallbacks(): Promise<void> {
-  // Node runs a tick that was asked for by such a callback only after all the others.
-  return Promise.resolve().then(() => new Promise((resolve) => nextTick(resolve)));
+  return new Promise((resolve) => setImmediate(resolve));
 }
 
 /**
  * Sends the statements of one transaction, in order. Those that are issued without a wait for the
  * database in between travel in one round trip, where the driver allows. If one fails, those that
- * were issued behind it are not run.
+ * were issued behind it are not run, and nor is any write until a rollback to a savepoint: the
+ * failure may have ended the transaction, and a write would then commit by itself.
  */
 export class StatementQueue {
   private readonly client: Client;
   private readonly waiting: Entry[] = [];
   private isSending: boolean = false;
+  private lastFailure?: FailedStatement;
 
   /** `assertOpen` throws once the transaction takes no more statements. */
   constructor(
@@ -89,6 +101,7 @@ export class StatementQueue {
   }
 
   private enqueue(query: Query, isOwn: boolean, isFinal: boolean): Promise<Query> {
+    if (this.lastFailure && isWrite(query)) return Promise.reject(skippedAfter(this.lastFailure));
     return new Promise((resolve, reject) => {
       this.waiting.push({ query, canShareTrip: isOwn && !isFinal, isFinal, resolve, reject });
       if (this.isSending) return;
@@ -114,7 +127,7 @@ export class StatementQueue {
 
   private async sendTrip(trip: Entry[]): Promise<void> {
     const { sendTogether, connection = this.connection } = this.transport;
-    let failure: { at: number; error: unknown } | undefined;
+    let failure: FailedStatement | undefined;
     try {
       if (!trip[0].isFinal) this.assertOpen();
       if (sendTogether && trip.length > 1) {
@@ -125,10 +138,12 @@ export class StatementQueue {
     }
 
     for (const entry of trip.slice(0, failure?.at)) {
+      if (entry.query.sql.startsWith('rollback to')) this.lastFailure = undefined;
       this.onSettled(entry.query);
       entry.resolve(entry.query);
     }
     if (!failure) return;
+    this.lastFailure = failure;
     const { at, error } = failure;
     const final = this.waiting.findIndex(({ isFinal }) => isFinal);
     const skipped = [
@@ -138,16 +153,10 @@ export class StatementQueue {
     // After a timeout, the rest of the trip may have run all the same.
     for (const { query } of trip.slice(at)) this.onSettled(query, error);
     trip[at].reject(error);
-    for (const entry of skipped) {
-      entry.reject(new SkippedStatementError('An earlier statement has failed.', { cause: error }));
-    }
+    for (const entry of skipped) entry.reject(skippedAfter(failure));
   }
 }
 
-interface StandInOptions {
-  /** The Knex transaction that the statements belong to, if there is one. */
-  parent?: Knex.Transaction;
-  precondition?: Promise<unknown>;
-  /** For the statements that end the transaction. */
-  isFinal?: boolean;
+function skippedAfter({ error }: FailedStatement): Error {
+  return new SkippedStatementError('An earlier statement has failed.', { cause: error });
 }

@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import type { Transport } from '../dialects/dialect';
 import { NestedSetError } from '../errors';
 import type { TreeContext } from '../queries/context';
 import { execute, integer, NOTHING_TO_UNDO, sql, type Query, type Sql } from '../sql';
@@ -53,7 +54,7 @@ export async function inTransaction<Result>(
   const client = knex.client as Knex.Client;
   const connection = (await client.acquireConnection()) as Connection;
   const attempt = new Attempt(context, connection, options);
-  const outerId = connection.__knexTxId;
+  const outerId = knex.isTransaction ? connection.__knexTxId : undefined;
   connection.__knexTxId = `ns${(transactionCount += 1)}`;
   try {
     if (!knex.isTransaction && !options.needsKnexTransaction) return await attempt.run(work);
@@ -85,6 +86,7 @@ class Attempt {
   /** Once either of these is set, only the statements that end the transaction are sent. */
   private refusal?: { error: unknown };
   private isEnding: boolean = false;
+  private transport: Transport = {};
   /**
    * Other tasks may use a caller's transaction meanwhile, and ROLLBACK TO would undo their
    * statements too. So a savepoint that has changed nothing is released instead.
@@ -106,10 +108,11 @@ class Attempt {
   async run<Result>(work: Work<Result>, handle?: KnexHandle): Promise<Result> {
     const { context, connection, options, outer } = this;
     const { dialect } = context;
+    this.transport = await dialect.transport(context.knex, connection);
     const queue = new StatementQueue(
       context.knex,
       connection,
-      await dialect.transport(context.knex, connection),
+      this.transport,
       () => this.assertOpen(),
       (query, error) => this.noteStatement(query, error),
     );
@@ -147,7 +150,9 @@ class Attempt {
     } catch (error) {
       close();
       if (!outer || !savepoint) {
-        await this.endOrDestroy(ending, [sql`rollback`]);
+        // A server may have begun though its answer was lost. In SQLite, a ROLLBACK after a refused
+        // BEGIN would end somebody else's transaction.
+        if (hasBegun || this.transport.destroy) await this.endOrDestroy(ending, [sql`rollback`]);
         throw error;
       }
       const reported = asConflict(context, error, 'Roll back and run the whole transaction again.');
@@ -173,13 +178,18 @@ class Attempt {
   private async leaveSavepoint(ending: Knex, savepoint: Sql, error: unknown): Promise<void> {
     const root = outermostTransaction(this.context.knex);
     if (this.outer?.isCompleted()) return;
-    const release = sql`release ${savepoint}`;
-    const statements = this.needsRollback ? [sql`rollback to ${savepoint}`, release] : [release];
-    const isUsable =
-      !(await hasAborted({ ...this.context, knex: ending }, error)) &&
-      (await this.endOrDestroy(ending, statements));
     // Unless Knex knows that the caller's transaction is over, its next statement would autocommit.
-    if (!isUsable && !this.connection.__knex__disposed) await root.rollback(error);
+    if (await hasAborted({ ...this.context, knex: ending }, error)) {
+      return void (await root.rollback(error));
+    }
+    const release = sql`release ${savepoint}`;
+    if (!this.needsRollback) {
+      // It fails if something else has aborted the transaction, which the caller then learns by itself.
+      await execute(ending, release, true).catch(() => undefined);
+      return;
+    }
+    const isUndone = await this.endOrDestroy(ending, [sql`rollback to ${savepoint}`, release]);
+    if (!isUndone && !this.transport.destroy) await root.rollback(error);
   }
 
   /**
@@ -187,21 +197,21 @@ class Attempt {
    * would be acknowledged and lost. It is then closed, and the server rolls back.
    */
   private async endOrDestroy(ending: Knex, statements: Sql[]): Promise<boolean> {
-    const { knex, dialect } = this.context;
+    const { destroy } = this.transport;
     let timer: NodeJS.Timeout | undefined;
     const timeout = new Promise<never>((_, reject) => {
-      if (!dialect.destroyConnection) return;
+      if (!destroy) return;
       timer = setTimeout(reject, ROLLBACK_TIMEOUT_MS, new Error('ROLLBACK has timed out.'));
     });
     try {
       for (const statement of statements) {
-        await Promise.race([execute(ending, statement, !this.needsRollback), timeout]);
+        await Promise.race([execute(ending, statement), timeout]);
       }
       return true;
     } catch (error) {
-      if (dialect.destroyConnection) {
+      if (destroy) {
         this.connection.__knex__disposed = error;
-        dialect.destroyConnection(knex, this.connection);
+        destroy();
       }
       return false;
     } finally {

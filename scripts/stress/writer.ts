@@ -155,8 +155,10 @@ async function trashOrRestore(
 function burstOfInserts(): Operation[] {
   const [options, tenant] = [pick(job.tables), pick(TENANTS)];
   const ids = idsIn(options.table, tenant);
+  // Another build may not know the option.
+  const grouping = job.build ? options : { ...options, groupInserts: true };
   return Array<Operation>(BURST).fill(async (knex, entry) => {
-    const tree = new NestedSetRepository<Row>(knex, options).scoped({ tenant });
+    const tree = new NestedSetRepository<Row>(knex, grouping).scoped({ tenant });
     entry.inserts = [entry.operation];
     note(entry);
     const parent = pick([null, ...ids.slice(0, 3), ...ids.slice(-3)]);

@@ -222,3 +222,31 @@ testOnServers(
     expect(await shapeOf(all)).toBe(ends ? 'a' : 'a b');
   },
 );
+
+testIf(family === 'postgres')(
+  'a write in a transaction that something else aborts keeps the connection',
+  async () => {
+    const tree = await db.createTree();
+    const knex = db.connect({ pool: { min: 1, max: 1 } });
+    const session = async () => (await knex.raw('select pg_backend_pid() as id')).rows;
+    const before = await session();
+    const outcome = knex.transaction((trx) =>
+      via(trx, tree, { hooks: { beforeAdd: () => trx.raw('select 1 / 0') } }).insert({ name: 'a' }),
+    );
+    await expect(outcome).rejects.toMatchObject({ code: '22012' });
+    expect(await session()).toEqual(before);
+  },
+);
+
+testIf(family === 'sqlite')(
+  'a write that cannot begin leaves a raw transaction as it was',
+  async () => {
+    const tree = await db.createTree();
+    await plant(tree, 'a');
+    await db.knex.raw('begin');
+    await db.knex(tree.config.table).update({ name: 'A' });
+    await databaseRefuses(tree.insert({ name: 'b' }), /within a transaction/);
+    await db.knex.raw('commit');
+    expect(await shapeOf(tree)).toBe('A');
+  },
+);

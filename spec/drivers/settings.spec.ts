@@ -208,3 +208,15 @@ testIf(family === 'postgres')('a value that pg cannot send fails its write alone
   await tree.insert({ name: 'b' }, { parent: a });
   expect(await shapeOf(tree)).toBe('a(b)');
 });
+
+testIf(family === 'postgres')(
+  "a write does not wait for Jest's fake timers",
+  async () => {
+    const tree = via(db.connect({ pool: { min: 1, max: 1 } }), await db.createTree());
+    await plant(tree, 'a');
+    jest.useFakeTimers();
+    await tree.insert({ name: 'b' }).finally(() => jest.useRealTimers());
+    expect(await shapeOf(tree)).toBe('a b');
+  },
+  10_000,
+);

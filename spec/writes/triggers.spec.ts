@@ -14,7 +14,7 @@ import {
   triggerThatSkips,
   useRawTables,
 } from '../support/schema';
-import { failsWith, idByLetter, names, plant, shapeOf } from '../support/shapes';
+import { databaseRefuses, failsWith, idByLetter, names, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
 const { create, run, adopt, refuses, stateOf } = useRawTables(db);
@@ -153,6 +153,26 @@ describe('a write that the database carries out only in part is rolled back', ()
     await refuses(table, () => tree.insertTree([{ name: 'x' }]), 'INVALID_INPUT', /"id"/);
   });
 });
+
+testIf(family === 'sqlite').each<[string, string, Write]>([
+  ['update', 'a removal', (tree) => tree.remove(2)],
+  ['delete', 'a removal', (tree) => tree.remove(2)],
+  ['update', 'a move', (tree) => tree.move(2, { parent: 4 })],
+  ['insert', 'an insert', (tree) => tree.insert({ id: 9 }, { parent: 2 })],
+])(
+  'if a trigger on %s ends the transaction, nothing of %s is committed',
+  async (event, _, write) => {
+    const table = await create(`(${LINKED})`, LINKED_ROWS);
+    const tree = await adopt({ table, childrenCountColumn: 'kids', touchColumn: 'seen' });
+    await run(
+      table,
+      `create trigger @_ends before ${event} on @ begin select raise(rollback, 'frozen'); end`,
+    );
+    const before = await db.dump(table);
+    await databaseRefuses(write(tree), /frozen/);
+    expect(await db.dump(table)).toEqual(before);
+  },
+);
 
 describe('PostgreSQL', () => {
   testIf(family === 'postgres')(

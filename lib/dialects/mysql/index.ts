@@ -191,7 +191,6 @@ export const mysql: Dialect = {
     }
     return execute(knex, sql`start transaction`);
   },
-  destroyConnection: (_, connection) => (connection as { destroy(): void }).destroy(),
   onConflict: () => sql`on duplicate key update`,
 
   batchTable(columns, rows) {

@@ -1,16 +1,16 @@
 import type { Knex } from 'knex';
-import type { Query } from '../../sql';
+import { isWrite, type Query } from '../../sql';
 import type { FailedStatement, Transport } from '../dialect';
 import { serverOf } from './server';
 
 /** MariaDB runs a compound statement without `multipleStatements`. MySQL has none outside routines. */
 export async function transport(knex: Knex, connection: object): Promise<Transport> {
-  if (!(await serverOf(knex, connection)).isMariadb) return {};
-  return { sendTogether: (queries) => sendCompound(knex, connection, queries) };
+  const destroy = (): void => (connection as { destroy(): void }).destroy();
+  if (!(await serverOf(knex, connection)).isMariadb) return { destroy };
+  return { destroy, sendTogether: (queries) => sendCompound(knex, connection, queries) };
 }
 
 const isRead = ({ method, sql }: Query): boolean => method === 'select' && !/ into @\w+$/.test(sql);
-const isWrite = ({ method }: Query): boolean => ['insert', 'update', 'del'].includes(method);
 
 async function sendCompound(
   knex: Knex,

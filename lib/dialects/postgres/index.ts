@@ -1,4 +1,3 @@
-import type { Knex } from 'knex';
 import { powerOfTen } from '../../intervals/space';
 import { all, execute, integer, join, Sql, sql } from '../../sql';
 import {
@@ -148,10 +147,6 @@ export const postgres: Dialect = {
   transport,
   begin: (knex, isSnapshot) =>
     execute(knex, isSnapshot ? sql`begin isolation level repeatable read` : sql`begin`),
-  // pg cuts the socket if a query is under way.
-  destroyConnection(knex, connection) {
-    (knex.client as Knex.Client).destroyRawConnection(connection).catch(() => undefined);
-  },
   onConflict: onConflictDoUpdate,
 
   batchTable(columns, rows) {

@@ -22,6 +22,8 @@ type PgQueryClass = new (config: object, callback: Callback) => PgQuery;
 
 interface PgClient {
   connection?: Wire;
+  /** Set by pg-native. */
+  native?: unknown;
   pipeline?: boolean;
   getTypeParser(oid: number, format?: string): unknown;
   query(submittable: object): unknown;
@@ -31,17 +33,22 @@ export function transport(knex: Knex, connection: object): Transport {
   const client = knex.client as {
     driver?: { Query?: PgQueryClass };
     _query(connection: object, query: Query): Promise<unknown>;
+    destroyRawConnection(connection: object): Promise<unknown>;
   };
   const pgClient = connection as PgClient;
   const QueryClass = client.driver?.Query;
-  // PGlite and pg-native do not speak the protocol through pg.
-  if (!QueryClass || !pgClient.connection?.parse) return {};
+  // pg cuts the socket if a query is under way.
+  const destroy = (): void => void client.destroyRawConnection(connection).catch(() => undefined);
+  // PGlite is embedded, and pg-native does not speak the protocol through pg.
+  if (!pgClient.connection?.parse) return pgClient.native ? { destroy } : {};
+  if (!QueryClass) return { destroy };
   if (!pgClient.pipeline) {
-    return { sendTogether: (queries) => sendBeforeOneSync(pgClient, QueryClass, queries) };
+    return { destroy, sendTogether: (queries) => sendBeforeOneSync(pgClient, QueryClass, queries) };
   }
 
   // Such a client pipelines plain queries by itself. After an error, the transaction refuses the rest.
   return {
+    destroy,
     async sendTogether(queries): Promise<FailedStatement | undefined> {
       const answers = await Promise.allSettled(
         queries.map((each) => client._query(connection, each)),
@@ -50,6 +57,11 @@ export function transport(knex: Knex, connection: object): Transport {
       return at < 0 ? undefined : { at, error: (answers[at] as PromiseRejectedResult).reason };
     },
   };
+}
+
+/** A query sends its own Sync, and before pg 8.4 does so when it has its answer. */
+function withoutSync(wire: Wire): Wire {
+  return Object.assign(Object.create(wire) as Wire, { sync(): void {} });
 }
 
 /** The server answers only at the Sync, and after an error it skips everything up to that. */
@@ -78,10 +90,9 @@ function sendBeforeOneSync(
           failure ?? (error ? { at: Math.min(answered, parts.length - 1), error } : undefined),
         ),
       submit(wire: Wire): void {
-        const withoutSync = Object.assign(Object.create(wire) as Wire, { sync(): void {} });
         wire.stream.cork?.();
         // A value that pg cannot convert fails here.
-        for (const part of parts) if (!failure) part.prepare(withoutSync);
+        for (const part of parts) if (!failure) part.prepare(withoutSync(wire));
         wire.sync();
         wire.stream.uncork?.();
       },
@@ -90,7 +101,7 @@ function sendBeforeOneSync(
       handleDataRow: (message: unknown): void => parts[answered].handleDataRow(message),
       handleCommandComplete(message: unknown, wire: Wire): void {
         const part = parts[answered++];
-        part.handleCommandComplete(message, wire);
+        part.handleCommandComplete(message, withoutSync(wire));
         part.handleReadyForQuery(wire);
       },
       handleError: (error: unknown): void => batch.callback(error),
