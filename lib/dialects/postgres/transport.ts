@@ -6,6 +6,8 @@ import type { FailedStatement, Transport } from '../dialect';
 interface Wire {
   stream: { cork?(): void; uncork?(): void };
   parse?: unknown;
+  /** Before pg 8.2, one buffer that each message overwrites, so that none can be held back. */
+  writer?: unknown;
   sync(): void;
 }
 
@@ -41,7 +43,7 @@ export function transport(knex: Knex, connection: object): Transport {
   const destroy = (): void => void client.destroyRawConnection(connection).catch(() => undefined);
   // PGlite is embedded, and pg-native does not speak the protocol through pg.
   if (!pgClient.connection?.parse) return pgClient.native ? { destroy } : {};
-  if (!QueryClass) return { destroy };
+  if (!QueryClass || pgClient.connection.writer) return { destroy };
   if (!pgClient.pipeline) {
     return { destroy, sendTogether: (queries) => sendBeforeOneSync(pgClient, QueryClass, queries) };
   }
