@@ -55,6 +55,7 @@ test("Knex's events announce each statement by its kind, and answer each", async
       'delete del',
       'insert insert',
       'select select',
+      ...(family === 'mysql' ? ['show select'] : []),
       'update update',
     ].sort(),
   );

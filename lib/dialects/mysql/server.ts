@@ -3,6 +3,7 @@ import { selectRows, sql } from '../../sql';
 
 export interface Server {
   isMariadb: boolean;
+  isGalera: boolean;
   /** As one number: 10.6.2 is 100602. */
   version: number;
 }
@@ -14,13 +15,23 @@ export async function serverOf(knex: Knex, connection?: object): Promise<Server>
   const settings = (knex.client as Knex.Client).config;
   const known = servers.get(settings);
   if (known) return known;
+  const asked = connection ? onConnection(knex, connection) : knex;
   // Only MariaDB reads the comment.
   const [row] = await selectRows<{ version: string }>(
-    connection ? onConnection(knex, connection) : knex,
+    asked,
     sql`select version() as version /*M! , 1 as mariadb */`,
   );
   const [major, minor, patch] = row.version.split('.').map((part) => parseInt(part));
-  const server = { isMariadb: 'mariadb' in row, version: major * 10_000 + minor * 100 + patch };
+  // SHOW does not mind a variable that this build lacks.
+  const [wsrep] = await selectRows<{ Value: string } | undefined>(
+    asked,
+    sql`show global variables like 'wsrep_on'`,
+  );
+  const server = {
+    isMariadb: 'mariadb' in row,
+    isGalera: wsrep?.Value === 'ON',
+    version: major * 10_000 + minor * 100 + patch,
+  };
   servers.set(settings, server);
   return server;
 }

@@ -6,7 +6,9 @@ import { serverOf } from './server';
 /** MariaDB runs a compound statement without `multipleStatements`. MySQL has none outside routines. */
 export async function transport(knex: Knex, connection: object): Promise<Transport> {
   const destroy = (): void => (connection as { destroy(): void }).destroy();
-  if (!(await serverOf(knex, connection)).isMariadb) return { destroy };
+  const { isMariadb, isGalera } = await serverOf(knex, connection);
+  // If Galera aborts a compound statement for a conflict, the answer may be malformed.
+  if (!isMariadb || isGalera) return { destroy };
   return { destroy, sendTogether: (queries) => sendCompound(knex, connection, queries) };
 }
 
