@@ -1,7 +1,7 @@
 import { listIds, NestedSetError } from '../errors';
 import { showScope } from '../input/scope';
 import type { ParsedValues } from '../input/values';
-import type { ForestContext, LockedContext, TreeContext } from '../queries/context';
+import type { LockedContext, TreeContext } from '../queries/context';
 import { selectFrom } from '../queries/selection';
 import { selectRecords } from '../rows/select-records';
 import { ALWAYS, isKnexSql, sql, type Sql } from '../sql';
@@ -9,17 +9,13 @@ import { inBatches } from './batches';
 
 const BATCH_IDS = 5000;
 
-/** A unique key on the scope and the id lets an id repeat wherever a scope value is NULL. */
-export function keyMissesRepeats({ forest }: ForestContext): boolean {
-  return forest.includes(null);
-}
-
 /** Runs after new rows are stored, so that a constraint that does cover them has its say first. */
 export async function assertIdsDoNotRepeat(
   locked: LockedContext,
   inserted: readonly ParsedValues[],
 ): Promise<void> {
-  if (!keyMissesRepeats(locked)) return;
+  // A unique key on the scope and the id lets an id repeat only where a scope value is NULL.
+  if (!locked.forest.includes(null)) return;
   const given = inserted.flatMap(({ id }) =>
     id === undefined || id === null || isKnexSql(id) ? [] : String(id),
   );

@@ -28,6 +28,8 @@ import { inWriteQueue, type Turn } from './write-queue';
 /** Gets a context for each of its subjects. */
 type Write<Result> = (forests: LockedContext[]) => Promise<Result>;
 
+type WriteOptions = Pick<TransactionOptions, 'needsKnexTransaction'>;
+
 /** Runs a write atomically, under the lock of its subject's forest. */
 export function withWriteLock<Result>(
   context: TreeContext,
@@ -45,7 +47,7 @@ export async function withWriteLocks<Result>(
   context: TreeContext,
   subjects: Subjects,
   write: Write<Result>,
-  options: TransactionOptions = {},
+  options: WriteOptions = {},
 ): Promise<Result> {
   // A caller's transaction has its connection already, and may hold the lock that the queue waits for.
   if (context.knex.isTransaction) {
@@ -74,7 +76,7 @@ export function writeInTurn<Result>(
   subjects: Subjects,
   { forests, startedAt }: Turn,
   write: Write<Result>,
-  options: TransactionOptions = {},
+  options: WriteOptions = {},
 ): Promise<Result> {
   const attempt = async (isRetry: boolean): Promise<Result> => {
     const unkeptCounter = await checkOptionsOnce(context);
@@ -103,7 +105,7 @@ function tryWrite<Result>(
   subjects: Subjects,
   expected: ScopeValues[] | undefined,
   write: Write<Result>,
-  options: TransactionOptions,
+  options: WriteOptions,
 ): Promise<Result> {
   const { hooks } = context.config;
   const hasHooks = Object.keys(hooks).length > 0;

@@ -7,7 +7,7 @@ import { serverOf } from './server';
 export async function transport(knex: Knex, connection: object): Promise<Transport> {
   const destroy = (): void => (connection as { destroy(): void }).destroy();
   const { isMariadb, isGalera } = await serverOf(knex, connection);
-  // If Galera aborts a compound statement for a conflict, the answer may be malformed.
+  // Under conflicts between nodes, Galera can give a compound statement a malformed answer.
   if (!isMariadb || isGalera) return { destroy };
   return { destroy, sendTogether: (queries) => sendCompound(knex, connection, queries) };
 }
