@@ -1,6 +1,7 @@
 export { defineNestedSet } from './core/config';
 export { NestedSetError, type NestedSetErrorCode } from './core/errors';
 export type * from './core/types';
+export { wholeForest } from './core/whole-forest';
 export { addHierarchy } from './migrations/add-hierarchy';
 export { removeHierarchy } from './migrations/remove-hierarchy';
 export {

@@ -26,7 +26,10 @@ import type {
   NodeRef,
   Nodes,
   QueryOptions,
+  Scope,
+  WholeForest,
 } from './core/types';
+import { wholeForest } from './core/whole-forest';
 import { inInterval } from './queries/conditions';
 import { scopedTable } from './queries/forest';
 import {
@@ -54,32 +57,31 @@ import { parseScope } from './table/scope';
 export function rootsQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node: NodeRef | undefined,
-  options: QueryOptions<Row> & CountOptions & { withChildCount: true },
+  node: NodeRef | WholeForest,
+  options: QueryOptions<Row> & { withChildCount: true },
 ): NodeQuery<Row & ChildCount>;
 export function rootsQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node: NodeRef,
+  unused: undefined,
+  options: QueryOptions<Row> & { withChildCount: true },
+): NodeQuery<Row & ChildCount>;
+export function rootsQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node: NodeRef | WholeForest,
   options?: QueryOptions<Row> & CountOptions,
 ): NodeQuery<Row>;
 export function rootsQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node?: undefined,
-  options?: QueryOptions<Row> & CountOptions,
-): NodeQuery<Row>;
-/** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-export function rootsQuery<Row extends object = AnyRow>(
-  knex: Knex,
-  config: NestedSetOptions<Row>,
-  node?: NodeRef,
+  unused?: undefined,
   options?: QueryOptions<Row> & CountOptions,
 ): NodeQuery<Row>;
 export function rootsQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node?: NodeRef,
+  node: unknown = wholeForest,
   options?: QueryOptions<Row> & CountOptions,
 ): NodeQuery<Row> {
   const [context, rest] = prepare('roots', knex, config, options, arguments);
@@ -191,7 +193,8 @@ export function descendantsQuery<Row extends object = AnyRow>(
 }
 
 /**
- * The childless descendants of one node or many. Without a node, the childless nodes of the forest.
+ * The childless descendants of one node or many. For `wholeForest`, or without a third argument, the
+ * childless nodes of the forest.
  *
  * @example
  * await leavesQuery(knex, tree.config, node).count();
@@ -199,35 +202,26 @@ export function descendantsQuery<Row extends object = AnyRow>(
 export function leavesQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node: Nodes,
+): NodeQuery<Row>;
+export function leavesQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node: Nodes | WholeForest,
   options?: QueryOptions<Row>,
 ): NodeQuery<Row>;
 export function leavesQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node?: undefined,
-  options?: QueryOptions<Row>,
-): NodeQuery<Row>;
-/** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-export function leavesQuery<Row extends object = AnyRow>(
-  knex: Knex,
-  config: NestedSetOptions<Row>,
-  node?: Nodes,
-  options?: QueryOptions<Row>,
-): NodeQuery<Row>;
-export function leavesQuery<Row extends object = AnyRow>(
-  knex: Knex,
-  config: NestedSetOptions<Row>,
-  node?: Nodes,
+  node?: unknown,
   options?: QueryOptions<Row>,
 ): NodeQuery<Row> {
   const [context] = prepare('leaves', knex, config, options, arguments);
-  return leaves(context, node) as NodeQuery<Row>;
+  return leaves(context, arguments.length > 2 ? node : wholeForest) as NodeQuery<Row>;
 }
 
 /**
- * Some nodes with their descendants, or without a node the whole forest. The rows are in preorder,
- * and each has its depth.
+ * Some nodes with their descendants, in preorder and each with its depth. `wholeForest`, or no third
+ * argument, gives every node.
  *
  * @example
  * await fullTreeQuery(knex, tree.config, node, { maxDepth: 3 });
@@ -235,36 +229,27 @@ export function leavesQuery<Row extends object = AnyRow>(
 export function fullTreeQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node: Nodes | undefined,
+): NodeQuery<Row>;
+export function fullTreeQuery<Row extends object = AnyRow>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  node: Nodes | WholeForest,
   options: DepthOptions<Row> & BranchReadOptions & { withChildCount: true },
 ): NodeQuery<Row & ChildCount>;
 export function fullTreeQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node: Nodes,
+  node: Nodes | WholeForest,
   options?: DepthOptions<Row> & BranchReadOptions,
 ): NodeQuery<Row>;
 export function fullTreeQuery<Row extends object = AnyRow>(
   knex: Knex,
   config: NestedSetOptions<Row>,
-  node?: undefined,
-  options?: DepthOptions<Row> & BranchReadOptions,
-): NodeQuery<Row>;
-/** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-export function fullTreeQuery<Row extends object = AnyRow>(
-  knex: Knex,
-  config: NestedSetOptions<Row>,
-  node?: Nodes,
-  options?: DepthOptions<Row> & BranchReadOptions,
-): NodeQuery<Row>;
-export function fullTreeQuery<Row extends object = AnyRow>(
-  knex: Knex,
-  config: NestedSetOptions<Row>,
-  node?: Nodes,
+  node?: unknown,
   options?: DepthOptions<Row> & BranchReadOptions,
 ): NodeQuery<Row> {
   const [context, rest] = prepare('fullTree', knex, config, options, arguments);
-  return fullTree(context, node, rest) as NodeQuery<Row>;
+  return fullTree(context, arguments.length > 2 ? node : wholeForest, rest) as NodeQuery<Row>;
 }
 
 /**
@@ -282,7 +267,7 @@ export function moveBranchQuery<Row extends object = AnyRow>(
   options: MoveBranchOptions<Row>,
 ): Knex.QueryBuilder<Row, number> {
   assertNoSurplus('moveBranchQuery', arguments, 4);
-  const context = createContext(knex, config, isRecord(options) ? options.scope : undefined);
+  const context = contextFor(knex, config, options);
   const { idColumn, scope, scale } = context.config;
   const bound = rule(
     'a decimal string',
@@ -336,6 +321,21 @@ function prepare<Row, Options extends QueryOptions<Row>>(
 ): [TreeContext, Partial<Options>] {
   assertNoSurplus(`${name}Query`, args, 4);
   const rules = { ...LIST_RULES[name], scope: anything, withDeleted: flag };
-  const { scope, withDeleted = false, ...rest } = checkOptions(`${name}Query`, given, rules);
-  return [{ ...createContext(knex, config, scope), withDeleted }, rest as Partial<Options>];
+  const { withDeleted = false, ...rest } = checkOptions(`${name}Query`, given, rules);
+  delete rest.scope;
+  return [{ ...contextFor(knex, config, given), withDeleted }, rest as Partial<Options>];
+}
+
+/** Only a scope that is left out means every forest. One that is undefined is a missing tenant. */
+function contextFor<Row>(
+  knex: Knex,
+  config: NestedSetOptions<Row>,
+  options: { scope?: Scope<Row> } | undefined,
+): TreeContext {
+  const context = createContext(knex, config, options?.scope);
+  if (context.forest || !isRecord(options) || !('scope' in options)) return context;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `Option "scope" needs a value for ${context.config.scope.join(', ')}, but is undefined. To see every forest, leave the option out.`,
+  );
 }

@@ -2,7 +2,7 @@ import { isAsyncFunction } from 'node:util/types';
 import type { Knex } from 'knex';
 import { requireDeletedColumn } from './core/config';
 import { NestedSetError } from './core/errors';
-import { assertNoSurplus, unlessIterating, withoutIteration } from './core/options';
+import { assertNoSurplus, withoutIteration } from './core/options';
 import type {
   AnyRow,
   BranchReadOptions,
@@ -47,7 +47,9 @@ import type {
   TrashOptions,
   Validation,
   Values,
+  WholeForest,
 } from './core/types';
+import { wholeForest } from './core/whole-forest';
 import {
   ancestors,
   children,
@@ -58,6 +60,7 @@ import {
   siblings,
   trashed,
 } from './queries/lists';
+import { nodeSet } from './queries/node-set';
 import { ancestorsOfMany, commonAncestor } from './reads/lineages';
 import { nested, selectOptions, toText } from './reads/nested';
 import { adjacentSibling, find, findOrFail, parent, root } from './reads/nodes';
@@ -75,6 +78,7 @@ import { stats } from './reads/stats';
 import { totals } from './reads/totals';
 import { validate } from './reads/validate';
 import { onDriverConnection } from './store/driver-connection';
+import { refuseTiedFields } from './subclass-fields';
 import { createContext, type TreeContext } from './table/context';
 import { optionsToOpen } from './table/open';
 import { parseScope, scopeKey, showScope } from './table/scope';
@@ -102,6 +106,15 @@ interface Untyped {
   readonly [Symbol.species]: never;
 }
 
+/** An optional key would also take the undefined of a failed look-up. */
+type WithDefinedNode<Options> = Options & {
+  [Key in keyof Options]: Key extends 'node'
+    ? NodeRef | WholeForest
+    : Key extends keyof TotalsOptions
+      ? unknown
+      : never;
+};
+
 /** `any`, as from a request's body, is taken for one node. */
 type RowsFor<Given, Row> = 0 extends 1 & Given ? Row : Row[];
 
@@ -109,17 +122,14 @@ type RowsFor<Given, Row> = 0 extends 1 & Given ? Row : Row[];
  * Reads and writes one tree table. It holds no state, so one instance serves a whole process.
  * `Names` tells the types which columns have been renamed, as in `{ depthColumn: 'level' }`.
  */
-// A method's last overload is its plain signature. The others differ from it only in what they
-// take from type parameters, which TypeScript ignores in an override. So a subclass may override
-// the plain signature alone. An overload that seems redundant is one that a union of methods or of
-// repositories has in common, and without which it could not be called.
+// The overloads for shaped rows take their result from type parameters, which TypeScript ignores in
+// an override. So a subclass may override a method with its plain signature alone.
 export class NestedSetRepository<
   Row extends object = AnyRow,
   Names extends ColumnNames = ColumnNames,
 > {
   /** The options, checked and completed; for the query functions and the in-memory helpers. */
   readonly config: NestedSetConfig<Row>;
-  // The name is fixed: another could collide with a member of an existing subclass.
   private tree: TreeContext;
 
   /**
@@ -164,9 +174,6 @@ export class NestedSetRepository<
    * @example
    * await knex.transaction((trx) => tree.transacting(trx).remove(node));
    */
-  transacting(trx: Knex.Transaction): this;
-  transacting<Connection extends Knex.Transaction | DriverConnection>(connection: Connection): this;
-  transacting(trx: Knex.Transaction): this;
   transacting(trx: Knex.Transaction | DriverConnection): this {
     const isKnex = (trx as Knex.Transaction | undefined)?.isTransaction;
     return this.copyWith({ knex: isKnex ? (trx as Knex) : onDriverConnection(this.tree, trx) });
@@ -208,9 +215,8 @@ export class NestedSetRepository<
    */
   roots<More = ChildCount>(options: Counting<CountOptions>): NodeQuery<Row & NoInfer<More>>;
   roots(options?: CountOptions): NodeQuery<Row>;
-  roots(): NodeQuery<Row>;
   roots(options?: CountOptions): NodeQuery<Row> {
-    return roots(this.tree, undefined, options);
+    return roots(this.tree, wholeForest, options);
   }
 
   /**
@@ -225,9 +231,8 @@ export class NestedSetRepository<
     options: Counting<ChildrenOptions>,
   ): NodeQuery<Row & NoInfer<More>>;
   children(nodes: Nodes, options?: ChildrenOptions): NodeQuery<Row>;
-  children(nodes: Nodes): NodeQuery<Row>;
   children(nodes: Nodes, options?: ChildrenOptions): NodeQuery<Row> {
-    return children(this.tree, nodes, unlessIterating(options));
+    return children(this.tree, nodes, options);
   }
 
   /**
@@ -268,40 +273,34 @@ export class NestedSetRepository<
   }
 
   /**
-   * A Knex builder for the childless descendants of one node or many. Without a node, for the
-   * childless nodes of the forest.
+   * A Knex builder for the childless descendants of one node or many. Without an argument, for
+   * the childless nodes of the forest.
    *
    * @example
    * await tree.leaves(node).pluck('id');
    */
-  leaves(node: NodeRef): NodeQuery<Row>;
-  leaves<Given extends Nodes>(nodes: Given): NodeQuery<Row>;
-  leaves<None extends undefined>(nodes?: None): NodeQuery<Row>;
-  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-  leaves(nodes?: Nodes): NodeQuery<Row>;
-  leaves(nodes?: Nodes): NodeQuery<Row> {
-    return leaves(this.tree, nodes);
+  leaves(): NodeQuery<Row>;
+  leaves(nodes: Nodes | WholeForest): NodeQuery<Row>;
+  leaves(nodes?: unknown): NodeQuery<Row> {
+    return leaves(this.tree, arguments.length > 0 ? nodes : wholeForest);
   }
 
   /**
-   * A Knex builder for some nodes with their descendants, or without a node for the whole forest.
-   * The rows are in preorder.
+   * A Knex builder for some nodes with their descendants, in preorder. `wholeForest`, or no argument,
+   * gives every node.
    *
    * @example
    * await tree.fullTree(node, { prune: (query) => query.where('name', 'Archive') });
    */
-  fullTree<Options extends Untyped>(nodes: Nodes | undefined, options: Options): NodeQuery<Row>;
+  fullTree(): NodeQuery<Row>;
+  fullTree<Options extends Untyped>(nodes: Nodes | WholeForest, options: Options): NodeQuery<Row>;
   fullTree<More = ChildCount>(
-    nodes: Nodes | undefined,
+    nodes: Nodes | WholeForest,
     options: Counting<BranchReadOptions>,
   ): NodeQuery<Row & NoInfer<More>>;
-  fullTree(node: NodeRef, options?: BranchReadOptions): NodeQuery<Row>;
-  fullTree<Given extends Nodes>(nodes: Given, options?: BranchReadOptions): NodeQuery<Row>;
-  fullTree<None extends undefined>(nodes?: None, options?: BranchReadOptions): NodeQuery<Row>;
-  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-  fullTree(nodes?: Nodes, options?: BranchReadOptions): NodeQuery<Row>;
-  fullTree(nodes?: Nodes, options?: BranchReadOptions): NodeQuery<Row> {
-    return fullTree(this.tree, nodes, options);
+  fullTree(nodes: Nodes | WholeForest, options?: BranchReadOptions): NodeQuery<Row>;
+  fullTree(nodes?: unknown, options?: BranchReadOptions): NodeQuery<Row> {
+    return fullTree(this.tree, arguments.length > 0 ? nodes : wholeForest, options);
   }
 
   /**
@@ -335,17 +334,15 @@ export class NestedSetRepository<
   }
 
   /**
-   * The root above a node, or the node itself if it is a root. Without a node, the first root.
+   * The root above a node, or the node itself if it is a root. Without an argument, the first root.
    *
    * @example
    * const top = await tree.root(node);
    */
-  root(node: NodeRef): Promise<Row | undefined>;
-  root<None extends undefined>(node?: None): Promise<Row | undefined>;
-  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-  root(node?: NodeRef): Promise<Row | undefined>;
-  async root(node?: NodeRef): Promise<Row | undefined> {
-    return root(this.tree, node) as Promise<Row | undefined>;
+  root(): Promise<Row | undefined>;
+  root(node: NodeRef | WholeForest): Promise<Row | undefined>;
+  async root(node?: unknown): Promise<Row | undefined> {
+    return root(this.tree, arguments.length > 0 ? node : wholeForest) as Promise<Row | undefined>;
   }
 
   /**
@@ -387,19 +384,16 @@ export class NestedSetRepository<
   ancestorsOfMany<Id = IdOf<Row, Names>>(
     nodes: readonly (NodeRef & (IdOf<Row, Names> | Row))[],
     options?: { includeSelf?: boolean },
-  ): Promise<Map<NoInfer<Id>, Row[]> & Map<NodeId, Row[]>>;
+  ): Promise<Map<NoInfer<Id>, Row[]>>;
   ancestorsOfMany(
     nodes: readonly NodeRef[],
     options?: { includeSelf?: boolean },
   ): Promise<Map<NodeId, Row[]>>;
-  ancestorsOfMany(nodes: readonly NodeRef[]): Promise<Map<NodeId, Row[]>>;
   async ancestorsOfMany(
     nodes: readonly unknown[],
     options?: { includeSelf?: boolean },
   ): Promise<Map<NodeId, Row[]>> {
-    return ancestorsOfMany(this.tree, nodes, unlessIterating(options)) as Promise<
-      Map<NodeId, Row[]>
-    >;
+    return ancestorsOfMany(this.tree, nodes, options) as Promise<Map<NodeId, Row[]>>;
   }
 
   /**
@@ -450,17 +444,17 @@ export class NestedSetRepository<
    * const totals = await tree.totals(knex('products'), { by: 'category_id', sum: 'price' });
    * console.log(totals.get(node.id)?.total);
    */
-  totals(
+  totals<Options extends TotalsOptions & { sum: string }>(
     source: Knex.QueryBuilder,
-    options: TotalsOptions & { sum: string },
+    options: WithDefinedNode<Options>,
   ): Promise<Map<IdOf<Row, Names>, Total<string>>>;
-  totals(
+  totals<Options extends TotalsOptions & { sum?: undefined }>(
     source: Knex.QueryBuilder,
-    options: TotalsOptions & { sum?: undefined },
+    options: WithDefinedNode<Options>,
   ): Promise<Map<IdOf<Row, Names>, Total>>;
-  totals(
+  totals<Options extends TotalsOptions>(
     source: Knex.QueryBuilder,
-    options: TotalsOptions,
+    options: WithDefinedNode<Options>,
   ): Promise<Map<IdOf<Row, Names>, Total<number | string>>>;
   async totals(
     source: Knex.QueryBuilder,
@@ -568,35 +562,33 @@ export class NestedSetRepository<
   }
 
   /**
-   * The nodes, or without a node every root, each with its descendants in `children` arrays.
+   * The nodes, each with its descendants in `children` arrays. `wholeForest`, or no argument, gives
+   * every root.
    *
    * @example
    * const menu = await tree.nested(node, { select: ['id', 'name'], maxDepth: 2 });
    */
+  nested(): Promise<Nested<Row>[]>;
   nested<Options extends Untyped>(
-    nodes: Nodes | undefined,
+    nodes: Nodes | WholeForest,
     options: Options,
   ): Promise<Nested<Row>[]>;
   nested<Column extends ColumnOf<Row>, Chosen = Pick<Row, Column> & ChildCount>(
-    nodes: Nodes | undefined,
+    nodes: Nodes | WholeForest,
     options: Counting<WholeRows<Row>> & { select: readonly Column[] },
   ): Promise<Nested<NoInfer<Chosen>>[]>;
   nested<Column extends ColumnOf<Row>, Chosen = Pick<Row, Column>>(
-    nodes: Nodes | undefined,
+    nodes: Nodes | WholeForest,
     options: WholeRows<Row> & { select: readonly Column[] },
   ): Promise<Nested<NoInfer<Chosen>>[]>;
   nested<More = ChildCount>(
-    nodes: Nodes | undefined,
+    nodes: Nodes | WholeForest,
     options: Counting<WholeRows<Row>>,
   ): Promise<Nested<Row & NoInfer<More>>[]>;
-  nested<Given extends Nodes>(nodes: Given, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
-  nested<None extends undefined>(nodes?: None, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
-  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-  nested(nodes?: Nodes, options?: { maxDepth?: number }): Promise<Nested<Row>[]>;
-  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-  nested(nodes?: Nodes, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
-  async nested(nodes?: Nodes, options?: WholeRows<Row>): Promise<Nested<Row>[]> {
-    return nested(this.tree, nodes, options) as Promise<Nested<Row>[]>;
+  nested(nodes: Nodes | WholeForest, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
+  async nested(nodes?: unknown, options?: WholeRows<Row>): Promise<Nested<Row>[]> {
+    const given = arguments.length > 0 ? nodes : wholeForest;
+    return nested(this.tree, given, options) as Promise<Nested<Row>[]>;
   }
 
   /**
@@ -606,29 +598,22 @@ export class NestedSetRepository<
    * @example
    * const choices = await tree.selectOptions({ label: 'name', moving: node });
    */
-  selectOptions<Id = IdOf<Row, Names>>(
-    options?: ChoiceOptions<Row>,
-  ): Promise<SelectOption<NoInfer<Id>>[] & SelectOption[]>;
-  selectOptions(options?: { moving?: NodeRef }): Promise<SelectOption[]>;
-  selectOptions(options?: ChoiceOptions<Row>): Promise<SelectOption[]>;
-  async selectOptions(options?: ChoiceOptions<Row>): Promise<SelectOption[]> {
-    return selectOptions(this.tree, options as ChoiceOptions);
+  async selectOptions(options?: ChoiceOptions<Row>): Promise<SelectOption<IdOf<Row, Names>>[]> {
+    return selectOptions(this.tree, options as ChoiceOptions) as Promise<
+      SelectOption<IdOf<Row, Names>>[]
+    >;
   }
 
   /**
-   * The nodes, or without a node every root, drawn as an indented text.
+   * The nodes, drawn as an indented text. `wholeForest`, or no argument, draws every root.
    *
    * @example
    * console.log(await tree.toText(node, { label: 'name' }));
    */
-  toText<Given extends Nodes>(nodes: Given, options?: TextOptions<Row>): Promise<string>;
-  toText<None extends undefined>(nodes?: None, options?: TextOptions<Row>): Promise<string>;
-  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-  toText(nodes?: Nodes, options?: { maxDepth?: number }): Promise<string>;
-  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-  toText(nodes?: Nodes, options?: TextOptions<Row>): Promise<string>;
-  async toText(nodes?: Nodes, options?: TextOptions<Row>): Promise<string> {
-    return toText(this.tree, nodes, options as TextOptions);
+  toText(): Promise<string>;
+  toText(nodes: Nodes | WholeForest, options?: TextOptions<Row>): Promise<string>;
+  async toText(nodes?: unknown, options?: TextOptions<Row>): Promise<string> {
+    return toText(this.tree, arguments.length > 0 ? nodes : wholeForest, options as TextOptions);
   }
 
   /**
@@ -669,22 +654,24 @@ export class NestedSetRepository<
 
   /**
    * Moves a node with all its descendants, and returns its stored row. A list of nodes ends up side
-   * by side, in the order given. A childless row that has no bounds yet gets its first place.
+   * by side in the order given, and those of a query for ids in tree order.
+   * A childless row that has no bounds yet gets its first place.
    * Throws `INVALID_MOVE` if the position lies inside the node's own branch.
    *
    * @example
    * await tree.move(node, { parent: 9, index: 0 });
    * await tree.move([4, 5], { after: node });
    */
-  move<Given extends readonly NodeRef[]>(
+  move<Given extends readonly NodeRef[] | Knex.QueryBuilder>(
     nodes: Given,
     position: Position<Row>,
     options?: MoveOptions,
   ): Promise<RowsFor<Given, Row>>;
   move(node: NodeRef, position: Position<Row>, options?: MoveOptions): Promise<Row>;
   async move(nodes: unknown, position: Position<Row>, options?: MoveOptions): Promise<unknown> {
-    return Array.isArray(nodes)
-      ? moveNodes(this.tree, nodes, position, options)
+    const many = nodeSet(this.tree, nodes);
+    return many
+      ? moveNodes(this.tree, many, position, options)
       : moveNode(this.tree, nodes, position, options);
   }
 
@@ -767,7 +754,7 @@ export class NestedSetRepository<
 
   /**
    * Makes the forest, or what lies under `parent`, look like a nested list, all or nothing. Entries
-   * without a known id are inserted. Edits made since the list was read are overwritten.
+   * without an id are inserted. Edits made since the list was read are overwritten.
    *
    * @example
    * await tree.sync([{ id: 4, name: 'Tea', children: [{ name: 'Green' }] }], { missing: 'keep' });
@@ -777,28 +764,27 @@ export class NestedSetRepository<
   }
 
   /**
-   * Deletes one node or a list of them for good, trashed ones too. `dependent` says what becomes of
+   * Deletes one node or many for good, trashed ones too. `dependent` says what becomes of
    * the children. Returns the number of rows deleted.
    *
    * @example
    * await tree.remove(node, { dependent: 'promote' });
+   * await tree.remove(tree.leaves().where('name', 'Draft').select('id'));
    */
-  async remove(nodes: NodeRef | readonly NodeRef[], options?: RemoveOptions): Promise<number> {
+  async remove(nodes: Nodes, options?: RemoveOptions): Promise<number> {
     return removeNodes(this.tree, nodes, options);
   }
 
   /**
-   * Marks one node or a list of them as deleted, and leaves them in their place. Their descendants go
+   * Marks one node or many as deleted, and leaves them in their place. Their descendants go
    * along, unless `dependent` says otherwise. Returns the number of rows marked. Needs the option `deletedColumn`.
    *
    * @example
    * await tree.trash(node);
    * await tree.trash([4, 5], { dependent: 'promote' });
    */
-  trash(nodes: NodeRef | readonly NodeRef[], options?: TrashOptions): Promise<number>;
-  trash(node: NodeRef): Promise<number>;
-  async trash(nodes: unknown, options?: TrashOptions | null): Promise<number> {
-    return trash(this.tree, nodes, unlessIterating(options) ?? undefined);
+  async trash(nodes: Nodes, options?: TrashOptions): Promise<number> {
+    return trash(this.tree, nodes, options);
   }
 
   /**
@@ -870,17 +856,16 @@ export class NestedSetRepository<
   }
 
   /**
-   * Spreads the bounds evenly inside a node, or over the forest. Returns the number of nodes there.
+   * Spreads the bounds evenly inside a node, or without an argument over the forest. Returns the
+   * number of nodes there.
    *
    * @example
    * await tree.rebalance(node);
    */
-  rebalance(node: NodeRef): Promise<number>;
-  rebalance<None extends undefined>(node?: None): Promise<number>;
-  /** @deprecated A node that is undefined means the whole forest. Get it from `findOrFail`. */
-  rebalance(node?: NodeRef): Promise<number>;
-  async rebalance(node?: NodeRef): Promise<number> {
-    return rebalance(this.tree, node);
+  rebalance(): Promise<number>;
+  rebalance(node: NodeRef | WholeForest): Promise<number>;
+  async rebalance(node?: unknown): Promise<number> {
+    return rebalance(this.tree, arguments.length > 0 ? node : wholeForest);
   }
 
   /**
@@ -901,6 +886,7 @@ export class NestedSetRepository<
   private copyWith(change: Partial<TreeContext>): this {
     const other = Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this);
     other.tree = { ...this.tree, ...change };
+    refuseTiedFields(other, NestedSetRepository);
     return other;
   }
 }

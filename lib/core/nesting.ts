@@ -18,7 +18,13 @@ interface Placed {
 export function placeOf(row: object, config: NestedSetConfig, at: number = 0): Placed | undefined {
   const lft = parseDecimal(field(row, config.leftColumn));
   const rgt = parseDecimal(field(row, config.rightColumn));
-  return lft && rgt && { at, forest: scopeText(row, config), lft, rgt };
+  if (!lft || !rgt) return undefined;
+  const absent = config.scope.filter((column) => !(keyOf(row, column) in row));
+  if (absent.length === 0) return { at, forest: scopeText(row, config), lft, rgt };
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `Bounds repeat from one scope to the next, so these rows need their scope to be compared. Select these columns too: ${absent.join(', ')}.`,
+  );
 }
 
 /** The nearest row that encloses each row, for those that have bounds. */

@@ -91,7 +91,6 @@ export function checkOptions<Options>(
 export function assertNoSurplus(where: string, args: ArrayLike<unknown>, count: number): void {
   if (args.length <= count) return;
   const given = withoutIteration(Array.from(args));
-  if (count <= 1 && given.slice(count).every(isIterationExtra)) return;
   for (const surplus of given.slice(count)) {
     if (isRecord(surplus) && Object.keys(surplus).length > 0) checkOptions(where, surplus, {});
     if (
@@ -121,16 +120,6 @@ export function withoutIteration(args: unknown[]): unknown[] {
         Object.hasOwn(collection, key) &&
         (collection as Record<string, unknown>)[key] === element;
   return isElement ? args.slice(0, -2) : args;
-}
-
-/** `Array.from` and the `map` of several libraries add only an index, and a stream's adds `{ signal }`. */
-function isIterationExtra(value: unknown): boolean {
-  return Number.isInteger(value) || (isRecord(value) && Object.keys(value).join() === 'signal');
-}
-
-/** Ignores what an iteration passes where the options would be. */
-export function unlessIterating<Options>(options: Options): Options | undefined {
-  return isIterationExtra(options) ? undefined : options;
 }
 
 export const orderRule: Rule = rule('a column, { column, order }, or a list of them', (value) =>

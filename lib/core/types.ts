@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import type { wholeForest } from './whole-forest';
 
 export type AnyRow = Record<string, unknown>;
 export type ColumnOf<Row> = keyof Row & string;
@@ -16,6 +17,8 @@ export type NodeRef = NodeId | (object & SingleValue) | (AnyRow & SingleValue);
 
 /** One node, a list of them, or a Knex builder that selects one column of ids. */
 export type Nodes = NodeRef | readonly NodeRef[] | Knex.QueryBuilder;
+
+export type WholeForest = typeof wholeForest;
 
 /**
  * The names of the tree's own columns, for types. `typeof options` will do, if those are `as
@@ -63,7 +66,13 @@ export type SyncEntry<Row = AnyRow> = {
 export type Nested<Row = AnyRow> = Row & { children: Nested<Row>[] };
 
 /** An unexecuted Knex builder over whole rows. */
-export type NodeQuery<Row extends object = AnyRow> = Knex.QueryBuilder<Row, Row[]>;
+export interface NodeQuery<Row extends object = AnyRow> extends Knex.QueryBuilder<Row, Row[]> {
+  del<Result>(this: CannotDelete, ...args: unknown[]): Result;
+  delete<Result>(this: CannotDelete, ...args: unknown[]): Result;
+}
+
+/** No builder is of this type, so the compiler shows the text to whoever calls `del`. */
+type CannotDelete = "A list cannot delete rows. Use remove(list.select('id')).";
 
 type PositionKey = 'parent' | 'index' | 'sortBy' | 'direction' | 'before' | 'after';
 type Only<Keys> = Keys & { [Key in Exclude<PositionKey, keyof Keys>]?: never };
@@ -317,12 +326,15 @@ export interface ChoiceOptions<Row = AnyRow> extends PruneOptions, SortOptions<R
 }
 
 export interface TotalsOptions {
-  /** The source's column of node ids. */
-  by: string;
+  /**
+   * The source's column of node ids. Where ids may repeat between scopes, the source's column for the
+   * tree's id column and for each scope column, as in `{ id: 'category_id', tenant_id: 'shop_id' }`.
+   */
+  by: string | Readonly<Record<string, string>>;
   /** The source's column to add up. Without it, rows are counted. */
   sum?: string;
   /** Only this node's branch. */
-  node?: NodeRef;
+  node?: NodeRef | WholeForest;
 }
 
 export interface Total<Amount = number> {
@@ -356,6 +368,8 @@ export interface SyncOptions {
   parent?: NodeRef | null;
   /** What becomes of stored nodes that the list leaves out. */
   missing?: 'refuse' | 'keep' | 'remove' | 'trash';
+  /** What becomes of an entry whose id no node has. `'insert'` is for ids that the client makes. */
+  unknown?: 'refuse' | 'insert';
 }
 
 /** Numbers of nodes. A moved branch counts once, and a removed or trashed one with all its rows. */

@@ -66,7 +66,7 @@ export type NumberKind = 'exact' | 'float32' | 'other';
 /** Conditions on ids and scopes. They must be exact, and able to use an index. */
 export interface Comparisons {
   isId(column: Sql, id: string): Sql;
-  inIds(column: Sql, ids: readonly string[]): Sql;
+  inIds(column: Sql, ids: readonly string[], mayBeDecimal: boolean): Sql;
   /** Finds rows by the ids that one of the library's subqueries gives. */
   inQuery(column: Sql, subquery: IdQuery): Sql;
   /** Tests many rows against a subquery, each at a cost that does not grow with the subquery. */
@@ -143,6 +143,8 @@ export interface WriteSql {
   updateRows(update: BatchUpdate): Sql;
   /** Deletes in an order that satisfies a foreign key on the parent column. Gives the number of rows. */
   deleteBranch(knex: Knex, branch: BranchDelete): Promise<number>;
+  /** Has the ids that a column generates go on above this one, where they would not by themselves. */
+  generateIdsAbove?(knex: Knex, table: TableName, column: string, id: bigint): Promise<void>;
 }
 
 export interface BatchUpdate {
@@ -243,5 +245,7 @@ export type Failure =
   | 'spans-shards'
   /** A value that its column's type cannot hold. */
   | 'malformed'
+  /** A value that cannot be compared with its column, of which the error names neither. */
+  | 'incomparable'
   /** A subquery that stands for one value found several rows. */
   | 'many-rows';

@@ -43,15 +43,14 @@ export async function createLockTable(
   context: TreeContext,
   columns: Column[],
   notes: MigrationNotes,
-  firstVersion: string = '1',
 ): Promise<void> {
   const { pendingLock, bare } = context.names;
-  // DDL takes no bindings; the layout and the version hold only words and digits.
+  // DDL takes no bindings; the layout holds only words and digits.
   const layout = new Sql(`'${layoutOf(context)}'`);
   const definitions = [
     sql`${NULLS} varchar(32) not null`,
     ...scopeDefinitions(context, columns),
-    sql`${VERSION} bigint not null default ${new Sql(firstVersion)}`,
+    sql`${VERSION} bigint not null default 1`,
     sql`${LAYOUT} varchar(160) not null check (${LAYOUT} = ${layout})`,
     sql`${NOTES} text`,
     sql`primary key (${join([NULLS, ...bare.scope])})`,

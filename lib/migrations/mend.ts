@@ -10,7 +10,7 @@ import { countRows } from '../store/load';
 import { rewriteForests, type ForestOutline } from '../store/write-outline';
 import { findColumn, requireColumn } from '../table/columns';
 import type { TreeContext } from '../table/context';
-import { saveNotes, storedOptions, VERSION, type LockTable } from '../table/lock-table';
+import { saveNotes, storedOptions, type LockTable } from '../table/lock-table';
 import { OPTIONAL_COLUMNS, staleScope } from '../table/stored-options';
 import { assertAllPlaced, assertHoldsMarks, assertHoldsTimes, checkOldDepths } from './contents';
 import { ddlOf } from './ddl';
@@ -114,7 +114,7 @@ export async function mendTree(
   // Without statistics on the column, a planner takes nearly every row for a trashed one.
   if (hasOtherMarks) await ddlOf(context).analyze(context.knex, names.table);
   if (!isStale) return saveNotes(context, names.lock, notes);
-  await createLockTable(context, columns, notes, lock && (await nextVersion(context)));
+  await createLockTable(context, columns, notes);
   if (lock) await ddlOf(context).copyGrants?.(context.knex, names.lock, names.pendingLock);
   await activateLockTable(context);
 }
@@ -217,13 +217,4 @@ function afterRenames(
     ]),
   );
   return added.map((name) => renamed.get(physicalName(context.knex, name)) ?? name);
-}
-
-/** An insert that has read a version from the old lock table must not find it in the new one. */
-async function nextVersion({ knex, dialect, names }: TreeContext): Promise<string> {
-  const [{ version }] = await selectRows<{ version: string | null }>(
-    knex,
-    sql`select ${dialect.values.asText(sql`max(${VERSION})`)} as version from ${names.lock.sql}`,
-  );
-  return String(BigInt(version ?? 0) + 1n);
 }

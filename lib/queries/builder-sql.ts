@@ -2,7 +2,13 @@ import type { Knex } from 'knex';
 import { all, ALWAYS, join, quote, quotePhysical, sql, Sql, toRaw } from '../sql/sql';
 import type { TreeContext } from '../table/context';
 import { inForest, type ScopedTable } from './forest';
-import { clausesOf, replaceSelected, type Clause, type ClauseSummary } from './knex-internals';
+import {
+  type Clause,
+  clausesOf,
+  type ClauseSummary,
+  replaceSelected,
+  selectsByName,
+} from './knex-internals';
 import {
   EVERY_ROW,
   exactKeyColumns,
@@ -37,6 +43,8 @@ export interface BuilderState {
   callerTable?: unknown;
   /** It stands for nodes, so `childCount` is not added to the column that the caller has chosen. */
   selectsIds?: boolean;
+  /** It has been awaited or streamed, so its SQL is not meant to go into another statement. */
+  isSent?: boolean;
 }
 
 /** The library's part of the statement. */
@@ -45,7 +53,7 @@ interface ListTable extends ScopedTable {
 }
 
 /**
- * An UPDATE or DELETE cannot go through a derived table, and on MySQL it cannot select from its own
+ * An UPDATE cannot go through a derived table, and on MySQL it cannot select from its own
  * table either. It then finds its rows by key, in a subquery that DISTINCT has materialised.
  */
 function tableToWrite({ context, list, added }: BuilderState): ListTable {
@@ -60,12 +68,7 @@ function tableToWrite({ context, list, added }: BuilderState): ListTable {
   // Without a join MariaDB scans and locks the whole forest, but with one it takes no ORDER BY or
   // LIMIT.
   if (!dialect.writes.selectsFromTarget && !added.isPaged && added.others.length === 0) {
-    const { table, where } = tableOf(context, EVERY_ROW);
-    const keysJoin = sql`join ${keys} on ${isListed}`;
-    // In a DELETE, Knex 3.1 would bind a join's values after those of the WHERE clause.
-    return added.writes === 'del'
-      ? { table: sql`${table} using ${table} ${keysJoin}`, where }
-      : { table, where, join: keysJoin };
+    return { ...tableOf(context, EVERY_ROW), join: sql`join ${keys} on ${isListed}` };
   }
   const hasId = dialect.compare.inQuery(
     row.id,
@@ -76,14 +79,14 @@ function tableToWrite({ context, list, added }: BuilderState): ListTable {
 }
 
 function tableFor(state: BuilderState): ListTable {
-  return state.added.writes ? tableToWrite(state) : tableOf(state.context, state.list);
+  return state.added.updates ? tableToWrite(state) : tableOf(state.context, state.list);
 }
 
 /** Tree order comes after the caller's own, and not at all where it has no meaning. */
 function treeOrder(state: BuilderState): Sql[] {
   const { context, list, use, added, clearedOrder } = state;
-  const { writes, isPaged } = added;
-  const isIgnored = writes || (use === 'subquery' && !context.dialect.planner.keepsSubqueryOrder);
+  const { updates, isPaged } = added;
+  const isIgnored = updates || (use === 'subquery' && !context.dialect.planner.keepsSubqueryOrder);
   return clearedOrder || added.mergesRows || (isIgnored && !isPaged) ? [] : (list.order ?? []);
 }
 
@@ -107,9 +110,15 @@ export function builderTable(state: BuilderState): Sql {
   const order = treeOrder(state);
   const isPreorder = order.at(-1) === names.row.lft && order.length <= config.scope.length + 1;
   const isPlainRange =
-    use === 'statement' && !added.writes && list.isRange && isPreorder && added.onlyColumns;
+    use === 'statement' && !added.updates && list.isRange && isPreorder && added.onlyColumns;
   if (!isPlainRange) return table;
   return sql`${table} ${dialect.planner.orderHint(quotePhysical(knex, names.indexes.lft.name))}`;
+}
+
+/** Whether the caller selects this column of the tree's by its name. */
+function isChosen({ context, added }: BuilderState, column: string): boolean {
+  const spellings = [column, `${context.config.table}.${column}`];
+  return added.others.some((clause) => spellings.some((name) => selectsByName(clause, name)));
 }
 
 /**
@@ -133,12 +142,16 @@ export function builderClauses(state: BuilderState): Clause[] {
   const after = knex.queryBuilder();
   const order = treeOrder(state);
   if (order.length > 0) void after.orderByRaw(join(order).text);
+  // Exact keys repeat column names, which neither a subquery nor a union can do.
+  const mayRepeat = state.use === 'statement' && !added.hasUnion;
+  const qualifier = sql`${names.self}.`;
   // A joined table's `id` or `name` must not replace the node's.
   if (!added.choosesColumns) {
-    // These repeat column names, which neither a subquery nor a union can do.
-    const mayRepeat = state.use === 'statement' && !added.hasUnion;
-    const exact = mayRepeat ? exactKeyColumns(context, sql`${names.self}.`) : [];
+    const exact = mayRepeat ? exactKeyColumns(context, qualifier) : [];
     void after.select(raw(state.list.columns ?? join([sql`${names.self}.*`, ...exact])));
+  } else if (mayRepeat && state.isSent && !state.selectsIds) {
+    const exact = exactKeyColumns(context, qualifier, (name) => isChosen(state, name));
+    if (exact.length > 0) void after.select(raw(join(exact)));
   }
   const { childCount, computed } = state.list;
   const count = childCount && raw(sql`${childCount} as ${quote(knex, CHILD_COUNT)}`);

@@ -6,6 +6,7 @@ import { belowNode, boundValue, enclosesNode, withinBounds } from './conditions'
 import { firstByRank } from './first-children';
 import {
   columnOfNode,
+  inIds,
   joinRows,
   lockingClause,
   matchesCarriedScope,
@@ -82,11 +83,19 @@ function withComputedDepth(
     sql`(select ns_node.*, ${dialect.values.asInteger(sql`ns_level + ${top}`)} as ${bare.depth}${more}
       from (${from}) as ns_levels ${nodes}
       where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${self}`;
+  // A child is counted at its right bound, where `ns_level` is that of its parent.
+  const tested = (isPruned: Sql): Sql =>
+    sql`select ${join([sql`ns_id, ns_step, ns_bound, ns_level, ns_leaf`, ...scope])},
+        case when ns_step = -1 and (${isPruned}) then 0 else 1 end as ns_shown
+      from (select ns_node.*, ns_levels.*, ${dialect.values.asInteger(sql`ns_level + 1 + ${top}`)} as ${bare.depth}
+        from (${levels}) as ns_levels ${nodes}) as ${self}`;
   return {
     computed: computed(levels),
-    withChildCount: () =>
+    withChildCount: (isPruned) =>
       computed(
-        overFamilies(levels, scope, sql`count(*)`),
+        isPruned
+          ? overFamilies(tested(isPruned), scope, sql`sum(ns_shown)`)
+          : overFamilies(levels, scope, sql`count(*)`),
         sql`, ${dialect.values.asInteger(sql`ns_of_family - 1`)} as ${quote(context.knex, CHILD_COUNT)}`,
       ),
     where: ALWAYS,
@@ -155,7 +164,7 @@ export const byBounds: Structure = {
   lineages(context, ids, carriedScope) {
     const { node, other } = context.names;
     const isEnclosed = all(
-      context.dialect.compare.inIds(node.id, ids),
+      inIds(context, node.id, ids),
       sql`${other.lft} <= ${node.lft} and ${node.lft} < ${other.rgt}`,
     );
     const range = all(
@@ -222,9 +231,9 @@ export const byBounds: Structure = {
     );
   },
 
-  childCount: ({ knex, names }, selection) => ({
+  childCount: ({ knex, names }, selection, isPruned) => ({
     ...selection,
-    computed: selection.withChildCount?.(),
+    computed: selection.withChildCount?.(isPruned),
     childCount: sql`${names.self}.${quote(knex, CHILD_COUNT)}`,
   }),
 

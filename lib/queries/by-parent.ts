@@ -7,6 +7,7 @@ import { firstByParent } from './first-children';
 import {
   columnOfNode,
   hasRow,
+  inIds,
   joinRows,
   lockingClause,
   matchesCarriedScope,
@@ -26,11 +27,11 @@ export const byParent: Structure = {
   roots: (context, within) => ({ within, where: sql`${context.names.row.parent} is null` }),
 
   // A planner drops a column from ORDER BY if it equals a value, but not if it is in a list.
-  children: ({ dialect, names: { row } }, key) => ({
+  children: (context, key) => ({
     within: key,
-    where: dialect.planner.sortsByFixedColumns
-      ? dialect.compare.inIds(row.parent, [key.id])
-      : dialect.compare.isId(row.parent, key.id),
+    where: context.dialect.planner.sortsByFixedColumns
+      ? inIds(context, context.names.row.parent, [key.id])
+      : context.dialect.compare.isId(context.names.row.parent, key.id),
   }),
 
   parent(context, key) {
@@ -68,7 +69,7 @@ export const byParent: Structure = {
   lineages(context, ids, carriedScope) {
     const { row, node } = context.names;
     const isListed = all(
-      context.dialect.compare.inIds(node.id, ids),
+      inIds(context, node.id, ids),
       matchesCarriedScope(context, node, carriedScope),
     );
     const isOnWalk = isOnWalkUp(context, node.id, rowsOf(context, node, undefined, isListed, true));
@@ -115,9 +116,19 @@ export const byParent: Structure = {
     };
   },
 
-  childCount(context, selection) {
+  childCount(context, selection, isPruned) {
     const { row, other } = context.names;
-    const children = rowsOf(context, other, row, isChildOf(context, other, row.id), true);
+    // The condition names the table, so the child is looked up once more under that name.
+    const isShown = isPruned
+      ? sql`not ${hasRow(context, row, other, sql`${row.id} = ${other.id} and (${isPruned}) is true`)}`
+      : ALWAYS;
+    const children = rowsOf(
+      context,
+      other,
+      row,
+      all(isChildOf(context, other, row.id), isShown),
+      true,
+    );
     return {
       ...selection,
       childCount: context.dialect.values.asInteger(sql`(select count(*) from ${children})`),

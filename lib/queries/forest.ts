@@ -131,6 +131,11 @@ export function inForest(
   );
 }
 
+/** Whether an id or parent column holds one of these ids. */
+export function inIds({ dialect, learnt }: TreeContext, column: Sql, ids: readonly string[]): Sql {
+  return dialect.compare.inIds(column, ids, learnt.hasDecimalIds !== false);
+}
+
 /** Compares the scope columns for which there is a value. */
 export function hasScope(
   { dialect }: TreeContext,

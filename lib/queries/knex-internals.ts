@@ -111,7 +111,8 @@ export interface ClauseSummary {
   isPaged: boolean;
   /** It has FOR UPDATE or the like. */
   isLocking: boolean;
-  writes?: 'update' | 'del';
+  hasOffset: boolean;
+  updates: boolean;
 }
 
 interface KnexFields {
@@ -148,7 +149,8 @@ export function summarize(builder: object, clauses: Clause[]): ClauseSummary {
     onlyColumns: !aggregates && columns.length === clauses.length,
     isPaged: !!single.limit || single.limit === 0 || !!single.offset,
     isLocking: !!single.lock,
-    writes: method === 'update' || method === 'del' ? method : undefined,
+    hasOffset: !!single.offset,
+    updates: method === 'update',
   };
 }
 
@@ -159,14 +161,18 @@ export function knexOf(builder: { client: Knex.Client }): Knex {
   return connection ? ({ ...knex, ...onConnection(knex, connection) } as Knex) : knex;
 }
 
+/** Whether a clause selects or plucks a column by this very name. */
+export function selectsByName({ grouping, type, value }: Clause, name: string): boolean {
+  return grouping === 'columns' && (!type || type === 'pluck') && [value].flat().includes(name);
+}
+
 /** The clauses with SQL in place of a column that they select by name. Undefined if none does. */
 export function replaceSelected(
   clauses: Clause[],
   name: string,
   replacement: Knex.Raw,
 ): Clause[] | undefined {
-  const selects = ({ grouping, type, value }: Clause): boolean =>
-    grouping === 'columns' && (!type || type === 'pluck') && [value].flat().includes(name);
+  const selects = (clause: Clause): boolean => selectsByName(clause, name);
   if (!clauses.some(selects)) return undefined;
   return clauses.map((clause) =>
     selects(clause)

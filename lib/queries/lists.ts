@@ -8,6 +8,7 @@ import type {
   DescendantsOptions,
   PruneOptions,
 } from '../core/types';
+import { isWholeForest } from '../core/whole-forest';
 import { ALWAYS, join, sql, type Sql } from '../sql/sql';
 import { withDeleted, type TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
@@ -49,11 +50,11 @@ export const LIST_RULES = {
 /** With a node, the roots of that node's forest. */
 export function roots(
   context: TreeContext,
-  node?: unknown,
+  node: unknown,
   given?: CountOptions,
 ): Knex.QueryBuilder {
   const options = checkOptions('roots', given, LIST_RULES.roots);
-  const keys = node === undefined ? [] : [nodeKey(node, context.config)];
+  const keys = isWholeForest(node) ? [] : [nodeKey(node, context.config)];
   return nodeBuilder(context, keys, (current, [key]) => {
     const order = siblingOrder(current);
     const isOneFamily = keys.length > 0 || current.forest;
@@ -143,7 +144,7 @@ export function descendants(
   });
 }
 
-export function leaves(context: TreeContext, nodes?: unknown): Knex.QueryBuilder {
+export function leaves(context: TreeContext, nodes: unknown): Knex.QueryBuilder {
   const structure = structureOf(context);
   const ofForest = (current: TreeContext): Selection => structure.leaves(current, undefined);
   return listBuilder(
@@ -151,7 +152,7 @@ export function leaves(context: TreeContext, nodes?: unknown): Knex.QueryBuilder
     nodes,
     {},
     {
-      ofNone: ofForest,
+      ofForest,
       ofOne: (current, key) => structure.leaves(current, key),
       ofMany: (current, set) => structure.keysBelow(current, set, {}),
       among: ofForest,
@@ -162,7 +163,7 @@ export function leaves(context: TreeContext, nodes?: unknown): Knex.QueryBuilder
 
 export function fullTree(
   context: TreeContext,
-  nodes?: unknown,
+  nodes: unknown,
   given?: BranchReadOptions,
   order: ListRead['order'] = preorder,
 ): Knex.QueryBuilder {
@@ -170,7 +171,7 @@ export function fullTree(
   const structure = structureOf(context);
   const withSelf = { ...options, includeSelf: true };
   return listBuilder(context, nodes, options, {
-    ofNone: (current) => structure.branch(current, undefined, withSelf),
+    ofForest: (current) => structure.branch(current, undefined, withSelf),
     ofOne: (current, key) => structure.branch(current, key, withSelf),
     ofMany: (current, set) => structure.keysBelow(current, set, withSelf),
     order,
@@ -192,8 +193,8 @@ export function trashed(context: TreeContext): Knex.QueryBuilder {
 
 /** A list that takes one node or many. Each function gets the context anew, as `withSchema` changes it. */
 interface ListRead {
-  /** The list without a node, if it has one. */
-  ofNone?: (context: TreeContext) => NodeList;
+  /** The list for `wholeForest`, if it has one. */
+  ofForest?: (context: TreeContext) => NodeList;
   ofOne(context: TreeContext, key: NodeKey): NodeList;
   /** The keys of the rows for many nodes. */
   ofMany(context: TreeContext, nodes: NodeSet): KeyQuery;
@@ -203,7 +204,7 @@ interface ListRead {
   order?: (context: TreeContext) => Sql[];
 }
 
-/** `nodes` is a node, a list of them, a query for their ids, or undefined. */
+/** `nodes` is a node, a list of them, a query for their ids, or `wholeForest`. */
 function listBuilder(
   context: TreeContext,
   nodes: unknown,
@@ -211,21 +212,32 @@ function listBuilder(
   read: ListRead,
 ): Knex.QueryBuilder {
   const set = nodeSet(context, nodes);
-  const ofNone = nodes === undefined ? read.ofNone : undefined;
-  const given = set?.keys ?? (ofNone ? [] : [nodeKey(nodes, context.config)]);
+  const ofForest = read.ofForest && isWholeForest(nodes) ? read.ofForest : undefined;
+  const given = set?.keys ?? (ofForest ? [] : [nodeKey(nodes, context.config)]);
   const condition = options.prune && compileCondition(context, 'prune', options.prune);
   return nodeBuilder(context, given, (current, keys, isLocking) => {
     let list = set
       ? listOfMany(current, { ...set, keys }, read)
-      : (ofNone?.(current) ?? read.ofOne(current, keys[0]));
+      : (ofForest?.(current) ?? read.ofOne(current, keys[0]));
     if (isLocking) list = { ...list, ...list.ifLocking };
     if (condition) list = { ...list, ...pruned(current, list, condition) };
-    return counted(current, options, { ...list, order: read.order?.(current) ?? list.order });
+    return counted(
+      current,
+      options,
+      { ...list, order: read.order?.(current) ?? list.order },
+      condition,
+    );
   });
 }
 
-function counted(context: TreeContext, { withChildCount }: CountOptions, list: NodeList): NodeList {
-  return withChildCount ? { ...list, ...structureOf(context).childCount(context, list) } : list;
+function counted(
+  context: TreeContext,
+  { withChildCount }: CountOptions,
+  list: NodeList,
+  isPruned?: Sql,
+): NodeList {
+  if (!withChildCount) return list;
+  return { ...list, ...structureOf(context).childCount(context, list, isPruned) };
 }
 
 function listOfMany(

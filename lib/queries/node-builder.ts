@@ -1,3 +1,4 @@
+import { PassThrough, pipeline, type Readable, type Writable } from 'node:stream';
 import type { Knex } from 'knex';
 import { NestedSetError } from '../core/errors';
 import { withRowOptions } from '../sql/row-options';
@@ -7,6 +8,7 @@ import { mustLearnUniqueIds, readHasUniqueIds } from '../table/columns';
 import { inSchema, type TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
 import { isComplete, isSameSpelling } from '../table/scope';
+import { checkOptionsForReading } from '../table/stored-options';
 import {
   builderClauses,
   builderTable,
@@ -14,6 +16,7 @@ import {
   type BuilderState,
   type NodeList,
 } from './builder-sql';
+import { assertOwnColumns, assertPageIsKept } from './builder-writes';
 import {
   interceptClauses,
   knexOf,
@@ -44,8 +47,10 @@ interface Settings extends Omit<BuilderState, 'list' | 'added'> {
 interface Overridden {
   toSQL(...args: unknown[]): Knex.Sql;
   then(...handlers: unknown[]): Promise<unknown>;
-  stream(...args: unknown[]): unknown;
-  pipe(...args: unknown[]): unknown;
+  stream(...args: unknown[]): Readable | Promise<unknown>;
+  update(...args: unknown[]): this;
+  increment(...args: unknown[]): this;
+  decrement(...args: unknown[]): this;
   clone(): this;
   table(table: unknown, options?: unknown): this;
   withSchema(schema?: string): this;
@@ -117,6 +122,7 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
     }
 
     override toSQL(...args: unknown[]): Knex.Sql {
+      assertPageIsKept(this.settings.context, summarize(this, this.added));
       const compiled = this.compileAs('statement', args);
       return Object.assign(compiled, { [NOTHING_TO_UNDO]: !isWrite(compiled) });
     }
@@ -125,12 +131,21 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       return this.run().then(...handlers);
     }
 
-    override stream(...args: unknown[]): unknown {
-      return this.withExactBounds(() => super.stream(...args));
+    override stream(...args: unknown[]): Readable | Promise<unknown> {
+      const start = (): Readable | Promise<unknown> => this.send(() => super.stream(...args));
+      if (this.settings.context.learnt.optionsFitReads) return start();
+      const checked = checkOptionsForReading(this.runningContext());
+      // Given a handler, Knex returns a promise. Otherwise the stream is needed at once.
+      if (args.some((arg) => typeof arg === 'function')) return checked.then(start);
+      const rows = new PassThrough({ objectMode: true });
+      checked
+        .then(() => pipeline(start() as Readable, rows, () => undefined))
+        .catch((error: unknown) => rows.destroy(error as Error));
+      return rows;
     }
 
-    override pipe(...args: unknown[]): unknown {
-      return this.withExactBounds(() => super.pipe(...args));
+    pipe(writable: Writable, options?: object): Writable {
+      return (this.stream(options) as Readable).pipe(writable);
     }
 
     override clone(): this {
@@ -167,15 +182,36 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       refuse('A list cannot place a new row. Use the insert of the repository.');
     }
 
+    del(): never {
+      refuse(
+        "A list cannot delete rows, as that would leave orphans. Use remove(list.select('id')).",
+      );
+    }
+
     truncate(): never {
-      refuse('truncate would empty the whole table, not this list. Use del.');
+      refuse("truncate would empty the whole table, not this list. Use remove(list.select('id')).");
+    }
+
+    override update(...args: unknown[]): this {
+      assertOwnColumns(this.settings.context, args[0]);
+      return super.update(...args);
+    }
+
+    override increment(...args: unknown[]): this {
+      assertOwnColumns(this.settings.context, args[0]);
+      return super.increment(...args);
+    }
+
+    override decrement(...args: unknown[]): this {
+      assertOwnColumns(this.settings.context, args[0]);
+      return super.decrement(...args);
     }
 
     private state(): BuilderState {
       const { context, keys, listOf } = this.settings;
       const added = summarize(this, this.added);
-      const { hasUniqueIds } = context.learnt;
-      const from = [context, keys, added.isLocking, hasUniqueIds];
+      const { hasUniqueIds, hasDecimalIds } = context.learnt;
+      const from = [context, keys, added.isLocking, hasUniqueIds, hasDecimalIds];
       if (!this.made?.from.every((part, at) => part === from[at])) {
         const named = hasUniqueIds ? keys.map(({ id }) => ({ id })) : keys;
         const current = hasUniqueIds === false ? inCarriedForest(context, keys) : context;
@@ -206,7 +242,9 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       return Object.assign(knex.raw(''), { toSQL });
     }
 
-    private withExactBounds<Result>(start: () => Result): Result {
+    /** Has Knex send the statement, with the options that keep bounds exact. */
+    private send<Result>(start: () => Result): Result {
+      this.settings.isSent = true;
       return withRowOptions(this, boundColumns(this.settings.context), start);
     }
 
@@ -216,6 +254,16 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
     }
 
     private async run(): Promise<unknown> {
+      if (this.settings.context.learnt.optionsFitReads) return this.runWithUsableKeys();
+      // The check would take a snapshot, which a locking read must be able to precede.
+      const added = summarize(this, this.added);
+      const isLocking = added.isLocking && !added.updates;
+      const locked = isLocking ? await this.runWithUsableKeys() : undefined;
+      await checkOptionsForReading(this.runningContext());
+      return isLocking ? locked : this.runWithUsableKeys();
+    }
+
+    private async runWithUsableKeys(): Promise<unknown> {
       const { context, keys } = this.settings;
       const isHeldToForest =
         context.forest &&
@@ -225,7 +273,7 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       }
       for (let retries = 0; ; retries += 1) {
         try {
-          return await this.withExactBounds(() => super.then());
+          return await this.send(() => super.then());
         } catch (error) {
           const failed = { list: this.state().list, keys: this.settings.keys, retries };
           this.settings.keys = await keysToRetryWith(this.runningContext(), error, failed);
@@ -234,9 +282,14 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
     }
   }
 
-  // Knex's other names for `table` would lead to its own version. Its `upsert` is a REPLACE.
+  // Knex's other names for `table` and `del` would lead to its own versions. Its `upsert` is a REPLACE.
   const methods = NodeBuilder.prototype as unknown as Record<string, unknown>;
-  Object.assign(methods, { from: methods.table, into: methods.table, upsert: methods.insert });
+  Object.assign(methods, {
+    from: methods.table,
+    into: methods.table,
+    delete: methods.del,
+    upsert: methods.insert,
+  });
   return NodeBuilder;
 }
 

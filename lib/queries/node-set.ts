@@ -6,7 +6,7 @@ import type { Columns } from '../table/names';
 import { nodeKeys, type NodeKey } from '../table/node-key';
 import { isComplete, isSameSpelling, scopeKey } from '../table/scope';
 import { compileSelect, outerTables } from './caller-sql';
-import { hasScope, joinRows, rowsOf, scopedTable, uniqueIdsInSql } from './forest';
+import { hasScope, inIds, joinRows, rowsOf, scopedTable, uniqueIdsInSql } from './forest';
 import { countColumns, isBuilder, type InterceptedBuilder } from './knex-internals';
 
 /** Many nodes as one argument: a list, or a query for their ids. */
@@ -55,7 +55,8 @@ export function isInSet(context: TreeContext, columns: Columns, { keys, query }:
   }
 
   const hasId = (some: NodeKey[]): Sql =>
-    dialect.compare.inIds(
+    inIds(
+      context,
       columns.id,
       some.map(({ id }) => id),
     );

@@ -81,8 +81,15 @@ export function malformedValue(
 
 /** For a statement that compares the context's scope, and perhaps the one that a node carries. */
 export function explainScopeError(error: unknown, context: TreeContext, key?: NodeKey): unknown {
-  if (context.dialect.errors.classify(error) === 'spans-shards') {
-    return spansShards(context.config.table, error);
+  const failure = context.dialect.errors.classify(error);
+  if (failure === 'spans-shards') return spansShards(context.config.table, error);
+  if (failure === 'incomparable') {
+    return new NestedSetError(
+      'INVALID_INPUT',
+      `An id, scope or other value does not fit its column in "${context.config.table}", as with a character that the column's set lacks, or a day that does not exist. ` +
+        `The database says: ${errorField(error, 'sqlMessage')}`,
+      { cause: error },
+    );
   }
   // MySQL objects only within an UPDATE or DELETE, and quotes the value in its own way.
   const message = errorField(error, 'sqlMessage');
@@ -95,8 +102,7 @@ export function explainScopeError(error: unknown, context: TreeContext, key?: No
   };
   const isRefused = (value: unknown, at: number): boolean =>
     rejectsValue(context.dialect, error, value) ||
-    (context.dialect.errors.classify(error) === 'malformed' &&
-      isQuoted(String(value), context.config.scope[at]));
+    (failure === 'malformed' && isQuoted(String(value), context.config.scope[at]));
   const scope = [context.forest, key?.carriedScope].find((values) => values?.some(isRefused));
   return scope ? invalidScope(context.config, scope, error) : error;
 }
@@ -112,12 +118,20 @@ function fails({ knex }: TreeContext, statement: Sql): Promise<boolean> {
 async function explainReadError(
   context: TreeContext,
   error: unknown,
-  { ofMany }: NodeList,
+  list: NodeList,
   keys: readonly NodeKey[],
 ): Promise<unknown> {
+  const { ofMany } = list;
   const { table } = context.config;
   const failure = context.dialect.errors.classify(error);
   if (failure === 'missing') return explainMissing(context, error);
+  // The value may be in one of the caller's own clauses.
+  if (
+    failure === 'incomparable' &&
+    !(await fails(context, selectFrom(context, sql`1`, list, sql`limit 1`)))
+  ) {
+    return error;
+  }
   if (failure !== 'many-rows' || context.forest) return explainScopeError(error, context);
 
   if (ofMany) {

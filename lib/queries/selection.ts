@@ -18,7 +18,7 @@ export interface Selection {
    */
   computed?: Sql;
   /** The same table with a column that counts each row's children, which costs another sort. */
-  withChildCount?: () => Sql;
+  withChildCount?: (isPruned?: Sql) => Sql;
   /** The rows are a stretch of the left bound's index. */
   isRange?: boolean;
   /** The rows are found by their ids. */
@@ -109,10 +109,14 @@ export function onlyAmong(context: TreeContext, selection: Selection, query: Key
  * What follows `*` in a select list to keep ids and scopes exact. A later column replaces its
  * namesake.
  */
-export function exactKeyColumns(context: TreeContext, qualifier: Sql): Sql[] {
+export function exactKeyColumns(
+  context: TreeContext,
+  qualifier: Sql,
+  isWanted: (column: string) => boolean = () => true,
+): Sql[] {
   const { knex, config, dialect } = context;
   return [config.idColumn, context.links?.parent, ...config.scope].flatMap((name) => {
-    if (name === undefined || !dialect.values.exactId) return [];
+    if (name === undefined || !dialect.values.exactId || !isWanted(name)) return [];
     const column = quote(knex, name);
     return [sql`${dialect.values.exactId(sql`${qualifier}${column}`)} as ${column}`];
   });

@@ -37,8 +37,15 @@ export interface Structure {
   firstChildren(context: TreeContext, nodes: NodeSet, limit: number): KeyQuery;
   /** The trashed rows whose parent does not have the same mark. The context must see trashed rows. */
   trashEntries(context: TreeContext, markOf: (columns: Columns) => Sql): Selection;
-  /** The number of each row's children, and the selection that it can be read from. */
-  childCount(context: TreeContext, selection: Selection): Selection & { childCount: Sql };
+  /**
+   * The number of each row's children, and the selection that it can be read from. A child that meets
+   * `isPruned`, a condition under the table's own name, is not counted.
+   */
+  childCount(
+    context: TreeContext,
+    selection: Selection,
+    isPruned?: Sql,
+  ): Selection & { childCount: Sql };
   /** The depth of this node, where it is the row being selected. */
   depth(context: TreeContext, key: NodeKey): Sql;
 

@@ -21,6 +21,7 @@ import type {
   SelectOption,
   TextOptions,
 } from '../core/types';
+import { wholeForest } from '../core/whole-forest';
 import { fullTree, LIST_RULES } from '../queries/lists';
 import { siblingOrder } from '../queries/ordering';
 import { CHILD_COUNT } from '../queries/structure';
@@ -49,7 +50,7 @@ const LABEL_RULES = {
 
 export async function nested(
   context: TreeContext,
-  nodes?: unknown,
+  nodes: unknown,
   options?: NestedOptions,
 ): Promise<Nested[]> {
   const rules = { ...LIST_RULES.fullTree, orderBy: orderRule, select: columnList };
@@ -79,7 +80,7 @@ export async function nested(
 
 export async function toText(
   context: TreeContext,
-  node?: unknown,
+  node: unknown,
   options?: TextOptions,
 ): Promise<string> {
   const rules = { ...LABEL_RULES, maxDepth: LIST_RULES.fullTree.maxDepth };
@@ -99,7 +100,7 @@ export async function selectOptions(
   const branch = moving && (await readDepths(context, moving));
   const choices: SelectOption[] = [];
   let skipBelow = Infinity;
-  for (const { node, level } of visit(await nested(context, undefined, { prune, orderBy }))) {
+  for (const { node, level } of visit(await nested(context, wholeForest, { prune, orderBy }))) {
     if (level > skipBelow) continue;
     const value = field(node, idColumn) as NodeId;
     const isUnfit =

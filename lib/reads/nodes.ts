@@ -9,7 +9,7 @@ import { selectNode } from '../queries/selection';
 import { isPlainInteger } from '../store/ids';
 import { byIds } from '../store/load';
 import type { TreeContext } from '../table/context';
-import { nodeKey, optionalNodeKey, type NodeKey } from '../table/node-key';
+import { branchKey, nodeKey, type NodeKey } from '../table/node-key';
 
 export async function find(context: TreeContext, node: unknown): Promise<AnyRow | undefined> {
   return findRow(context, nodeKey(node, context.config));
@@ -26,10 +26,10 @@ export async function parent(context: TreeContext, node: unknown): Promise<AnyRo
   return ((await parentList(context, node)) as AnyRow[]).at(0);
 }
 
-export async function root(context: TreeContext, node?: unknown): Promise<AnyRow | undefined> {
+export async function root(context: TreeContext, node: unknown): Promise<AnyRow | undefined> {
   // Unlike `ancestors`, this takes no list.
-  const key = optionalNodeKey(node, context.config);
-  return firstRow(key ? ancestors(context, node, { includeSelf: true }) : roots(context));
+  const key = branchKey(node, context.config);
+  return firstRow(key ? ancestors(context, node, { includeSelf: true }) : roots(context, node));
 }
 
 export async function adjacentSibling(

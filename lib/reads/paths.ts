@@ -6,10 +6,13 @@ import { siblingOrder } from '../queries/ordering';
 import { childrenOrRoots } from '../queries/relations';
 import { narrow } from '../queries/selection';
 import { equalsOrIsNull, join, quote, sql } from '../sql/sql';
+import { isInForest } from '../store/forests';
 import { load } from '../store/load';
 import { forestIn } from '../store/stored-node';
-import type { TreeContext } from '../table/context';
+import type { ForestContext, TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
+import { isSameSpelling } from '../table/scope';
+import { checkOptionsForReading } from '../table/stored-options';
 import { bindable, numberAsText } from '../table/values';
 import { findRow } from './nodes';
 
@@ -19,6 +22,7 @@ export async function findByPath(
   path: readonly unknown[],
 ): Promise<AnyRow | undefined> {
   checkPath(column, path);
+  await checkOptionsForReading(context);
   const end = await followPath(context, column, path);
   return end.steps === path.length && end.key ? findRow(end.context, end.key) : undefined;
 }
@@ -54,7 +58,10 @@ export interface PathEnd {
   context: TreeContext;
 }
 
-/** Siblings may share a value, so every match is followed, in sibling order. */
+/**
+ * Siblings may share a value, so every match is followed, in sibling order. Refuses a path that more
+ * than one forest has.
+ */
 export async function followPath(
   context: TreeContext,
   column: string,
@@ -64,8 +71,13 @@ export async function followPath(
   let furthest: PathEnd = { steps: 0, key: null, context };
   const pending = [furthest];
   for (let end = pending.pop(); end; end = pending.pop()) {
+    const isFound = furthest.steps === path.length;
+    if (isFound && isSameSpelling(end.context.forest, furthest.context.forest ?? [])) continue;
     if (end.steps > furthest.steps) furthest = end;
-    if (end.steps === path.length) break;
+    if (end.steps === path.length) {
+      if (isFound) await assertSameForest(furthest, end, path);
+      continue;
+    }
     const value = context.dialect.values.exactBinding(bindable(numberAsText(path[end.steps])));
     const matches = equalsOrIsNull(name, value);
     const children = narrow(childrenOrRoots(end.context, end.key), matches);
@@ -84,4 +96,18 @@ export async function followPath(
     }
   }
   return furthest;
+}
+
+/** Two spellings of a scope may still mean one forest. */
+async function assertSameForest(
+  first: PathEnd,
+  { key, context }: PathEnd,
+  path: readonly unknown[],
+): Promise<void> {
+  const second = key && { id: key.id, carriedScope: context.forest };
+  if (!second || (await isInForest(first.context as ForestContext, second))) return;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `More than one scope of "${context.config.table}" has a node at the path ${show(path)}. Look for it on scoped().`,
+  );
 }

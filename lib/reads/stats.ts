@@ -6,8 +6,10 @@ import { measureBounds } from '../store/branches';
 import { listForests } from '../store/forests';
 import { inSnapshot } from '../store/transaction';
 import type { TreeContext } from '../table/context';
+import { checkOptionsForReading } from '../table/stored-options';
 
-export function stats(context: TreeContext): Promise<Stats> {
+export async function stats(context: TreeContext): Promise<Stats> {
+  await checkOptionsForReading(context);
   return inSnapshot(context, async (snapshot) => {
     let [nodes, roots, deepest] = [0, 0, 0];
     let least: Big | undefined;

@@ -2,10 +2,11 @@ import type Big from 'big.js';
 import { NestedSetError } from '../core/errors';
 import { parseDecimal } from '../core/intervals/space';
 import { parentsIn } from '../core/nesting';
-import { anything, checkOptions, identifierProblem, rule, type Rule } from '../core/options';
+import { anything, checkOptions } from '../core/options';
 import { numberNodes, ROOT } from '../core/outline';
 import { idKey, keyOf } from '../core/rows';
 import type { AnyRow, NodeId, Total, TotalsOptions } from '../core/types';
+import { wholeForest } from '../core/whole-forest';
 import type { NumberKind } from '../dialects/dialect';
 import { belowNode } from '../queries/conditions';
 import { joinRows } from '../queries/forest';
@@ -21,14 +22,18 @@ import { afterPendingCallbacks } from '../store/statement-queue';
 import { inSnapshot } from '../store/transaction';
 import { readHasUniqueIds } from '../table/columns';
 import type { TreeContext } from '../table/context';
-import { optionalNodeKey, type NodeKey } from '../table/node-key';
+import { branchKey, type NodeKey } from '../table/node-key';
+import { checkOptionsForReading } from '../table/stored-options';
 import { findRow } from './nodes';
-import { sourceRows } from './totals-source';
-
-const sourceColumn: Rule = rule(
-  "a column name, such as 'category_id' or 'products.category_id'",
-  (value) => typeof value === 'string' && !value.split('.').some(identifierProblem),
-);
+import {
+  inVisibleForest,
+  keyExample,
+  parseSourceKey,
+  sourceColumn,
+  sourceColumns,
+  type SourceKey,
+  sourceRows,
+} from './totals-source';
 
 /** Counts or sums the source's rows for each node, and for each node with its descendants. */
 export async function totals(
@@ -36,7 +41,7 @@ export async function totals(
   source: unknown,
   options: TotalsOptions,
 ): Promise<Map<NodeId, Total<number | string>>> {
-  const rules = { by: sourceColumn, sum: sourceColumn, node: anything };
+  const rules = { by: sourceColumns, sum: sourceColumn, node: anything };
   const { by, sum, node } = checkOptions('totals', options, rules);
   if (by === undefined) {
     throw new NestedSetError(
@@ -44,13 +49,18 @@ export async function totals(
       'Option "by" for totals is required: name the column of node ids.',
     );
   }
-  const rows = sql`(${sourceRows(context, source, by, sum)}) as ns_source`;
-  const key = optionalNodeKey(node, context.config);
+  const sourceKey = parseSourceKey(context, by);
+  const everyScope = sourceRows(context, source, sourceKey, sum);
+  const key = branchKey('node' in options ? node : wholeForest, context.config);
+  await checkOptionsForReading(context);
+  await assertIdsNameNodes(context, sourceKey, key);
   // Asked before the snapshot, whose transaction a malformed id would abort.
   if (key && !(await findRow(context, key))) return new Map();
 
   return inSnapshot(context, async (snapshot) => {
-    const visible = await withUniqueIds(snapshot, key);
+    const visible =
+      key && !context.forest ? { ...snapshot, forest: await forestOf(snapshot, key) } : snapshot;
+    const rows = sql`(${inVisibleForest(visible, everyScope, sourceKey)}) as ns_source`;
     const { statement, places, isFloat32 } = await planGroups(visible, rows, sum !== undefined);
     const nodeRows = await readNodes(visible, key);
     // The nodes are linked up while the database groups the source.
@@ -77,14 +87,22 @@ export async function totals(
   });
 }
 
-/** The context in which an id names one node. */
-async function withUniqueIds(context: TreeContext, key?: NodeKey): Promise<TreeContext> {
-  if (context.forest) return context;
-  if (key) return { ...context, forest: await forestOf(context, key) };
-  if (await readHasUniqueIds(context)) return context;
+/** Where ids may repeat, both the result and the source's rows must be held to one forest. */
+async function assertIdsNameNodes(
+  context: TreeContext,
+  by: SourceKey,
+  key?: NodeKey,
+): Promise<void> {
+  const { config, forest, learnt } = context;
+  const isOneForest = !!(forest ?? key);
+  if (isOneForest && by.scope.length === config.scope.length) return;
+  if (learnt.hasUniqueIds === true || (await readHasUniqueIds(context))) return;
+  const problem = isOneForest
+    ? `so rows of other scopes would be counted. Write ${keyExample(config)}`
+    : 'but totals has one entry for each id. Call it on scoped()';
   throw new NestedSetError(
     'INVALID_INPUT',
-    `Ids of "${context.config.table}" may repeat between scopes, but totals has one entry for each id. Call it on scoped().`,
+    `Ids of "${config.table}" may repeat between scopes, ${problem}.`,
   );
 }
 

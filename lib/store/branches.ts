@@ -10,7 +10,7 @@ import {
   withinBounds,
   type BoundsInSql,
 } from '../queries/conditions';
-import { hasRow, rowsOf } from '../queries/forest';
+import { hasRow, inIds, rowsOf } from '../queries/forest';
 import { preorder } from '../queries/ordering';
 import { structureOf } from '../queries/relations';
 import { all, ALWAYS, any, equalsOrIsNull, integer, join, sql, type Sql } from '../sql/sql';
@@ -78,7 +78,7 @@ export async function listBranch(
 /** The condition by which a write finds a branch. `ids` is what `listBranch` has given. */
 export function isInBranch(locked: LockedContext, branch: Interval, ids?: string[]): Sql {
   const { bare } = locked.names;
-  return ids ? locked.dialect.compare.inIds(bare.id, ids) : inInterval(locked, bare, branch);
+  return ids ? inIds(locked, bare.id, ids) : inInterval(locked, bare, branch);
 }
 
 /** Both of those in one step. */
@@ -101,7 +101,7 @@ export function isStillAttached(locked: LockedContext, top: StoredNode, ids?: st
   const members = dialect.writes.selectsFromTarget
     ? dialect.compare.inSet(bare.parent, sql`select ${other.id} from ${rows}`)
     : sql`${bare.parent} in (select ns_id from (select distinct ${other.id} as ns_id from ${rows}) as ns_branch)`;
-  return sql`${any([isTop, ids ? dialect.compare.inIds(bare.parent, ids) : members])} is true`;
+  return sql`${any([isTop, ids ? inIds(locked, bare.parent, ids) : members])} is true`;
 }
 
 /**

@@ -1,7 +1,7 @@
 import { inBatches } from '../core/collections';
 import { listIds, NestedSetError } from '../core/errors';
 import { isChildOf } from '../queries/conditions';
-import { isLive, lockingClause, rowsOf } from '../queries/forest';
+import { inIds, isLive, lockingClause, rowsOf } from '../queries/forest';
 import { structureOf } from '../queries/relations';
 import { narrow } from '../queries/selection';
 import { together } from '../sql/run';
@@ -54,7 +54,7 @@ async function touchLineages(locked: LockedContext, parents: string[]): Promise<
     );
     await updateWhere(
       locked,
-      dialect.compare.inIds(names.bare.id, ids),
+      inIds(locked, names.bare.id, ids),
       [[config.touchColumn, dialect.values.now]],
       ids.length,
       `touch node ${listIds(batch)} and its ancestors`,

@@ -191,7 +191,8 @@ async function onLockTable(
     if (failure === 'missing' || failure === 'check') {
       throw notMigrated(context.config.table, error);
     }
-    throw failure === 'malformed' ? invalidScope(context.config, forest, error) : error;
+    const isBadValue = failure === 'malformed' || failure === 'incomparable';
+    throw isBadValue ? invalidScope(context.config, forest, error) : error;
   }
 }
 

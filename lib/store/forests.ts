@@ -57,6 +57,7 @@ export async function isInForest(context: ForestContext, key: NodeKey): Promise<
 export async function listForests(
   context: TreeContext,
   where: Sql = ALWAYS,
+  hasCallerColumn: boolean = false,
 ): Promise<ScopeValues[]> {
   if (context.forest) return [context.forest];
   const { self, row } = context.names;
@@ -65,6 +66,7 @@ export async function listForests(
     sql`select ${join(scopeColumns(context))}
       from (${selectFrom(storageView(context), sql`distinct ${join(row.scope)}`, { where })}) as ${self}
       order by ${join(row.scope)}`,
+    { hasCallerColumn },
   );
   return records.map((record) => forestIn(context, record));
 }
@@ -89,11 +91,22 @@ export async function assertForestIsGone(context: TreeContext, forest: ScopeValu
 
 /** What a write is about: a node, whose forest may have to be looked up, or a forest itself. */
 export type Subject = NodeKey | ScopeValues;
-export type Subjects = readonly Subject[] | 'every forest';
+export type Subjects = readonly Subject[] | ForestSearch;
+
+/** The forests that have a row which a caller's condition selects, and then those of `also`. */
+export interface ForestSearch {
+  where: Sql;
+  also: readonly Subject[];
+}
+
+export const EVERY_FOREST: ForestSearch = { where: ALWAYS, also: [] };
 
 /** The forest of each subject, as the table has it now. */
 export async function locate(context: TreeContext, subjects: Subjects): Promise<ScopeValues[]> {
-  if (subjects === 'every forest') return listForests(context);
+  if ('where' in subjects) {
+    const found = await listForests(context, subjects.where, subjects !== EVERY_FOREST);
+    return [...found, ...(await locate(context, subjects.also))];
+  }
   const forests: ScopeValues[] = [];
   for (const subject of subjects) {
     forests.push('id' in subject ? await locateNode(context, subject) : subject);
@@ -115,7 +128,7 @@ async function locateNode(context: TreeContext, key: NodeKey): Promise<ScopeValu
 /** The forests to lock, where they are known without a look at the table. */
 export function knownForests(context: TreeContext, subjects: Subjects): ScopeValues[] | undefined {
   if (context.forest) return [context.forest];
-  if (subjects === 'every forest') return undefined;
+  if ('where' in subjects) return undefined;
   return subjects.every((subject): subject is ScopeValues => !('id' in subject))
     ? [...subjects]
     : undefined;
@@ -155,7 +168,7 @@ export async function locateInTransaction(
   // any other write came first. So a carried scope is trusted for the moment, and the rest is found
   // by locking reads, unless these would scan, and so lock, the rows of every forest.
   const guessed =
-    subjects === 'every forest'
+    'where' in subjects
       ? subjects
       : subjects.map((subject) =>
           'id' in subject && isComplete(subject.carriedScope) ? subject.carriedScope : subject,

@@ -1,7 +1,9 @@
 import { inBatches } from '../core/collections';
 import { hasCode, listIds, NestedSetError } from '../core/errors';
+import { inIds } from '../queries/forest';
 import { narrow, selectNode } from '../queries/selection';
 import { ALWAYS, isKnexSql, sql, type Sql } from '../sql/sql';
+import { findColumn } from '../table/columns';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
 import { showScope } from '../table/scope';
 import type { ParsedValues } from '../table/values';
@@ -41,6 +43,22 @@ export async function assertSameId(
   if (!isSame) throw refusal();
 }
 
+/** Has generated ids go on above those that these new nodes were given. */
+export async function reserveGivenIds(
+  locked: LockedContext,
+  nodes: readonly ParsedValues[],
+): Promise<void> {
+  const { knex, config, dialect, learnt, names } = locked;
+  const column = findColumn(locked, learnt.columns ?? [], config.idColumn);
+  if (!column?.countsUp || !dialect.writes.generateIdsAbove) return;
+  let highest = 0n;
+  for (const { id } of nodes) {
+    const isNumber = typeof id !== 'object' && /^\d+$/.test(String(id));
+    if (isNumber && BigInt(String(id)) > highest) highest = BigInt(String(id));
+  }
+  if (highest > 0n) await dialect.writes.generateIdsAbove(knex, names.table, column.name, highest);
+}
+
 const BATCH_IDS = 5000;
 
 /** Runs after new rows are stored, so that a unique key that covers them reports the error first. */
@@ -54,7 +72,7 @@ export async function assertIdsDoNotRepeat(
     id === undefined || id === null || isKnexSql(id) ? [] : String(id),
   );
   for (const ids of inBatches(given, BATCH_IDS)) {
-    const where = locked.dialect.compare.inIds(locked.names.row.id, ids);
+    const where = inIds(locked, locked.names.row.id, ids);
     const repeated = await repeatedIds(locked, where);
     if (repeated.length === 0) continue;
     throw new NestedSetError(

@@ -1,7 +1,6 @@
 import type { Knex } from 'knex';
 import {
   corruptTree,
-  listedTwice,
   nodeNotFound,
   notMigrated,
   notWritten,
@@ -10,6 +9,7 @@ import {
 import { encloses } from '../core/intervals/walk';
 import type { AnyRow } from '../core/types';
 import { rejectsValue } from '../dialects/errors';
+import { inIds } from '../queries/forest';
 import { explainScopeError } from '../queries/read-errors';
 import { structureOf } from '../queries/relations';
 import {
@@ -22,9 +22,7 @@ import {
 } from '../queries/selection';
 import { execute, selectRows, together } from '../sql/run';
 import { all, ALWAYS, integer, join, NOTHING, reusable, sql, Sql } from '../sql/sql';
-import type { ForestContext, LockedContext, TreeContext } from '../table/context';
-import type { NodeKey } from '../table/node-key';
-import { scopeKey } from '../table/scope';
+import type { ForestContext, TreeContext } from '../table/context';
 import { diagnose } from '../table/stored-tree';
 import {
   assertVisible,
@@ -68,8 +66,8 @@ export function byId(context: TreeContext, id: string): Read {
   return { ...selectNode(context, { id }), ids: [id], isReusable: true };
 }
 
-export function byIds({ dialect, names }: TreeContext, ids: readonly string[]): Read {
-  return { where: dialect.compare.inIds(names.row.id, ids), isLookup: true, ids };
+export function byIds(context: TreeContext, ids: readonly string[]): Read {
+  return { where: inIds(context, context.names.row.id, ids), isLookup: true, ids };
 }
 
 export function load<Row = NodeRecord>(context: TreeContext, read: Read): Promise<Row[]> {
@@ -213,51 +211,6 @@ export function outsideParent({ config }: TreeContext, id: string): NestedSetErr
 /** Sends a statement only with `boundsOnly`. */
 export async function parentIdOf(context: ForestContext, node: StoredNode): Promise<string | null> {
   return node.parent !== undefined ? node.parent : ((await loadParent(context, node))?.id ?? null);
-}
-
-export interface ListedNode {
-  locked: LockedContext;
-  node: StoredNode;
-}
-
-/**
- * The nodes of a list that a write was given, each in its forest from `forests`. Refuses a missing
- * or repeated one, before anything is written.
- */
-export async function loadListed(forests: LockedContext[], keys: NodeKey[]): Promise<ListedNode[]> {
-  const found = new Map<LockedContext, Map<string, NodeRecord>>();
-  for (const locked of new Set(forests)) {
-    const ids = keys.flatMap(({ id }, at) => (forests[at] === locked ? id : []));
-    const records = await load(locked, byIds(locked, ids));
-    found.set(locked, new Map(records.map((record) => [record.id, record])));
-  }
-
-  const listed: ListedNode[] = [];
-  const seen = new Set<string>();
-  for (const [at, { id }] of keys.entries()) {
-    const locked = forests[at];
-    const record = found.get(locked)?.get(id);
-    // Without a record, the id may still be another spelling of one.
-    const node = record ? toStoredNode(locked, record) : await loadNode(locked, id);
-    const identity = scopeKey([node.id, ...locked.forest]);
-    if (seen.has(identity)) throw listedTwice(node.id);
-    seen.add(identity);
-    listed.push({ locked, node });
-  }
-  return listed;
-}
-
-/** For each node, the highest listed one whose branch holds it. That may be itself. */
-export function topsOf(listed: ListedNode[]): Map<ListedNode, ListedNode> {
-  const topOf = new Map<ListedNode, ListedNode>();
-  const latest = new Map<LockedContext, ListedNode>();
-  for (const each of listed.toSorted((a, b) => a.node.lft.cmp(b.node.lft))) {
-    const before = latest.get(each.locked);
-    const top = before && each.node.lft.lt(before.node.rgt) ? before : each;
-    latest.set(each.locked, top);
-    topOf.set(each, top);
-  }
-  return topOf;
 }
 
 /** The select list for a row that goes to the caller. Pass the result through `postProcessRow`. */

@@ -12,7 +12,7 @@ import {
 } from '../core/outline';
 import type { ProgressCounter } from '../core/progress';
 import type { RebuildOptions } from '../core/types';
-import { lockingClause, rowsOf } from '../queries/forest';
+import { inIds, lockingClause, rowsOf } from '../queries/forest';
 import { orderTerms } from '../queries/ordering';
 import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { selectRows } from '../sql/run';
@@ -85,7 +85,7 @@ export async function canonicalizeParents<Each extends Link>(
     5000,
   )) {
     const byId = new Map(batch.map((link) => [link.id, link]));
-    const where = dialect.compare.inIds(row.id, [...byId.keys()]);
+    const where = inIds(context, row.id, [...byId.keys()]);
     const found = await selectRows<Link>(
       context.knex,
       selectFrom(context, columns, { where, isLookup: true }),

@@ -189,7 +189,7 @@ function soleForest(
   subjects: Subjects,
 ): { forest: ScopeValues; subjects: number } | undefined {
   const [forest, another] = knownForests(context, subjects) ?? [];
-  if (subjects === 'every forest' || !forest || another) return undefined;
+  if ('where' in subjects || !forest || another) return undefined;
   const fits = (subject: Subject): boolean =>
     isSameSpelling('id' in subject ? subject.carriedScope : subject, forest);
   return subjects.length > 0 && subjects.every(fits)

@@ -30,6 +30,17 @@ export function readColumns({ knex, dialect, names }: TreeContext): Promise<Colu
   return dialect.catalog.columns(knex, names.table);
 }
 
+/** Reads the columns, and keeps them for their types. */
+export async function learnColumns(context: TreeContext): Promise<Column[]> {
+  const { config, learnt } = context;
+  const columns = await readColumns(context);
+  learnt.columns = columns;
+  learnt.hasDecimalIds = [config.idColumn, config.parentColumn].some((name) =>
+    findColumn(context, columns, name)?.type.startsWith('decimal'),
+  );
+  return columns;
+}
+
 export async function tableExists(
   { knex, dialect }: TreeContext,
   name: TableName,

@@ -2,6 +2,7 @@ import { NestedSetError } from '../core/errors';
 import { isRecord } from '../core/options';
 import { field, nodeId } from '../core/rows';
 import type { NestedSetConfig } from '../core/types';
+import { isWholeForest } from '../core/whole-forest';
 import { asScopeValue, type PartialScope } from './scope';
 
 /** A node argument. A node's key is its scope and its id, since ids may repeat between scopes. */
@@ -20,8 +21,9 @@ export function nodeKey(node: unknown, config: NestedSetConfig): NodeKey {
   );
 }
 
-export function optionalNodeKey(node: unknown, config: NestedSetConfig): NodeKey | undefined {
-  return node === undefined ? undefined : nodeKey(node, config);
+/** Undefined for `wholeForest`. */
+export function branchKey(node: unknown, config: NestedSetConfig): NodeKey | undefined {
+  return isWholeForest(node) ? undefined : nodeKey(node, config);
 }
 
 /** Gives a key these scope values, unless it carries some already. */
@@ -36,6 +38,6 @@ export function nodeKeys(nodes: readonly unknown[], config: NestedSetConfig): No
   if (nodes.length <= MAX_LISTED_NODES) return Array.from(nodes, (node) => nodeKey(node, config));
   throw new NestedSetError(
     'INVALID_INPUT',
-    `A list takes at most ${MAX_LISTED_NODES} nodes, not ${nodes.length}. Split it, or give a read a subquery.`,
+    `A list takes at most ${MAX_LISTED_NODES} nodes, not ${nodes.length}. Split it, or pass a query for their ids.`,
   );
 }

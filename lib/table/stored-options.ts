@@ -3,9 +3,15 @@ import { NestedSetError } from '../core/errors';
 import { show } from '../core/show';
 import type { NestedSetOptions } from '../core/types';
 import type { Column } from '../dialects/catalog';
-import { findColumn, readColumns } from './columns';
+import { findColumn, learnColumns } from './columns';
 import type { TreeContext } from './context';
-import { readNotesRow, STORAGE_FORMAT, storedOptions, type LockTable } from './lock-table';
+import {
+  type LockTable,
+  readLockTable,
+  readNotesRow,
+  STORAGE_FORMAT,
+  storedOptions,
+} from './lock-table';
 
 /** An option in which a caller and the migration disagree. */
 export interface Difference {
@@ -97,8 +103,9 @@ export function laterFormat({ config }: TreeContext, { layout }: LockTable): str
   return `"${config.table}" is stored in format ${format}, which this version does not know. Upgrade knex-nested-set.`;
 }
 
-// The lock table's CHECK holds writers to the precision and the number of scopes. The names of the
-// other columns are only in its notes, so they are compared once, before a process first writes.
+// The lock table's CHECK holds writers to the precision and the number of scopes. Nothing holds
+// readers, and the names of columns are only in its notes. So a process compares those once, before
+// it first reads or writes.
 
 const ESSENTIAL_OPTIONS: StoredOption[] = [
   'idColumn',
@@ -106,7 +113,25 @@ const ESSENTIAL_OPTIONS: StoredOption[] = [
   'depthColumn',
   'rightColumn',
   'deletedColumn',
+  'scope',
 ];
+
+/** Refuses options under which a read would give rows of other forests, or of the trash. */
+export async function checkOptionsForReading(context: TreeContext): Promise<void> {
+  if (context.learnt.optionsFitReads) return;
+  const stored = (await readLockTable(context, context.names.lock))?.notes?.options;
+  await compareOptions(context, stored ?? (await optionsShownByIndex(context)));
+}
+
+/** For a user who may not read the lock table: the tree's index has the scope before the bound. */
+async function optionsShownByIndex(context: TreeContext): Promise<NestedSetOptions | undefined> {
+  const { knex, dialect, names } = context;
+  const indexes = await dialect.catalog.indexes(knex, names.table);
+  const index = indexes.find(
+    ({ name }) => name.toLowerCase() === names.indexes.lft.name.toLowerCase(),
+  );
+  return index && { ...storedOptions(context), scope: index.columns.slice(0, -1) };
+}
 
 /**
  * Refuses options under which a write would fill other columns than the migration's. A counter that
@@ -115,21 +140,32 @@ const ESSENTIAL_OPTIONS: StoredOption[] = [
 export async function checkOptionsForWriting(context: TreeContext): Promise<string | undefined> {
   const { learnt, names } = context;
   if (learnt.optionsMatch) return undefined;
-
   const stored = (await readNotesRow(context, names.lock))?.notes.options;
-  const differences = (stored ? optionDifferences(context, stored) : []).filter(
-    ({ option }) => ESSENTIAL_OPTIONS.includes(option) || option === 'childrenCountColumn',
-  );
-  // A column that is gone has been renamed or dropped, and the options may well be right.
-  const columns = differences.length > 0 ? await readColumns(context) : [];
-  const harmful = differences.filter(
-    ({ option }) =>
-      // Until a migration has adopted the marks, a live node may lie below a trashed one.
-      (option === 'deletedColumn' && stored?.deletedColumn === undefined) ||
-      findColumn(context, columns, String(stored?.[option] ?? '')),
-  );
-  learnt.optionsMatch = harmful.length === 0;
+  const counterMismatch = await compareOptions(context, stored);
+  learnt.optionsMatch = counterMismatch === undefined;
+  return counterMismatch;
+}
+
+/** Throws for an essential option, and gives the message for the counter. */
+async function compareOptions(
+  context: TreeContext,
+  stored: NestedSetOptions | undefined,
+): Promise<string | undefined> {
+  const columns = await learnColumns(context);
+  const isHarmful = (option: StoredOption): boolean => {
+    const names = [stored?.[option] ?? []].flat().map(String);
+    if (option === 'scope' && names.length !== context.config.scope.length) return true;
+    // Until a migration has adopted the marks, a live node may lie below a trashed one.
+    if (option === 'deletedColumn' && names.length === 0) return true;
+    // A column that is gone has been renamed or dropped, and the options may well be right.
+    return names.length > 0 && names.every((name) => findColumn(context, columns, name));
+  };
+  const harmful = (stored ? optionDifferences(context, stored) : [])
+    .filter(({ option }) => isHarmful(option))
+    .map(withOptionAdvice);
   const refused = harmful.find(({ option }) => ESSENTIAL_OPTIONS.includes(option));
-  if (refused) throw new NestedSetError('NOT_MIGRATED', withOptionAdvice(refused).message);
-  return harmful.map(withOptionAdvice).at(0)?.message;
+  if (refused) throw new NestedSetError('NOT_MIGRATED', refused.message);
+  // A table that is not there yet may be made with other options.
+  context.learnt.optionsFitReads = columns.length > 0;
+  return harmful.find(({ option }) => option === 'childrenCountColumn')?.message;
 }

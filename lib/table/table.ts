@@ -29,8 +29,12 @@ export interface Learnt {
   hasUniqueIds?: boolean;
   /** The options agree with those that the migration stored. */
   optionsMatch?: boolean;
-  /** For sorting only. A write of values reads the columns anew, so that it misses none. */
+  /** They agree in all that reads depend on. */
+  optionsFitReads?: boolean;
+  /** For types only. A write of values reads the columns anew, so that it misses none. */
   columns?: Column[];
+  /** The id or the parent column is a DECIMAL. */
+  hasDecimalIds?: boolean;
 }
 
 /** What is kept for one Knex instance. Its transactions have the same settings object. */
@@ -80,6 +84,6 @@ export function describeTable(knex: Knex, options: NestedSetOptions): Table {
 /** For when a table may have changed its definition. */
 export function forgetLearnt(knex: Knex): void {
   for (const learnt of cacheOf(knex).learnt.values()) {
-    learnt.hasUniqueIds = learnt.optionsMatch = learnt.columns = undefined;
+    for (const fact of Object.keys(learnt)) learnt[fact as keyof Learnt] = undefined;
   }
 }

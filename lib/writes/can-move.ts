@@ -6,6 +6,7 @@ import { inSnapshot } from '../store/transaction';
 import { storageView, type ForestContext, type TreeContext } from '../table/context';
 import { nodeKey, type NodeKey } from '../table/node-key';
 import { parseMove } from '../table/position';
+import { checkOptionsForReading } from '../table/stored-options';
 import { planMoveOrPlacement } from './move';
 
 /** Plans the move as `move` would, but takes no lock and runs no hook. */
@@ -18,6 +19,7 @@ export async function canMove(
   const { config } = context;
   const key = nodeKey(node, config);
   const { target, allowScopeChange } = parseMove('canMove', config, position, options);
+  await checkOptionsForReading(context);
   try {
     await inSnapshot(context, async (snapshot) => {
       const source = storageView({ ...snapshot, forest: await forestOf(snapshot, key) });

@@ -43,10 +43,10 @@ export async function copy(
   });
   return withMoveLocks(
     context,
-    [key],
+    key,
     target.anchor,
     allowScopeChange,
-    async ([source], destination) => {
+    async (source, destination) => {
       const top = await loadVisibleNode(source, key.id);
       await auditBranch(source, top);
       const { ids, parents } = await readOutline(callerView(source), top);

@@ -9,7 +9,7 @@ import { preorder } from '../queries/ordering';
 import { integer, join, physicalName, sql } from '../sql/sql';
 import { insertBatches, runBatches, type Batch } from '../store/batches';
 import { assertCounterIsConfigured, updateCounterAndTouch } from '../store/counters';
-import { assertIdsDoNotRepeat, isSameId } from '../store/ids';
+import { assertIdsDoNotRepeat, isSameId, reserveGivenIds } from '../store/ids';
 import { load } from '../store/load';
 import { checksumOf, matchesChecksum } from '../store/scan';
 import { boundsColumns } from '../store/stored-node';
@@ -180,6 +180,7 @@ async function storeBranches(
     forest: base.forest,
   });
 
+  await reserveGivenIds(locked, nodes);
   for (const group of groupNodes(flat)) {
     const unknown = new Map<string, number>();
     for (const at of group.filter((node) => childCounts[node] > 0 || wantsId(node))) {

@@ -12,7 +12,7 @@ import { withWriteLock } from '../store/write-lock';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
 import { withCarriedScope } from '../table/node-key';
 import { lastChildOf, parsePosition, type Target } from '../table/position';
-import { showScope, type PartialScope } from '../table/scope';
+import { isComplete, showScope, type PartialScope } from '../table/scope';
 import { bindable, isColumn, parseValues, type ParsedValues } from '../table/values';
 import { runHook } from './hooks';
 import { insertInBatch } from './insert-batch';
@@ -73,12 +73,14 @@ export function targetOf(
   return { ...target, anchor: withCarriedScope(target.anchor, values.scope) };
 }
 
-/**
- * New nodes join the anchor's forest, else the context's, else the one in the values, with NULL for
- * what they omit.
- */
-export function subjectOf(context: TreeContext, target: Target, values: ParsedValues): Subject {
-  return target.anchor ?? context.forest ?? values.scope.map((value) => value ?? null);
+/** New nodes join the anchor's forest, else the context's, else the one that the values name. */
+export function subjectOf(context: TreeContext, target: Target, { scope }: ParsedValues): Subject {
+  const subject = target.anchor ?? context.forest ?? (isComplete(scope) ? scope : undefined);
+  if (subject) return subject;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `A new root needs a value for the scope column "${context.config.scope[scope.indexOf(undefined)]}". Give one, or call scoped() first. For the forest where it is NULL, pass null.`,
+  );
 }
 
 /** `original` is the node that it is a copy of, and has the values that it leaves out. */

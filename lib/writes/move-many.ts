@@ -1,64 +1,73 @@
 import type { AnyRow, MoveOptions } from '../core/types';
+import type { NodeSet } from '../queries/node-set';
 import { childrenOrRoots } from '../queries/relations';
 import { narrow } from '../queries/selection';
 import { sql } from '../sql/sql';
-import {
-  loadIds,
-  loadListed,
-  loadRow,
-  loadVisibleNode,
-  parentIdOf,
-  topsOf,
-  type ListedNode,
-} from '../store/load';
+import { loadIds, loadRow, loadVisibleNode, parentIdOf } from '../store/load';
 import { assertVisible } from '../store/stored-node';
 import { callerView, type LockedContext, type TreeContext } from '../table/context';
-import { nodeKeys } from '../table/node-key';
+import type { NodeKey } from '../table/node-key';
 import { lastChildOf, parseMove, type Target } from '../table/position';
-import { intoOwnBranch, moveLocked, withMoveLocks } from './move';
+import { type ListedNode, topsOf, withListedNodes } from './listed-nodes';
+import { assertAnchorInForest, intoOwnBranch, moveLocked, scopesDiffer } from './move';
 
 /** Puts nodes side by side, in the order given, or each in its sorted place. Gives their rows. */
 export async function moveNodes(
   context: TreeContext,
-  nodes: readonly unknown[],
+  nodes: NodeSet,
   position: unknown,
   options?: MoveOptions,
 ): Promise<AnyRow[]> {
-  const keys = nodeKeys(nodes, context.config);
   const { target, allowScopeChange } = parseMove('move', context.config, position, options);
-  if (keys.length === 0) return [];
-  return withMoveLocks(
-    context,
-    keys,
-    target.anchor,
-    allowScopeChange,
-    async (sources, destination) => {
-      const listed = await loadListed(sources, keys);
-      for (const { locked, node } of listed) assertVisible(locked, node);
-      const topOf = topsOf(listed);
-      const tops = listed.filter((each) => topOf.get(each) === each);
+  const write = async (listed: ListedNode[], elsewhere?: LockedContext): Promise<AnyRow[]> => {
+    const destination = elsewhere ?? (await sharedForest(context, listed, target.anchor));
+    return moveListed(listed, destination, target);
+  };
+  const anchor = (allowScopeChange && target.anchor) || undefined;
+  return (await withListedNodes(context, nodes, write, anchor)) ?? [];
+}
 
-      let next = await firstTarget(destination, tops, target);
-      const arrived = new Set<ListedNode | undefined>();
-      for (const top of tops) {
-        const { id } = top.node;
-        if (!(await moveLocked({ source: top.locked, destination, id, target: next })).isInPlace) {
-          continue;
-        }
-        arrived.add(top);
-        if (target.kind !== 'sorted') next = { kind: 'after', anchor: { id } };
-      }
+/** Refuses nodes of several forests, and an anchor in another. */
+async function sharedForest(
+  context: TreeContext,
+  listed: ListedNode[],
+  anchor: NodeKey | null,
+): Promise<LockedContext> {
+  const [{ locked, node }] = listed;
+  const stray = listed.find((each) => each.locked !== locked);
+  if (stray) throw scopesDiffer(locked, node.id, stray.node.id, stray.locked.forest);
+  await assertAnchorInForest(context, locked, node.id, anchor);
+  return locked;
+}
 
-      // Read last, as a later move may have re-spaced an earlier node.
-      const rows: AnyRow[] = [];
-      for (const each of listed) {
-        rows.push(
-          await loadRow(arrived.has(topOf.get(each)) ? destination : each.locked, each.node.id),
-        );
-      }
-      return rows;
-    },
-  );
+async function moveListed(
+  listed: ListedNode[],
+  destination: LockedContext,
+  target: Target,
+): Promise<AnyRow[]> {
+  for (const { locked, node } of listed) assertVisible(locked, node);
+  const topOf = topsOf(listed);
+  const tops = listed.filter((each) => topOf.get(each) === each);
+
+  let next = await firstTarget(destination, tops, target);
+  const arrived = new Set<ListedNode | undefined>();
+  for (const top of tops) {
+    const { id } = top.node;
+    if (!(await moveLocked({ source: top.locked, destination, id, target: next })).isInPlace) {
+      continue;
+    }
+    arrived.add(top);
+    if (target.kind !== 'sorted') next = { kind: 'after', anchor: { id } };
+  }
+
+  // Read last, as a later move may have re-spaced an earlier node.
+  const rows: AnyRow[] = [];
+  for (const each of listed) {
+    rows.push(
+      await loadRow(arrived.has(topOf.get(each)) ? destination : each.locked, each.node.id),
+    );
+  }
+  return rows;
 }
 
 /**

@@ -75,10 +75,10 @@ export async function moveNode(
   const { target, allowScopeChange } = parseMove('move', context.config, position, options);
   return withMoveLocks(
     context,
-    [key],
+    key,
     target.anchor,
     allowScopeChange,
-    async ([source], destination) => {
+    async (source, destination) => {
       const move = { source, destination, id: key.id, target };
       let plan = await planMoveOrPlacement(move);
       // For the hooks, a row that gets its first place is an insert: it joins a parent, and leaves none.
@@ -253,46 +253,57 @@ async function writeMove(move: Move, plan: MovePlan, changes: Assignments): Prom
 }
 
 /**
- * Locks the forest of each node, and that of their anchor if they may go there. `write` gets the
- * same context object wherever two forests are the same.
+ * Locks the forest of a node, and that of its anchor if it may go there. `write` gets the same
+ * context object twice if the two forests are the same.
  */
 export function withMoveLocks<Result>(
   context: TreeContext,
-  keys: NodeKey[],
+  key: NodeKey,
   anchor: NodeKey | null,
   allowScopeChange: boolean,
-  write: (sources: LockedContext[], destination: LockedContext) => Promise<Result>,
+  write: (source: LockedContext, destination: LockedContext) => Promise<Result>,
 ): Promise<Result> {
-  const mayLeave = anchor && allowScopeChange;
-  return withWriteLocks(context, mayLeave ? [...keys, anchor] : keys, async (forests) => {
-    const [first] = forests;
-    if (mayLeave) return write(forests.slice(0, -1), forests[keys.length]);
-    const stray = forests.findIndex((forest) => forest !== first);
-    if (stray > 0) throw scopesDiffer(first, keys[0], keys[stray], forests[stray].forest);
-    // A bare id means the node in the mover's own forest, if there is one.
-    if (anchor && !context.forest && !(await isInForest(first, anchor))) {
-      throw scopesDiffer(
-        first,
-        keys[0],
-        anchor,
-        await forestOf({ ...first, forest: undefined }, anchor),
-      );
-    }
-    // Refuses a row of another scope, whose id a node of this one may have too.
-    if (anchor && context.forest) await forestOf(first, anchor);
-    return write(forests, first);
+  if (anchor && allowScopeChange) {
+    return withWriteLocks(context, [key, anchor], ([source, destination]) =>
+      write(source, destination),
+    );
+  }
+  return withWriteLock(context, key, async (locked) => {
+    await assertAnchorInForest(context, locked, key.id, anchor);
+    return write(locked, locked);
   });
 }
 
-function scopesDiffer(
+/** `locked` is the forest of node `id`, and `context` what the caller sees. */
+export async function assertAnchorInForest(
+  context: TreeContext,
+  locked: LockedContext,
+  id: string,
+  anchor: NodeKey | null,
+): Promise<void> {
+  if (!anchor) return;
+  // Refuses a row of another scope, whose id a node of this one may have too.
+  if (context.forest) await forestOf(locked, anchor);
+  // A bare id means the node in the mover's own forest, if there is one.
+  else if (!(await isInForest(locked, anchor))) {
+    throw scopesDiffer(
+      locked,
+      id,
+      anchor.id,
+      await forestOf({ ...locked, forest: undefined }, anchor),
+    );
+  }
+}
+
+export function scopesDiffer(
   source: LockedContext,
-  key: NodeKey,
-  other: NodeKey,
+  id: string,
+  otherId: string,
   elsewhere: ScopeValues,
 ): NestedSetError {
   return new NestedSetError(
     'SCOPE_MISMATCH',
-    `Node ${key.id} is in the scope (${showScope(source.config, source.forest)}) and node ${other.id} in (${showScope(source.config, elsewhere)}). ` +
+    `Node ${id} is in the scope (${showScope(source.config, source.forest)}) and node ${otherId} in (${showScope(source.config, elsewhere)}). ` +
       'To go from one scope to another, pass { allowScopeChange: true } and a position by a node there.',
   );
 }

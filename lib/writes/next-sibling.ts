@@ -5,7 +5,7 @@ import { narrow, selectFrom, type Selection } from '../queries/selection';
 import { all, ALWAYS, integer, join, quote, sql, type Sql } from '../sql/sql';
 import { loadTogether, type NodeRead } from '../store/load';
 import { toStoredNode, type NodeRecord } from '../store/stored-node';
-import { findColumn, readColumns } from '../table/columns';
+import { findColumn, learnColumns } from '../table/columns';
 import { callerView, type ForestContext } from '../table/context';
 import type { Target } from '../table/position';
 import { gapProbes } from './gap';
@@ -131,7 +131,7 @@ async function comparable(
   const { dialect, learnt } = context;
   if (!dialect.compare.asSorted) return [column, value];
   const typeOf = (): string | undefined => findColumn(context, learnt.columns ?? [], name)?.type;
-  if (typeOf() === undefined) learnt.columns = await readColumns(context);
+  if (typeOf() === undefined) await learnColumns(context);
   return dialect.compare.asSorted(column, value, typeOf() ?? '');
 }
 

@@ -7,7 +7,7 @@ import { BoundsWalk, encloses, endsBefore } from '../core/intervals/walk';
 import { checkOptions, isPlainObject, rule } from '../core/options';
 import type { PurgeOptions } from '../core/types';
 import { inInterval, isChildOf } from '../queries/conditions';
-import { hasRow, isLive } from '../queries/forest';
+import { hasRow, inIds, isLive } from '../queries/forest';
 import { all, ALWAYS, integer, NEVER, sql, type Sql } from '../sql/sql';
 import { assertIsNoStray, strayProbe } from '../store/branches';
 import { listForests } from '../store/forests';
@@ -151,7 +151,7 @@ async function deleteRows(locked: LockedContext, rows: Candidate[]): Promise<num
   const { dialect, names } = locked;
   for (const batch of inBatches(rows, BATCH_ROWS)) {
     const ids = batch.map(({ id }) => id);
-    const isListed = (columns: Columns): Sql => dialect.compare.inIds(columns.id, ids);
+    const isListed = (columns: Columns): Sql => inIds(locked, columns.id, ids);
     await assertNoStrayCascade(locked, isListed);
     await assertNoLateChild(locked, ids);
     // Plain SQL takes no lock on the forest, and may have cleared a mark since it was read.
@@ -173,7 +173,7 @@ async function assertNoLateChild(locked: LockedContext, ids: string[]): Promise<
   await loadIds(current, byIds(current, ids));
   const listed = new Set(ids);
   const children = await loadIds(current, {
-    where: dialect.compare.inIds(names.row.parent, ids),
+    where: inIds(locked, names.row.parent, ids),
     isLookup: true,
   });
   const late = children.find((id) => !listed.has(id));

@@ -5,7 +5,7 @@ import { inInterval } from '../queries/conditions';
 import { EVERY_ROW } from '../queries/selection';
 import { ALWAYS, sql } from '../sql/sql';
 import { watchDepths } from '../store/depth-limit';
-import { assertForestIsGone } from '../store/forests';
+import { assertForestIsGone, EVERY_FOREST } from '../store/forests';
 import { loadVisibleNode } from '../store/load';
 import { readForest, readSoundOutline } from '../store/read-outline';
 import { withWriteLock, withWriteLocks } from '../store/write-lock';
@@ -16,12 +16,12 @@ import {
   type ForestOutline,
 } from '../store/write-outline';
 import type { LockedContext, TreeContext } from '../table/context';
-import { optionalNodeKey } from '../table/node-key';
+import { branchKey } from '../table/node-key';
 
 /** Rebuilds the tree's forest, or all of them, in one transaction. Gives the number of nodes. */
 export async function rebuild(context: TreeContext, options: RebuildOptions = {}): Promise<number> {
   checkOptions('rebuild', options, REBUILD_RULES);
-  return withWriteLocks(context, 'every forest', async (forests) => {
+  return withWriteLocks(context, EVERY_FOREST, async (forests) => {
     const onRead = progressCounter(options, 'read');
     const outlines: ForestOutline[] = [];
     const depthChecks: (() => Promise<void>)[] = [];
@@ -42,12 +42,12 @@ export async function rebuild(context: TreeContext, options: RebuildOptions = {}
 /**
  * Spreads the bounds evenly inside a node or over each forest. Gives the number of nodes there.
  */
-export async function rebalance(context: TreeContext, node?: unknown): Promise<number> {
-  const key = optionalNodeKey(node, context.config);
+export async function rebalance(context: TreeContext, node: unknown): Promise<number> {
+  const key = branchKey(node, context.config);
   if (key) {
     return withWriteLock(context, key, (locked) => spreadEvenly(locked, key.id));
   }
-  return withWriteLocks(context, 'every forest', async (forests) => {
+  return withWriteLocks(context, EVERY_FOREST, async (forests) => {
     let total = 0;
     for (const locked of forests) total += await spreadEvenly(locked);
     return total;

@@ -4,6 +4,7 @@ import type { Dependent, RemoveOptions } from '../core/types';
 import { ownCascades } from '../dialects/catalog';
 import { inInterval, type BoundsInSql } from '../queries/conditions';
 import { boundOfRow, hasRow, isLive, lockingClause, rowsOf } from '../queries/forest';
+import { nodeSet } from '../queries/node-set';
 import { boundOrder } from '../queries/ordering';
 import { structureOf } from '../queries/relations';
 import { together } from '../sql/run';
@@ -19,19 +20,10 @@ import {
 } from '../store/branches';
 import { countLiveChildren, hasCounterOrTouch, updateCounterAndTouch } from '../store/counters';
 import { isInForest } from '../store/forests';
-import {
-  byId,
-  load,
-  loadIds,
-  loadListed,
-  loadNode,
-  loadNodes,
-  parentIdOf,
-  requireFound,
-} from '../store/load';
+import { byId, load, loadIds, loadNode, loadNodes, parentIdOf, requireFound } from '../store/load';
 import { countsAsChild, toStoredNode, type StoredNode } from '../store/stored-node';
 import { tryWriting } from '../store/try-writing';
-import { withWriteLock, withWriteLocks } from '../store/write-lock';
+import { withWriteLock } from '../store/write-lock';
 import { deleteWhere, updateNode } from '../store/write-rows';
 import {
   hasHooks,
@@ -41,14 +33,15 @@ import {
   type TreeContext,
 } from '../table/context';
 import type { Columns } from '../table/names';
-import { nodeKey, nodeKeys, type NodeKey } from '../table/node-key';
+import { nodeKey, type NodeKey } from '../table/node-key';
 import { lastChildOf } from '../table/position';
 import { withRemoveHooks } from './hooks';
+import { topsOf, withListedNodes } from './listed-nodes';
 import { moveWithin, planMove } from './move';
 import { raiseDescendants } from './promote';
 import { relocate } from './relocate';
 
-/** Removes one node or a list of them, trashed ones too. Gives the number of rows deleted. */
+/** Removes one node or many, trashed ones too. Gives the number of rows deleted. */
 export async function removeNodes(
   context: TreeContext,
   nodes: unknown,
@@ -57,15 +50,16 @@ export async function removeNodes(
   checkOptions('remove', options, { dependent: dependentMode });
   const dependent = options?.dependent ?? context.config.dependent;
   const everyNode = storageView(context);
-  if (!Array.isArray(nodes)) {
+  const many = nodeSet(context, nodes);
+  if (!many) {
     const key = nodeKey(nodes, context.config);
     return withWriteLock(everyNode, key, (locked) => removeLocked(locked, key.id, dependent));
   }
 
-  const keys = nodeKeys(nodes, context.config);
-  if (keys.length === 0) return 0;
-  return withWriteLocks(everyNode, keys, async (forests) => {
-    const listed = await loadListed(forests, keys);
+  const count = await withListedNodes(everyNode, many, async (everyListed) => {
+    // Unless a hook is to see it go, a node below another listed one goes along with that.
+    const topOf = dependent === 'deleteAll' && !hasHooks(context) ? topsOf(everyListed) : undefined;
+    const listed = everyListed.filter((each) => !topOf || topOf.get(each) === each);
     let deleted = 0;
     // In the order of right bounds, a node comes before any listed one that it lies below.
     for (const { locked, node } of listed.sort((a, b) => a.node.rgt.cmp(b.node.rgt))) {
@@ -75,6 +69,7 @@ export async function removeNodes(
     }
     return deleted;
   });
+  return count ?? 0;
 }
 
 /** Gives the number of rows deleted. The node may be in the trash. */

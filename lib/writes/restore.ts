@@ -28,7 +28,7 @@ export async function restore(context: TreeContext, node: unknown, how?: unknown
   const key = nodeKey(node, context.config);
   const { target, withAncestors = false } = parseHow(context, how);
   const anchor = target?.anchor ?? null;
-  return withMoveLocks(storageView(context), [key], anchor, false, async ([locked]) => {
+  return withMoveLocks(storageView(context), key, anchor, false, async (locked) => {
     const stored = await loadNode(locked, key.id);
     const { id } = stored;
     if (!stored.isTrashed) {

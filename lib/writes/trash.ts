@@ -6,7 +6,7 @@ import { checkOptions, oneOf } from '../core/options';
 import type { TrashOptions } from '../core/types';
 import type { Column } from '../dialects/catalog';
 import { boundValue, boundValues, hasBounds, inInterval } from '../queries/conditions';
-import { isLive } from '../queries/forest';
+import { inIds, isLive } from '../queries/forest';
 import { all, quote, sql } from '../sql/sql';
 import {
   assertIsNoStray,
@@ -26,17 +26,13 @@ import {
   byId,
   hasRows,
   load,
-  loadListed,
   loadNode,
   loadNodes,
   loadRow,
   parentIdOf,
   requireFound,
-  topsOf,
-  type ListedNode,
 } from '../store/load';
 import { assertVisible, isTrashed, toStoredNode, type StoredNode } from '../store/stored-node';
-import { withWriteLocks } from '../store/write-lock';
 import { updateNode, updateUnchecked, type Assignments } from '../store/write-rows';
 import { readColumns, requireColumn } from '../table/columns';
 import {
@@ -46,14 +42,14 @@ import {
   type LockedContext,
   type TreeContext,
 } from '../table/context';
-import { nodeKeys } from '../table/node-key';
 import { withRemoveHooks } from './hooks';
+import { type ListedNode, oneOrMany, topsOf, withListedNodes } from './listed-nodes';
 import { storedNodeToPlace } from './next-sibling';
 import { raiseDescendants } from './promote';
 import { allocate } from './respace';
 import { findSlot } from './slot';
 
-/** Trashes one node or a list of them. Gives the number of rows marked. */
+/** Trashes one node or many. Gives the number of rows marked. */
 export async function trash(
   context: TreeContext,
   nodes: unknown,
@@ -63,10 +59,7 @@ export async function trash(
     dependent: oneOf('deleteAll', 'promote', 'restrict'),
   });
   requireDeletedColumn(context.config, 'trash');
-  const keys = nodeKeys(Array.isArray(nodes) ? nodes : [nodes], context.config);
-  if (keys.length === 0) return 0;
-  return withWriteLocks(context, keys, async (forests) => {
-    const listed = await loadListed(forests, keys);
+  const count = await withListedNodes(context, oneOrMany(context, nodes), (listed) => {
     for (const { locked, node } of listed) assertVisible(locked, node);
     // As in `remove`, a node is promoted before any listed one that it lies below.
     if (dependent === 'promote') listed.sort((a, b) => a.node.rgt.cmp(b.node.rgt));
@@ -78,6 +71,7 @@ export async function trash(
       dependent,
     );
   });
+  return count ?? 0;
 }
 
 export interface BranchToTrash {
@@ -147,7 +141,7 @@ async function assertHoldsOnly(
   const { row } = locked.names;
   const ids = members.map(({ node }) => node.id);
   const others = await loadNodes(callerView(locked), {
-    where: sql`${inInterval(locked, row, top)} and not (${locked.dialect.compare.inIds(row.id, ids)})`,
+    where: sql`${inInterval(locked, row, top)} and not (${inIds(locked, row.id, ids)})`,
     tail: sql`order by ${row.lft} limit 1`,
   });
   if (others.length > 0) throw hasChildren((await parentIdOf(locked, others[0])) ?? top.id);

@@ -34,7 +34,7 @@ export async function updateValues(
   const { parent } = values;
   const anchor = lastChildOf(parent ?? null).anchor;
 
-  return withMoveLocks(context, [key], anchor, false, async ([locked]) => {
+  return withMoveLocks(context, key, anchor, false, async (locked) => {
     const stored = await loadVisibleNode(locked, key.id);
     if (stored.isTrashed && values.isLive) throw markIsReadOnly(locked.config.deletedColumn ?? '');
     await assertKeyStays(locked, stored.id, values);

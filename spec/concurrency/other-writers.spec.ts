@@ -61,6 +61,64 @@ describe.each<[string, Write]>([
   });
 });
 
+testOnServers.each(['remove', 'trash'] as const)(
+  'a sync does not %s a node that gets another parent after the list was compared',
+  async (missing) => {
+    const all = await db.createTree({ deletedColumn: 'gone' });
+    const n = await plant(all, 'a(w x) b');
+    const afterRemove = ({ node }) =>
+      node.name === 'w' &&
+      db.knex(all.config.table).where({ id: n.x.id }).update({ parent_id: n.b.id });
+    const knex = db.connect({ pool: { min: 1, max: 1 } });
+    if (family === 'mysql')
+      await knex.raw('set session transaction isolation level read committed');
+    const tree = via(knex, all, { hooks: { afterRemove } });
+    await failsWith(tree.sync([], { parent: n.a, missing }), 'CORRUPT_TREE');
+    await all.catchUp();
+    expect(await shapeOf(all)).toBe('a(w) b(x)');
+  },
+);
+
+describe.each([true, false])('under ON DELETE CASCADE (scoped: %s)', (isScoped) => {
+  testOnServers.each<[string, Dependent]>([
+    ['y', 'deleteAll'],
+    ['x', 'deleteAll'],
+    ['y', 'destroy'],
+    ['x', 'promote'],
+    ['x', 'nullify'],
+  ])('a node that is given the parent %s survives a removal with %s', async (parent, dependent) => {
+    const { tree, other, n } = await setUp(isScoped);
+    const { table } = tree.config;
+    await db.knex.schema.alterTable(table, (t) =>
+      t.foreign('parent_id').references(`${table}.id`).onDelete('cascade'),
+    );
+    let removing: Promise<unknown> | undefined;
+    await db.knex.transaction(async (trx) => {
+      await trx(table).where({ id: n.b.id }).update({ parent_id: n[parent].id });
+      removing = failsWith(other.remove(n.x, { dependent }), 'CORRUPT_TREE');
+      await untilBlocked(db, table);
+    });
+    await removing;
+    await tree.catchUp();
+    expect(await shapeOf(tree)).toBe(parent === 'y' ? 'a(x(y(b)) z)' : 'a(x(y b) z)');
+  });
+});
+
+testOnServers('a rebuild does not take back a parent id that changes meanwhile', async () => {
+  const { tree, other, n, giveToB } = await setUp(false);
+  let rebuilding: Promise<unknown> | undefined;
+  await db.knex.transaction(async (trx) => {
+    await giveToB(n.x, trx);
+    rebuilding = other.rebuild({ orderBy: { column: 'name', order: 'desc' } }).catch(({ code }) => {
+      expect(code).toBe('CORRUPT_TREE');
+    });
+    await untilBlocked(db, tree.config.table);
+  });
+  await rebuilding;
+  await tree.catchUp();
+  expect(await shapeOf(tree)).toContain('b(x(y))');
+});
+
 // On MySQL and MariaDB the insert would wait for the write's gap locks.
 testIf(family === 'postgres')(
   'a promotion names catchUp for a child that arrives meanwhile',

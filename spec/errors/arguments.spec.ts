@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import * as library from 'knex-nested-set';
 import { useDatabase, via, withTenant, type Repository } from '../support/database';
 import { failsWith, names, plant, shapeOf } from '../support/shapes';
@@ -116,7 +115,7 @@ test('the table below has every public method and function', async () => {
   );
   expect(Object.keys(functions).sort()).toEqual(
     Object.keys(library)
-      .filter((name) => /^[a-z]/.test(name) && name !== 'default')
+      .filter((name) => /^[a-z]/.test(name) && typeof library[name] === 'function')
       .sort(),
   );
 });
@@ -147,18 +146,14 @@ test('a method that returns a promise rejects it, and does not throw', async () 
   await failsWith(tree.trash(a, { colour: 'red' }), 'INVALID_OPTIONS');
 });
 
-test("an iteration's extra arguments are harmless", async () => {
+test('what map and forEach add to a call is harmless, but a second node is refused', async () => {
   const { tree, a, b, c } = await setUp();
   const bound = (name: keyof Repository) => tree[name].bind(tree);
   expect(await Promise.all([a, b].map(bound('depth')))).toEqual([0, 1]);
-  expect(await Promise.all(Array.from([a, b], bound('isLeaf')))).toEqual([false, true]);
   expect(await Promise.all([b, c].map(tree.sameScope.bind(tree, a)))).toEqual([true, true]);
   for (const name of ['children', 'descendants', 'leaves'] as const) {
     expect(await Promise.all([a, c].map(bound(name)).map(names))).toEqual(['b', '']);
   }
-  expect(await Promise.all(Array.from([a, c], bound('children')).map(names))).toEqual(['b', '']);
-
-  expect(await Readable.from([a, b]).map(bound('depth')).toArray()).toEqual([0, 1]);
   // As lodash iterates an object.
   expect(await bound('depth')(b, 'key', { key: b })).toBe(1);
 
@@ -166,8 +161,10 @@ test("an iteration's extra arguments are harmless", async () => {
   Int32Array.of(a.id as number).forEach((...args) => pending.push(bound('depth')(...args)));
   new Set([b]).forEach((...args) => pending.push(bound('trash')(...args)));
   await Promise.all(pending);
+  for (const name of ['descendants', 'children', 'leaves', 'trash', 'catchUp'] as const) {
+    await failsWith(() => bound(name)(a.id, c.id), 'INVALID_OPTIONS');
+  }
   expect(await shapeOf(tree)).toBe('a c');
-  await failsWith(() => bound('descendants')(a, 2), 'INVALID_OPTIONS');
 });
 
 test('hooks may be the methods of an instance', async () => {

@@ -1,5 +1,5 @@
 import { addHierarchy, NestedSetRepository } from 'knex-nested-set';
-import { family, testIf, useDatabase, withTenant } from '../support/database';
+import { family, idAndName, testIf, useDatabase, withTenant } from '../support/database';
 import { failsWith, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
@@ -60,4 +60,26 @@ testOnMysql('a row that is deleted meanwhile is named as a possible cause', asyn
     if (sql.startsWith('alter table')) await db.knex(table).where({ name: 'a' }).del();
   });
   await failsWith(addHierarchy(knex, { table }), 'CORRUPT_TREE', /another writer/);
+});
+
+testOnMysql('a parent id that changes meanwhile is kept, and catchUp follows it', async () => {
+  const table = await db.createTable((columns) => {
+    idAndName(columns);
+    columns.integer('parent_id');
+  });
+  const parents = { a: 0, b: 1, c: 1, d: 0, e: 0 };
+  await db
+    .knex(table)
+    .insert(Object.entries(parents).map(([name, parent_id]) => ({ name, parent_id })));
+  const knex = interleaving(async (sql) => {
+    if (!sql.startsWith('alter table')) return;
+    for (const [name, parent_id] of Object.entries({ b: 5, c: null, d: 1 })) {
+      await db.knex(table).where({ name }).update({ parent_id });
+    }
+  });
+  await addHierarchy(knex, { table }, { rootValue: 0 });
+
+  const tree = new NestedSetRepository(db.knex, { table });
+  expect(await tree.catchUp()).toEqual({ placed: 0, moved: 3 });
+  expect(await shapeOf(tree)).toBe('a(d) e(b) c');
 });

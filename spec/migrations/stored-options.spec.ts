@@ -1,7 +1,16 @@
-import { NestedSetRepository, removeHierarchy } from 'knex-nested-set';
-import { useDatabase, via, withTenant, type Options } from '../support/database';
+import { Writable } from 'node:stream';
+import { descendantsQuery, NestedSetRepository, removeHierarchy } from 'knex-nested-set';
+import {
+  family,
+  testOnServers,
+  useDatabase,
+  via,
+  withTenant,
+  type Options,
+} from '../support/database';
 import { LINKED, LINKED_ROWS, useRawTables } from '../support/schema';
 import { failsWith, names, plant, shapeOf } from '../support/shapes';
+import { plantTenants } from '../support/tenants';
 
 const db = useDatabase();
 const { create, run, adopt, refuses } = useRawTables(db);
@@ -61,7 +70,7 @@ describe('options that differ from the migration', () => {
   });
 
   test.each<[Options, 'reads' | 'writes' | 'nothing']>([
-    [{ scope: [] }, 'writes'],
+    [{ scope: [] }, 'reads'],
     [{ scope: 'tenant_id' }, 'reads'],
     [{ precision: 30 }, 'writes'],
     [{ maxBound: 1000 }, 'writes'],
@@ -127,4 +136,67 @@ describe('options that differ from the migration', () => {
       '',
     );
   });
+});
+
+test.each<[string, Options]>([
+  ['scope', { deletedColumn: 'gone' }],
+  ['deletedColumn', { scope: 'tenant' }],
+])('no read runs without the %s that the table has', async (option, given) => {
+  const { all, n } = await plantTenants(db, { deletedColumn: 'gone' });
+  const { table } = all.config;
+  const tree = new NestedSetRepository(db.knex, { table, ...given });
+  for (const read of [
+    () => tree.descendants(n.a),
+    () => descendantsQuery(db.knex, { table, ...given }, n.a),
+    () => tree.descendants(n.a).update({ name: 'x' }),
+    () => tree.descendants(n.a).stream().toArray(),
+    () => tree.descendants(n.a).stream((rows) => rows.resume()),
+    () => tree.find(n.a),
+    () => tree.findByPath('name', ['nowhere']),
+    () => tree.isAncestorOf(n.a, n.y),
+    () => tree.canMove(n.b, { parent: n.x }),
+    () => tree.totals(db.knex(table), { by: 'id' }),
+    () => tree.nested(),
+    () => tree.stats(),
+    () => db.knex.transaction((trx) => tree.transacting(trx).roots()),
+    () => tree.insert({ name: 'x', tenant: 1 }),
+  ]) {
+    await failsWith(read, 'NOT_MIGRATED', new RegExp(`${option}.*open`));
+  }
+});
+
+test('a reader compares its options once, and needs none that only writes use', async () => {
+  const options = { scope: 'tenant', precision: 20, childrenCountColumn: 'kids' };
+  const { all, n } = await plantTenants(db, options);
+  const config = { table: all.config.table, scope: 'tenant' };
+  const read = (knex) => descendantsQuery(knex, config, n.a, { scope: { tenant: 1 } });
+  const knex = db.connect();
+  expect(await names(read(knex))).toBe('b c');
+  expect(await db.record(() => read(knex), knex)).toHaveLength(1);
+
+  expect(await names(read(db.connect()).stream().toArray())).toBe('b c');
+  const piped: unknown[] = [];
+  const write = (row, _, done) => (piped.push(row.name), done());
+  const sink = read(db.connect()).pipe(new Writable({ objectMode: true, write }));
+  await new Promise((resolve) => sink.on('finish', resolve));
+  expect(piped).toEqual(['b', 'c']);
+});
+
+testOnServers('a reader without a grant on the lock table reads, if it has the scope', async () => {
+  const { all, n } = await plantTenants(db);
+  const { table } = all.config;
+  const isPostgres = family === 'postgres';
+  const user = isPostgres ? table : `${table}@'127.0.0.1'`;
+  await db.knex.raw(`create user ${user}`);
+  try {
+    await db.knex.raw(`grant select on ${table} to ${user}`);
+    const login = isPostgres ? { options: `-c role=${table}` } : { user: table, password: '' };
+    const knex = db.connect({ connection: login as object });
+    const reading = knex.transaction((trx) => via(trx, all).descendants(n.a));
+    expect(await names(reading)).toBe('b c');
+    await failsWith(new NestedSetRepository(knex, { table }).roots(), 'NOT_MIGRATED', 'scope');
+  } finally {
+    if (isPostgres) await db.knex.raw(`drop owned by ${user}`);
+    await db.knex.raw(`drop user ${user}`);
+  }
 });

@@ -9,6 +9,7 @@ import {
   testOnServers,
   useDatabase,
   via,
+  withTenant,
   type Repository,
 } from '../support/database';
 import { databaseRefuses, failsWith, names, plant, shapeOf } from '../support/shapes';
@@ -137,15 +138,11 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       }
     });
 
-    test('in update, increment and del', async () => {
+    test('in an update', async () => {
       const others = await db.dump(all).where({ tenant: 2 });
       expect(await loosen(mine.leaves()).update({ name: 'x' })).toBe(3);
       expect(await loosen(all.ancestors(m.c)).update({ name: 'y' })).toBe(2);
-      expect(await loosen(all.children(m.d)).increment('id', 20)).toBe(1);
       expect(await shapeOf(mine)).toBe('y(y(x) x) x');
-      expect(await loosen(all.descendants(m.d)).del()).toBe(1);
-      expect(await loosen(mine.fullTree(m.a)).del()).toBe(3);
-      expect(await shapeOf(mine)).toBe('x');
       expect(await db.dump(all).where({ tenant: 2 })).toEqual(others);
     });
   });
@@ -153,7 +150,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
   test('a clone goes its own way', async () => {
     const first = mine.descendants(m.a).whereNot('name', 'b');
     const second = first.clone().whereNot('name', 'c');
-    await first.clone().update({ tenant: 1 });
+    await first.clone().update({ name: db.knex.ref('name') });
     expect([await names(first), await names(second)]).toEqual(['d c', 'd']);
   });
 
@@ -231,10 +228,13 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
   });
 });
 
-test('first gives an id above 2⁵³ exactly', async () => {
+test('first, pluck and select give an id above 2⁵³ exactly', async () => {
   const tree = await db.createTree({}, (t) => t.bigInteger('id').primary());
   await tree.insert({ id: 2n ** 53n + 1n });
   expect(String((await tree.roots().first())?.id)).toBe('9007199254740993');
+  const [plucked] = await tree.roots().pluck('id');
+  const [selected] = await tree.roots().select(`${tree.config.table}.id`);
+  expect([plucked, selected.id].map(String)).toEqual(Array(2).fill('9007199254740993'));
 });
 
 test('grouping by the primary key may select whole rows', async () => {
@@ -259,6 +259,41 @@ testOnServers('forUpdate locks the rows of the list', async () => {
     await tree.transacting(trx).descendants(a).forUpdate();
     await failsWith(other.update(b, { name: 'x' }), 'CONFLICT');
   });
+});
+
+test("a builder deletes nothing, and updates only the user's own columns", async () => {
+  const options = { scope: 'tenant', childrenCountColumn: 'kids', deletedColumn: 'gone' };
+  const all = await db.createTree(options, (t) => [withTenant(t), t.integer('stock').defaultTo(0)]);
+  const { a, d } = await plant(all.scoped({ tenant: 1 }), 'a(b(c)) d');
+  const before = await db.dump(all);
+  const list = () => all.children(a);
+  const refusals: [() => unknown, RegExp][] = [
+    [() => list().del(), /remove\(list.select\('id'\)\)/],
+    [() => list().clone().where('name', 'b').delete(), /remove/],
+    [() => list().update({ name: 'x', parent_id: d.id }), /"parent_id".*move/],
+    [() => list().update('PARENT_ID', null), /move/],
+    [() => list().update({ [`${all.config.table}.lft`]: 1 }), /move/],
+    [() => list().update({ tenant: 2 }), /move/],
+    [() => list().update({ gone: null }), /trash/],
+    [() => list().update({ id: 9 }), /"id"/],
+    [() => list().increment('depth'), /"depth".*move/],
+    [() => list().decrement({ stock: 1, kids: 1 }), /"kids"/],
+  ];
+  for (const [write, advice] of refusals) await failsWith(write, 'INVALID_INPUT', advice);
+  expect(await db.dump(all)).toEqual(before);
+
+  await list().update({ name: 'x', parent_id: undefined }).increment('stock', 3);
+  await list().decrement({ stock: 1 });
+  expect(await all.fullTree().pluck('stock')).toEqual([0, 2, 0, 0]);
+  expect(await shapeOf(all)).toBe('a(x(c)) d');
+});
+
+test('a page that the database would ignore in an update is refused', async () => {
+  const tree = await db.createTree();
+  await plant(tree, 'a b');
+  const pages = [tree.roots().offset(1), ...(family === 'mysql' ? [] : [tree.roots().limit(1)])];
+  for (const page of pages) await failsWith(page.update({ name: 'x' }), 'INVALID_INPUT', /pluck/);
+  expect(await shapeOf(tree)).toBe('a b');
 });
 
 testIf(family === 'mysql')(
@@ -287,8 +322,7 @@ test('withSchema reads and writes the tree in that schema', async () => {
     await plant(other, 'x(y)');
     expect(await names(tree.descendants(1).withSchema(schema))).toBe('y');
     await tree.roots().withSchema(schema).update({ name: 'z' });
-    await tree.leaves().withSchema(schema).del();
-    expect([await shapeOf(tree), await shapeOf(other)]).toEqual(['a b', 'z']);
+    expect([await shapeOf(tree), await shapeOf(other)]).toEqual(['a b', 'z(y)']);
   } finally {
     if (family !== 'sqlite') {
       await knex.raw(`drop schema ?? ${family === 'postgres' ? 'cascade' : ''}`, [schema]);

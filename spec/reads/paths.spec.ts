@@ -33,3 +33,13 @@ test('findOrCreateByPath asks for the other values of each node that it creates'
   );
   expect(await shapeOf(tree)).toBe('A(B(C))');
 });
+
+test.each(STRUCTURES)('a path that two forests have needs a scope, %s', async (_, structure) => {
+  db.spansForests();
+  const { all, mine, m, t } = await db.createTwins('a(b c)', 'a(b d)', structure);
+  await failsWith(all.findByPath('name', ['a']), 'INVALID_INPUT', /More than one scope.*scoped/);
+  await failsWith(all.findByPathOrFail('name', ['a', 'b']), 'INVALID_INPUT');
+  expect(await all.findByPath('name', ['a', 'd'])).toEqual(t.d);
+  await mine.insert({ id: 9, name: 'c' }, { parent: m.a });
+  expect(await all.findByPath('name', ['a', 'c'])).toEqual(m.c);
+});

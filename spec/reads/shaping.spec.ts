@@ -5,11 +5,13 @@ import {
   fullTreeQuery,
   rootsQuery,
   toNested,
+  wholeForest,
   withLevels,
   type AnyRow,
 } from 'knex-nested-set';
 import { STRUCTURES, useDatabase, via, type Repository } from '../support/database';
 import { failsWith, names, plant, printShape } from '../support/shapes';
+import { plantTenants } from '../support/tenants';
 
 const db = useDatabase();
 const hide = (...hidden: string[]) => ({
@@ -143,6 +145,26 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     ]);
   });
 
+  test('pruned children are not counted, and those that are only not listed are', async () => {
+    db.spansForests();
+    const { all, mine, m } = await db.createTwins(
+      'a(b(c(f)) d(e g))',
+      'c(e(a b d f g))',
+      structure,
+    );
+    const options = { withChildCount: true, ...hide('c', 'e') };
+    const shown = async (list) => (await counts(list)).map((each) => each.join('')).join(' ');
+    for (const tree of [mine, all]) {
+      expect(await shown(tree.fullTree(m.a, options))).toBe('a2 b0 d1 g0');
+      expect(await shown(tree.fullTree([m.b, m.d], options))).toBe('b0 d1 g0');
+      expect(await shown(tree.descendants(m.a, { ...options, maxDepth: 1 }))).toBe('b0 d1');
+    }
+    const prune = (query: Knex.QueryBuilder) => query.where(`${all.config.table}.depth`, 2);
+    expect(await shown(all.fullTree(wholeForest, { withChildCount: true, prune }))).toBe(
+      'a2 b0 d0 c1 e0',
+    );
+  });
+
   test('select and orderBy shape nested output', async () => {
     const tree = await db.createTree(structure);
     const { b } = await plant(tree, 'b(z x(q p)) a');
@@ -205,4 +227,19 @@ test('nested leaves the objects of postProcessResponse alone', async () => {
   await cached.nested(a, { maxDepth: 0 });
   expect(whole.children).toHaveLength(1);
   expect(kept.get(a.id)).not.toHaveProperty('children');
+});
+
+test('rows are not nested by their bounds without their scope', async () => {
+  const { all } = await plantTenants(db);
+  const { config } = all;
+  const some = () => all.fullTree().whereIn('name', ['a', 'y']);
+  for (const links of [[], ['id', 'parent_id']]) {
+    const rows = await some().select('name', 'lft', 'rgt', ...links);
+    await failsWith(() => toNested(rows, config), 'INVALID_INPUT', /Select.*tenant/);
+    await failsWith(() => withLevels(rows, config), 'INVALID_INPUT', /Select.*tenant/);
+    await failsWith(() => contains(rows[0], rows[1], config), 'INVALID_INPUT', /Select.*tenant/);
+  }
+  expect(printShape(toNested(await some(), config))).toBe('a y');
+  const linked = await all.fullTree().select('id', 'parent_id', 'name', 'lft', 'rgt');
+  expect(printShape(toNested(linked, config))).toBe('a(b(c)) x(y)');
 });

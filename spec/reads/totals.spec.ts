@@ -212,3 +212,31 @@ test('ids may be of a native UUID type', async () => {
     /operator does not exist/,
   );
 });
+
+test("where ids may repeat, by names the source's scope too", async () => {
+  db.spansForests();
+  const { all, mine, m } = await db.createTwins('a(b)', 'A(B)');
+  const products = await db.createTable((t) => [t.integer('shop'), t.integer('category')]);
+  const rows = [1, 2, 2, null].map((shop) => ({ shop, category: 2 }));
+  await db.knex(products).insert(rows);
+  const source = () => db.knex(products);
+  const by = { id: 'category', tenant: `${products}.shop` };
+
+  await failsWith(mine.totals(source(), { by: 'category' }), 'INVALID_INPUT', /by: \{ id.*tenant/);
+  await failsWith(all.totals(source(), { by: 'category', node: m.a }), 'INVALID_INPUT', /tenant/);
+  await failsWith(mine.totals(source(), { by: { id: 'category' } }), 'INVALID_INPUT', /tenant/);
+  await failsWith(mine.totals(source(), { by: { ...by, kind: 'x' } }), 'INVALID_INPUT', /tenant/);
+  await failsWith(mine.totals(source(), { by: { ...by, tenant: 1 } }), 'INVALID_OPTIONS');
+  await failsWith(all.totals(source(), { by }), 'INVALID_INPUT', /scoped/);
+
+  const ofA = async (totals) => (await totals).get(1).total;
+  expect(await ofA(mine.totals(source(), { by }))).toBe(1);
+  expect(await ofA(all.totals(source().select('shop', 'category'), { by, node: m.a }))).toBe(1);
+  expect(await ofA(all.scoped({ tenant: 2 }).totals(source(), { by, sum: 'shop' }))).toBe('4');
+
+  const unique = await db.createTree({ scope: 'tenant' }, withTenant);
+  await plant(unique.scoped({ tenant: null }), 'a(b)');
+  expect(await ofA(unique.totals(source(), { by: 'category' }))).toBe(4);
+  expect(await ofA(unique.totals(source(), { by }))).toBe(1);
+  expect(await ofA(unique.scoped({ tenant: null }).totals(source(), { by }))).toBe(1);
+});

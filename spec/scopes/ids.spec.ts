@@ -1,5 +1,6 @@
 import {
   addHierarchy,
+  childrenQuery,
   NestedSetRepository,
   removeHierarchy,
   toNested,
@@ -310,4 +311,25 @@ describe.each<
     await failsWith(tree.update(spelt('b'), { id: spelt('c') }), 'INVALID_INPUT');
     expect(await shapeOf(tree)).toBe('a(B(C) d(e f))');
   });
+});
+
+testIf(family !== 'sqlite')('ids in a DECIMAL column stay exact above 2⁵³', async () => {
+  const all = await db.createTree({ scope: 'tenant' }, (t) => {
+    t.decimal('id', 20, 0).primary();
+    t.string('name');
+    t.integer('tenant');
+  });
+  const tree = all.scoped({ tenant: 1 });
+  const n = await plant(tree, 'a(b(c) d) e(f) g', (name) => ({
+    id: 10n ** 19n + BigInt(idByLetter(name).id),
+  }));
+  const { table } = all.config;
+  const unprepared = childrenQuery(db.connect(), all.config, [n.b, n.e]).select('id');
+  expect(await names(db.knex(table).whereIn('id', unprepared).orderBy('name'))).toBe('c f');
+  expect(await names(tree.children([n.b, n.e]))).toBe('c f');
+  await tree.move(n.b, { parent: n.g });
+  await tree.move([n.f, n.d], { parent: null });
+  expect(await shapeOf(tree)).toBe('a e g(b(c)) f d');
+  expect(await tree.remove([n.b, n.d])).toBe(3);
+  expect(await shapeOf(tree)).toBe('a e g f');
 });

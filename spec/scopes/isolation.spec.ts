@@ -178,7 +178,7 @@ test('insertTree sends top nodes to the scopes that they name', async () => {
   const all = await db.createTree({ scope: 'tenant' }, withTenant);
   await all.insertTree([
     { name: 'a', tenant: 1, children: [{ name: 'b' }] },
-    { name: 'c' },
+    { name: 'c', tenant: null },
     { name: 'd', tenant: 1, children: [{ name: 'e' }] },
   ]);
   expect([
@@ -187,26 +187,17 @@ test('insertTree sends top nodes to the scopes that they name', async () => {
   ]).toEqual(['a(b) d(e)', 'c']);
 });
 
-test('a repository that forgets the scope option cannot write', async () => {
-  const { config } = await db.createTree({ scope: 'tenant' }, withTenant);
-  await failsWith(
-    new NestedSetRepository(db.knex, { table: config.table }).insert({ name: 'x' }),
-    'NOT_MIGRATED',
-  );
-});
-
-test("a subclass's methods, and its plain fields, follow it into a scope", async () => {
-  class Menus extends NestedSetRepository {
-    context = { separator: ' / ' };
-
-    async titles() {
-      return (await this.roots().pluck('name')).join(this.context.separator);
-    }
+test('a new root needs its whole scope, in which null names a forest too', async () => {
+  const all = await create({});
+  for (const write of [
+    () => all.insert({ name: 'a' }),
+    () => all.insert({ name: 'a', tenant: 1, kind: undefined }, { parent: null }),
+    () => all.insertTree([{ tenant: 1, kind: null }, { tenant: 1 }]),
+  ]) {
+    await failsWith(write, 'INVALID_INPUT', /"(tenant|kind)".*scoped.*null/);
   }
-  const all = new Menus(db.knex, (await db.createTree({ scope: 'tenant' }, withTenant)).config);
-  await plant(all.scoped({ tenant: 1 }), 'a b');
-  await plant(all.scoped({ tenant: 2 }), 'x');
-  expect(await all.scoped({ tenant: 1 }).titles()).toBe('a / b');
+  await all.insert({ name: 'a', tenant: null, kind: null });
+  expect(await shapeOf(all)).toBe('a');
 });
 
 test('insertTree keeps the order of top nodes of which only some name their scope', async () => {

@@ -8,7 +8,7 @@ import {
   via,
   type Repository,
 } from '../support/database';
-import { failsWith, plant, shapeOf } from '../support/shapes';
+import { databaseRefuses, failsWith, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
 
@@ -139,3 +139,42 @@ testIf(family !== 'postgres')(
     expect(await shapeOf(all)).toBe('a b c(d)');
   },
 );
+
+testIf(family === 'mysql')("a character that the column's set lacks is refused", async () => {
+  const all = await db.createTree({ scope: 'tenant' }, (t) => {
+    t.specificType('id', 'varchar(9) character set latin1').primary();
+    for (const name of ['name', 'tenant']) t.specificType(name, 'varchar(9) character set latin1');
+  });
+  const tree = all.scoped({ tenant: 'é' });
+  await plant(tree, 'é(b)', (id) => ({ id }));
+  const odd = all.scoped({ tenant: '😀' });
+  for (const call of [
+    () => tree.find('😀'),
+    () => all.descendants('😀'),
+    () => tree.children(['é', 'b', '😀']),
+    () => all.children({ id: 'é', tenant: '😀' }),
+    () => tree.canMove('b', { parent: '😀' }),
+    () => tree.move('b', { parent: '😀' }),
+    () => all.remove('😀'),
+    () => tree.remove(['b', '😀']),
+    () => tree.sync([{ id: '😀' }], { missing: 'keep' }),
+    () => odd.roots(),
+    () => odd.stats(),
+    () => odd.totals(all.fullTree(), { by: 'id' }),
+    () => odd.insert({ id: 'x' }),
+  ]) {
+    await failsWith(call, 'INVALID_INPUT');
+  }
+  await databaseRefuses(tree.children('é').where({ name: '😀' }), /collation/i);
+  expect(await shapeOf(tree)).toBe('é(b)');
+});
+
+testIf(family !== 'sqlite')('a day that no calendar has names no forest', async () => {
+  const all = await db.createTree({ scope: 'day' }, (t) => [idAndName(t), t.date('day')]);
+  await plant(all.scoped({ day: '2024-03-01' }), 'a');
+  const odd = all.scoped({ day: '2024-02-30' });
+  for (const read of [() => odd.roots(), async () => (await odd.validate()).problems]) {
+    expect([[], 'INVALID_INPUT']).toContainEqual(await read().catch(({ code }) => code));
+  }
+  await failsWith(odd.insert({ name: 'b' }), 'INVALID_INPUT');
+});

@@ -51,9 +51,10 @@ test('with nothing to do, it only reads', async () => {
   const tree = await treeOf('a(b) c');
   const statements = await db.record(async () => {
     expect(await tree.catchUp()).toEqual({ placed: 0, moved: 0 });
+    expect(await tree.catchUp([])).toEqual({ placed: 0, moved: 0 });
     expect(await tree.catchUp([1, 2, 2, 3])).toEqual({ placed: 0, moved: 0 });
   });
-  expect(statements.map(({ sql }) => sql.slice(0, 6))).toEqual(Array(3).fill('select'));
+  expect(statements.map(({ sql }) => sql.slice(0, 6))).toEqual(Array(4).fill('select'));
 });
 
 test.each([
@@ -62,13 +63,37 @@ test.each([
   ['a(b(c)) d', 'b-', 'a d b(c)'],
   ['a(b(c(d)))', 'ab bc cd d-', 'd(c(b(a)))'],
   ['a(b(c) d(e) f)', 'fc dc', 'a(b(c(d(e) f)))'],
-])('%s follows the changes %s, in any order', async (shape, changes, wanted) => {
-  for (const order of ['slice', 'toReversed'] as const) {
-    const tree = await treeOf(shape);
-    const ids = await reparent(tree, changes);
-    expect(await tree.catchUp([...ids[order](), 1])).toEqual({ placed: 0, moved: ids.length });
-    expect(await shapeOf(tree)).toBe(wanted);
-  }
+])(
+  '%s follows the changes %s, listed in any order or not at all',
+  async (shape, changes, wanted) => {
+    for (const order of ['slice', 'toReversed', undefined] as const) {
+      const tree = await treeOf(shape);
+      const ids = await reparent(tree, changes);
+      expect(await tree.catchUp([])).toEqual({ placed: 0, moved: 0 });
+      const catching = order ? tree.catchUp([...ids[order](), 1]) : tree.catchUp();
+      expect(await catching).toEqual({ placed: 0, moved: ids.length });
+      expect(await shapeOf(tree)).toBe(wanted);
+    }
+  },
+);
+
+test('a parent id that is changed and changed back leaves no wrong counter', async () => {
+  const tree = await treeOf('a(b) c');
+  await reparent(tree, 'bc');
+  await insertOutside(tree, 'xa yc');
+  await tree.catchUp([]);
+  await reparent(tree, 'ba');
+  expect(await tree.catchUp()).toEqual({ placed: 0, moved: 0 });
+  expect(await shapeOf(tree)).toBe('a(b x) c(y)');
+});
+
+test('without a list, it finds the changed parents of each forest', async () => {
+  db.spansForests();
+  const { all, mine } = await db.createTwins('a(b) c', 'A(B) C');
+  await reparent(all, 'bc');
+  expect(await mine.catchUp()).toEqual({ placed: 0, moved: 1 });
+  expect(await all.catchUp()).toEqual({ placed: 0, moved: 1 });
+  expect(await shapeOf(all)).toBe('a c(b) A C(B)');
 });
 
 test('a node may move under a new row, and out of a parent that has been deleted', async () => {
@@ -148,7 +173,7 @@ test.each([3, 40])('an unscoped call finds each forest among %d² and their NULL
   for (const scope of some) {
     await db.knex(all.config.table).where(scope).update({ lft: null, rgt: null });
   }
-  expect(await all.catchUp()).toEqual({ placed: 5, moved: 0 });
+  expect(await all.catchUp([])).toEqual({ placed: 5, moved: 0 });
 });
 
 test('what arrives under a trashed node is trashed with it', async () => {

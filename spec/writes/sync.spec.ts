@@ -337,3 +337,14 @@ testIf(family === 'postgres')(
     ]);
   },
 );
+
+test('a node that has been removed since the list was read does not come back', async () => {
+  const tree = await db.createTree();
+  const { b } = await plant(tree, 'a(b) c');
+  const list = await tree.nested();
+  await tree.remove(b);
+  await failsWith(tree.sync(list), 'INVALID_INPUT', /ids 2\b.*unknown: 'insert'/);
+  expect(await shapeOf(tree)).toBe('a c');
+  expect(await tree.sync(list, { unknown: 'insert' })).toMatchObject({ inserted: 1 });
+  expect(await shapeOf(tree)).toBe('a(b) c');
+});

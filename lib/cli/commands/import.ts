@@ -161,11 +161,10 @@ async function fillTable(
 function assertScopeIsKnown(context: TreeContext, mapping: Mapping, columns: Column[]): void {
   const { scope, table } = context.config;
   const unnamed = scope.filter((column) => !mapping.some(([name]) => name === column));
-  const required = unnamed.filter((name) => findColumn(context, columns, name)?.nullable === false);
-  if (required.length > 0) {
-    throw badInput(
-      `"${table}" needs a scope. Pass ${required.map((name) => `--scope ${name}=<value>`).join(' ')}.`,
-    );
-  }
-  if (unnamed.length > 0) notice(`No --scope was given, so ${unnamed.join(' and ')} will be NULL.`);
+  if (unnamed.length === 0) return;
+  const nullable = unnamed.find((name) => findColumn(context, columns, name)?.nullable);
+  throw badInput(
+    `"${table}" needs a scope. Pass ${unnamed.map((name) => `--scope ${name}=<value>`).join(' ')}.` +
+      (nullable === undefined ? '' : ` For the forest where it is NULL, write ${nullable}=NULL.`),
+  );
 }

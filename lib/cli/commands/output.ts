@@ -5,6 +5,7 @@ import { nodeNotFound } from '../../core/errors';
 import { ROOT } from '../../core/outline';
 import { drawLines, labelOf, visit } from '../../core/text';
 import type { AnyRow, Nested, NestedSetConfig } from '../../core/types';
+import { wholeForest } from '../../core/whole-forest';
 import type { NestedSetRepository } from '../../repository';
 import { badInput, notice } from '../failure';
 import { findKnexfile } from '../knexfile';
@@ -35,7 +36,7 @@ async function readBranch(
   node: string | undefined,
   { depth }: OutputFlags,
 ): Promise<Nested[]> {
-  const tops = await tree.nested(node, { maxDepth: depth });
+  const tops = await tree.nested(node ?? wholeForest, { maxDepth: depth });
   if (node !== undefined && tops.length === 0) throw nodeNotFound(tree.config, node);
   return tops;
 }

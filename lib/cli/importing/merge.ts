@@ -132,7 +132,7 @@ export async function mergeNodes(
 
   const result = await (dryRun
     ? previewSync(context, list, missing)
-    : sync(context, list, { missing }));
+    : sync(context, list, { missing, unknown: 'insert' }));
   return { ...result, kept: missing === 'keep' && !isPart ? stored.ids.length - storedAt.size : 0 };
 }
 

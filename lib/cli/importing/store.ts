@@ -1,5 +1,4 @@
 import type { SyncResult } from '../../core/types';
-import { ddlOf } from '../../migrations/ddl';
 import { ALWAYS, sql } from '../../sql/sql';
 import { isPlainInteger } from '../../store/ids';
 import { loadIds } from '../../store/load';
@@ -107,14 +106,13 @@ export async function storeFile(
   const forests = splitByScope(context, source);
   for (const forest of forests) assertIdsDiffer(source, forest);
   if (flags.dryRun) return storeForests(context, source, forests, flags);
-  const { config, names } = context;
   const write = async (locks: LockedContext[]): Promise<Outcome> => {
     if (flags.merge && new Set(locks).size < locks.length) {
       throw badInput(
         'The file spells one scope in two ways, which the database takes for the same. Spell it alike in every row.',
       );
     }
-    const outcome = await storeForests(
+    return storeForests(
       context,
       await withoutIdClashes(locks[0], source),
       forests,
@@ -122,8 +120,6 @@ export async function storeFile(
       // A merge is a write of its own, and so needs a transaction in which to set its savepoint.
       locks.map((locked) => ({ ...locked, knex: locked.trx })),
     );
-    if (source.ids) await ddlOf(context).resumeIds(locks[0].knex, names.table, config.idColumn);
-    return outcome;
   };
   return withWriteLocks(
     context,

@@ -14,14 +14,26 @@ const readsAsNumber = (value: Sql): Sql =>
 
 const sameValue = (a: Sql, b: Sql): Sql => sql`${a} <=> ${b}`;
 
+function isId(column: Sql, id: string): Sql {
+  return isNumeral(id)
+    ? sql`${column} = ${id}`
+    : sql`${column} = ${id} and cast(${column} as char) = ${id}`;
+}
+
+const MORE_DIGITS_THAN_A_DOUBLE = /^-?[\d.]{16,}$/;
+
 export const comparisons: Comparisons = {
   ...standardComparisons,
-  isId: (column, id) =>
-    isNumeral(id)
-      ? sql`${column} = ${id}`
-      : sql`${column} = ${id} and cast(${column} as char) = ${id}`,
-  inIds(column, ids) {
+  isId,
+  inIds(column, ids, mayBeDecimal) {
     if (ids.length === 0) return NEVER;
+    // IN compares a DECIMAL with text as doubles, where `=` is exact.
+    if (mayBeDecimal && ids.some((id) => MORE_DIGITS_THAN_A_DOUBLE.test(id))) {
+      return sql`(${join(
+        ids.map((id) => isId(column, id)),
+        ' or ',
+      )})`;
+    }
     const isListed = sql`${column} in (${join(ids)})`;
     return ids.every(isNumeral)
       ? isListed

@@ -41,6 +41,11 @@ const FAILURES: Partial<Record<string, Failure>> = {
   1292: 'malformed', // ER_TRUNCATED_WRONG_VALUE
   1366: 'malformed', // ER_TRUNCATED_WRONG_VALUE_FOR_FIELD
   1406: 'malformed', // ER_DATA_TOO_LONG
+  1267: 'incomparable', // ER_CANT_AGGREGATE_2COLLATIONS
+  1270: 'incomparable', // ER_CANT_AGGREGATE_3COLLATIONS
+  1271: 'incomparable', // ER_CANT_AGGREGATE_NCOLLATIONS
+  1525: 'incomparable', // ER_WRONG_VALUE
+  3988: 'incomparable', // ER_IMPOSSIBLE_STRING_CONVERSION in MySQL
   1242: 'many-rows', // ER_SUBQUERY_NO_1_ROW
 };
 

@@ -13,6 +13,7 @@ import {
   standardWrites,
 } from '../standard';
 import { postgresCatalog } from './catalog';
+import { generateIdsAbove } from './sequences';
 import { transport } from './transport';
 
 const FAILURES: Partial<Record<string, Failure>> = {
@@ -151,6 +152,7 @@ export const postgres: Dialect = {
 
   writes: {
     ...standardWrites,
+    generateIdsAbove,
     batchTable(columns, rows) {
       const arrays = columns.map(
         ({ type }, at) => sql`cast(${rows.map((row) => row[at])} as ${withoutLength(type)}[])`,

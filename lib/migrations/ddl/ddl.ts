@@ -47,8 +47,6 @@ export interface Ddl {
   copyGrants?(knex: Knex, from: TableName, to: TableName): Promise<void>;
   /** Refreshes the planner's statistics after a bulk change. */
   analyze(knex: Knex, table: TableName): Promise<void>;
-  /** Makes generated ids continue above the ids that were given explicitly. */
-  resumeIds(knex: Knex, table: TableName, idColumn: string): Promise<void>;
 }
 
 /** What a migration must know of a table besides its columns and keys. */

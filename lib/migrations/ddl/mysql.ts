@@ -66,7 +66,6 @@ export const mysqlDdl: Ddl = {
   dropIndex,
   renameTable: (knex, from, to) => changeSchema(knex, sql`rename table ${from.sql} to ${to.sql}`),
   analyze: (knex, table) => changeSchema(knex, sql`analyze table ${table.sql}`),
-  resumeIds: () => Promise.resolve(),
 };
 
 async function traits(knex: Knex, table: TableName): Promise<TableTraits> {

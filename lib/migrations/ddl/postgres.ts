@@ -120,20 +120,6 @@ export const postgresDdl: Ddl = {
   },
 
   analyze: (knex, table) => changeSchema(knex, sql`analyze ${table.sql}`),
-
-  async resumeIds(knex, table, idColumn) {
-    const sequence = sql`pg_get_serial_sequence(${table.sql.text}, ${idColumn})`;
-    const [{ name }] = await selectRows<{ name: string | null }>(
-      knex,
-      sql`select ${sequence} as name`,
-    );
-    if (name === null) return;
-    await execute(
-      knex,
-      sql`select setval(${name}, greatest(max(${quotePhysical(knex, idColumn)}), nextval(${name})))
-        from ${table.sql}`,
-    );
-  },
 };
 
 /** Well below the second after which PostgreSQL, by default, ends one side of a deadlock. */

@@ -70,7 +70,6 @@ export const sqliteDdl: Ddl = {
     ),
   // SQLite picks the right indexes without statistics, and would never refresh them by itself.
   analyze: () => Promise.resolve(),
-  resumeIds: () => Promise.resolve(),
 };
 
 /**

@@ -1,12 +1,12 @@
 import { requireDeletedColumn } from '../../core/config';
-import { listIds, NestedSetError } from '../../core/errors';
+import { listIds, NestedSetError, showId } from '../../core/errors';
 import { flattenList, type FlatList } from '../../core/nested-list';
 import { anything, checkOptions, oneOf } from '../../core/options';
 import { field } from '../../core/rows';
 import type { AnyRow, SyncOptions, SyncResult } from '../../core/types';
 import type { Index } from '../../dialects/catalog';
 import { structureOf } from '../../queries/relations';
-import { physicalName } from '../../sql/sql';
+import { isKnexSql, physicalName } from '../../sql/sql';
 import { watchDepths, withoutDepthLimit } from '../../store/depth-limit';
 import type { Subject } from '../../store/forests';
 import { loadVisibleNode } from '../../store/load';
@@ -34,8 +34,9 @@ export async function sync(
   checkOptions('sync', options, {
     parent: anything,
     missing: oneOf('refuse', 'keep', 'remove', 'trash'),
+    unknown: oneOf('refuse', 'insert'),
   });
-  const { missing = 'refuse' } = options;
+  const { missing = 'refuse', unknown = 'refuse' } = options;
   if (missing === 'trash') requireDeletedColumn(context.config, "sync with { missing: 'trash' }");
   const subject = subjectOfSync(context, options);
   const list = flattenList(nested, MAX_SYNC_ENTRIES);
@@ -44,12 +45,13 @@ export async function sync(
   return withWriteLock(context, subject, async (locked) => {
     const parent = 'id' in subject ? await loadVisibleNode(locked, subject.id) : undefined;
     const plan = await planSync(locked, list, missing, parent);
-    const bringsIds = [...plan.newValues.values()].some(({ id }) => id !== undefined);
+    const newIds = [...plan.newValues.values()].flatMap(({ id }) => (id === undefined ? [] : [id]));
+    if (unknown === 'refuse') assertNoUnknownIds(newIds);
     const region = structureOf(locked).branch(locked, parent && { id: parent.id }, {});
     const checkDepths = await watchDepths(locked, plan.steps.length > 0 ? [region] : []);
     const removed = await rearrange(withoutDepthLimit(locked), {
       ...plan,
-      idKeys: bringsIds && locked.forest.length > 0 ? await keysOnId(locked) : undefined,
+      idKeys: newIds.length > 0 && locked.forest.length > 0 ? await keysOnId(locked) : undefined,
     });
     await checkDepths();
     return resultOf(plan, removed);
@@ -92,6 +94,17 @@ async function planSync(
   };
 }
 
+/** The list may be older than the removal of such a node. An id that SQL is to make names none. */
+function assertNoUnknownIds(ids: unknown[]): void {
+  const unknown = ids.filter((id) => !isKnexSql(id)).map((id) => showId(String(id)));
+  if (unknown.length === 0) return;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `The list has the ids ${listIds(unknown)}, which name no node, and may be out of date. Load it again, or leave the id out of a new entry. ` +
+      "If the client makes the ids, pass { unknown: 'insert' }.",
+  );
+}
+
 function resultOf({ newValues, changes, steps }: Rearrangement, removed: number): SyncResult {
   const moved = steps.filter(({ action }) => action === 'move').length;
   return { inserted: newValues.size, updated: changes.size, moved, removed };
@@ -120,11 +133,11 @@ function subjectOfSync(
   const refuse = (message: string): never => {
     throw new NestedSetError('INVALID_INPUT', message);
   };
-  const { parent, missing } = options;
+  const { parent } = options;
   if (withDeleted) refuse('sync leaves the trash alone, and so cannot be called on withDeleted().');
   if (parent !== undefined && parent !== null) return nodeKey(parent, config);
-  // A look-up that has found nothing must not widen a removal to the whole forest.
-  if (dropsNodes(missing) && parent === undefined && 'parent' in options) {
+  // A look-up that has found nothing must not widen the sync to the whole forest.
+  if (parent === undefined && 'parent' in options) {
     refuse(
       'The parent of this sync is undefined. For the whole forest, give null or leave it out.',
     );
