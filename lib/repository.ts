@@ -835,13 +835,14 @@ export class NestedSetRepository<
 
   /**
    * Brings bounds, depths and counters up to date with a parent column that something else has written.
-   * It places every row that has no bounds, and moves each of `nodes` whose parent id has changed.
+   * It places every row that has no bounds, and moves every node whose parent id has changed. Given
+   * `nodes`, even none, it looks for changed parents among those only, and so does not read the forest.
    * Throws `CORRUPT_TREE` for an orphan or a cycle.
    *
    * @example
-   * const { placed, moved } = await tree.catchUp([node]);
+   * const { placed, moved } = await tree.catchUp();
    */
-  async catchUp(nodes?: NodeRef | readonly NodeRef[]): Promise<CatchUpResult> {
+  async catchUp(nodes?: NodeRef | readonly NodeRef[] | WholeForest): Promise<CatchUpResult> {
     return catchUp(this.tree, nodes);
   }
 

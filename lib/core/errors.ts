@@ -67,7 +67,7 @@ export function notMigrated(table: string, cause: unknown): NestedSetError {
 export function corruptTree({ boundsOnly }: TableOptions, finding: string): NestedSetError {
   const repair = boundsOnly
     ? "rebuild() with { orphans: 'root' } makes roots of those rows"
-    : 'rebuild() repairs it. If something else has changed parent ids, catchUp() with those nodes is enough';
+    : 'rebuild() repairs it. If something else has changed parent ids, catchUp() is enough';
   return new NestedSetError(
     'CORRUPT_TREE',
     `${finding}. validate() lists the damage, and ${repair}.`,

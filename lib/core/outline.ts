@@ -13,6 +13,11 @@ export interface Outline {
   parents: Int32Array;
   /** The indexes of the nodes that are in the trash. */
   trashed?: ReadonlySet<number>;
+  /**
+   * For an outline that was read from parent ids: the nodes whose parent id is to change, each with
+   * the one that was read.
+   */
+  relinked?: ReadonlyMap<number, string | null>;
 }
 
 /** For each node: the ranks of its bounds among all bounds, from 0, and what follows from them. */
@@ -97,6 +102,13 @@ export function totalsOf(outlines: { parents: ArrayLike<number> }[]): OutlineTot
 export interface Link<Id = string> {
   id: Id;
   parent: Id | null;
+  /** What the row holds, where `parent` has been corrected. */
+  stored?: Id | null;
+}
+
+export function correctLink<Id>(link: Link<Id>, parent: Id | null): void {
+  link.stored ??= link.parent;
+  link.parent = parent;
 }
 
 export interface LinkedOutline<Id> {

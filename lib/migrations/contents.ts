@@ -184,5 +184,7 @@ function repeatedBounds({ config }: TreeContext, roots: string[]): NestedSetErro
 /** The last step of a migration before it commits its rows. Those that have arrived meanwhile have no bounds. */
 export async function assertAllPlaced(context: TreeContext, totals: OutlineTotals): Promise<void> {
   const placed = await checksumOf(context, sql`${context.names.row.lft} is not null`);
-  if (!matchesChecksum(placed, totals)) throw notWritten(context.config, 'place every row');
+  // Another writer may have changed parent ids meanwhile.
+  if (!matchesChecksum({ ...placed, withParent: undefined }, totals))
+    throw notWritten(context.config, 'place every row');
 }

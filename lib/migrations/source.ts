@@ -1,5 +1,5 @@
 import { hasCode, NestedSetError } from '../core/errors';
-import { numberNodes, type Link, type Outline } from '../core/outline';
+import { numberNodes, type Link, type Outline, correctLink } from '../core/outline';
 import { progressCounter, type ProgressCounter } from '../core/progress';
 import { show } from '../core/show';
 import type { AddHierarchyOptions, RebuildOptions } from '../core/types';
@@ -203,7 +203,7 @@ async function adoptLinks(
 ): Promise<Outline> {
   const marker = options.rootValue ?? undefined;
   for (const link of marker === undefined ? [] : links) {
-    if (link.parent === (marker === 'self' ? link.id : String(marker))) link.parent = null;
+    if (link.parent === (marker === 'self' ? link.id : String(marker))) correctLink(link, null);
   }
   try {
     return await checkLinks(context, links, options);

@@ -18,6 +18,7 @@ import {
   sql,
   toRaw,
   type Sql,
+  ALWAYS,
 } from '../sql/sql';
 import { readColumns, requireColumn } from '../table/columns';
 import type { ForestContext, TreeContext } from '../table/context';
@@ -134,6 +135,12 @@ export interface Rewrite {
   columns: string[];
   rows: Iterable<(string | null)[]>;
   /**
+   * A column that other writers may change, for which each row ends with one more value. If it is
+   * `checked`, it is not written, and a row that is read back must have that value. If it is
+   * `replaced`, it is among `columns`, and a row that no longer has that value is left alone.
+   */
+  shared?: { column: string; is: 'checked' | 'replaced' };
+  /**
    * Set on every row alike, by a move. Without it the rewrite is maintenance, and leaves the rows'
    * timestamps alone.
    */
@@ -159,8 +166,9 @@ export interface Rewrite {
 export async function rewriteRows(context: ForestContext, rewrite: Rewrite): Promise<void> {
   const { knex, dialect, names, config } = context;
   const known = rewrite.tableColumns ?? (await readColumns(context));
-  const columns = [config.idColumn, ...rewrite.columns].map((name) =>
-    requireColumn(context, known, name),
+  const { shared } = rewrite;
+  const columns = [config.idColumn, ...rewrite.columns, ...(shared ? [shared.column] : [])].map(
+    (name) => requireColumn(context, known, name),
   );
   const written = rewrite.columns.map((name, at): [Sql, Sql] => [
     quote(knex, name),
@@ -173,6 +181,13 @@ export async function rewriteRows(context: ForestContext, rewrite: Rewrite): Pro
     written.map(([column, value]) => dialect.compare.isDistinct(sql`ns_node.${column}`, value)),
     ' or ',
   )})`;
+  const hasSharedValue = shared
+    ? sql`not (${dialect.compare.isDistinct(sql`ns_node.${quote(knex, shared.column)}`, sql`v.${batchColumn(columns.length - 1)}`)})`
+    : ALWAYS;
+  const [isDue, isDone] =
+    shared?.is === 'replaced'
+      ? [hasSharedValue, sql`not (${differs} and ${hasSharedValue})`]
+      : [ALWAYS, all(sql`not ${differs}`, hasSharedValue)];
   const tableOfBatch = (forest: ScopeValues): ScopedTable =>
     scopedTable(
       { ...context, forest },
@@ -191,7 +206,7 @@ export async function rewriteRows(context: ForestContext, rewrite: Rewrite): Pro
     const given = context.lockingReads ? sql`(select * from ${batch}) as v` : batch;
     const [{ total }] = await selectRows<{ total: unknown }>(
       knex,
-      sql`select count(*) as total from ${table} join ${given} on ${hasArrived} where not ${differs}${lockingClause(context)}`,
+      sql`select count(*) as total from ${table} join ${given} on ${hasArrived} where ${isDone}${lockingClause(context)}`,
     );
     if (Number(total) !== expected) {
       throw notWritten(config, `set ${rewrite.columns.join(', ')} of every row`);
@@ -208,7 +223,7 @@ export async function rewriteRows(context: ForestContext, rewrite: Rewrite): Pro
         statement: dialect.writes.updateRows({
           table,
           batch,
-          where: rewrite.everyRow || rewrite.also ? where : all(where, differs),
+          where: all(where, isDue, rewrite.everyRow || rewrite.also ? ALWAYS : differs),
           assignments: [...written, ...others],
         }),
         rows: rows.length,

@@ -1,4 +1,5 @@
 import type Big from 'big.js';
+import { inBatches } from '../core/collections';
 import { corruptTree, unplacedRows } from '../core/errors';
 import { smaller, type Interval } from '../core/intervals/space';
 import { BoundsWalk, encloses, endsAtOrBefore, endsBefore } from '../core/intervals/walk';
@@ -15,7 +16,16 @@ import { preorder } from '../queries/ordering';
 import { structureOf } from '../queries/relations';
 import { all, ALWAYS, any, equalsOrIsNull, integer, join, sql, type Sql } from '../sql/sql';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
-import { load, loadIds, outsideParent, selectExplained, type Read } from './load';
+import {
+  load,
+  loadIds,
+  outsideParent,
+  selectExplained,
+  type Read,
+  byIds,
+  lockRows,
+  SHORT_LIST,
+} from './load';
 import { scanByLeft } from './scan';
 import { boundsColumns, toStoredNode, type NodeRecord, type StoredNode } from './stored-node';
 
@@ -119,6 +129,19 @@ export function assertIsNoStray(context: TreeContext, record: NodeRecord): void 
   if (record.ns_stray) throw outsideParent(context, record.id);
 }
 
+/** Refuses these nodes if one has been given another parent, and keeps that from happening. */
+export async function holdInPlace(locked: LockedContext, ids: string[]): Promise<void> {
+  if (!locked.links || locked.dialect.session.singleWriter) return;
+  await lockRows(locked, ids);
+  for (const batch of inBatches(ids, SHORT_LIST)) {
+    const records = await load(locked, {
+      ...byIds(locked, batch),
+      probes: strayProbe(locked, true),
+    });
+    for (const record of records) assertIsNoStray(locked, record);
+  }
+}
+
 /** Some nodes in preorder, each with the record that it was read as. */
 export interface RecordedOutline extends Outline {
   records: NodeRecord[];
@@ -126,11 +149,13 @@ export interface RecordedOutline extends Outline {
 
 /**
  * Reads whole branches in one statement, and refuses them unless their bounds nest and their parent
- * ids agree. `probes` are further columns for the records.
+ * ids agree. `probes` are further columns for the records. The top nodes must all name `topParent`,
+ * or without it the same parent.
  */
 export async function readBranches(
   context: ForestContext,
   { where, ...read }: Pick<Read, 'where' | 'probes' | 'hasRawBounds'>,
+  topParent?: string | null,
 ): Promise<RecordedOutline> {
   const records = await load(context, {
     ...read,
@@ -138,12 +163,12 @@ export async function readBranches(
     tail: sql`order by ${join(preorder(context))}`,
   });
   const parents = new Int32Array(records.length);
+  const parentOfTops = topParent === undefined ? records.at(0)?.parent : topParent;
   const walk = new BoundsWalk<Interval & { at: number }>(endsBefore);
   records.forEach((record, at) => {
     const node = toStoredNode(context, record);
     const parent = walk.enter({ lft: node.lft, rgt: node.rgt, at });
-    // All the top nodes have the same parent as the first.
-    const parentId = parent ? records[parent.at].id : records[0].parent;
+    const parentId = parent ? records[parent.at].id : parentOfTops;
     if ((parent && !encloses(parent, node)) || (context.links && node.parent !== parentId)) {
       throw outsideParent(context, node.id);
     }

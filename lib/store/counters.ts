@@ -5,8 +5,8 @@ import { inIds, isLive, lockingClause, rowsOf } from '../queries/forest';
 import { structureOf } from '../queries/relations';
 import { narrow } from '../queries/selection';
 import { together } from '../sql/run';
-import { all, integer, quote, sql } from '../sql/sql';
-import type { ForestContext, LockedContext } from '../table/context';
+import { all, integer, quote, sql, type Sql } from '../sql/sql';
+import type { ForestContext, LockedContext, TreeContext } from '../table/context';
 import { rewriteRows } from './batches';
 import { byIds, countRows, load, loadIds } from './load';
 import { updateNode, updateWhere } from './write-rows';
@@ -102,16 +102,28 @@ async function readChildCounts(context: ForestContext, ids: string[]): Promise<s
   if (!context.links) {
     return Promise.all(ids.map(async (id) => [id, String(await countLiveChildren(context, id))]));
   }
+  const records = await load(context, {
+    ...byIds(context, ids),
+    probes: { ns_count: context.dialect.values.asText(childCount(context)) },
+  });
+  return records.map(({ id, ns_count: children }) => [id, children as string]);
+}
+
+/** What the counter of a statement's row should be, by parent ids. */
+function childCount(context: TreeContext): Sql {
   const { row, other } = context.names;
   const isCounted = all(
     isChildOf(context, other, row.id),
     isLive(other),
     sql`(${other.lft} is not null) is true`,
   );
-  const count = sql`(select count(*) from ${rowsOf(context, other, undefined, isCounted, true)}${lockingClause(context)})`;
-  const records = await load(context, {
-    ...byIds(context, ids),
-    probes: { ns_count: context.dialect.values.asText(count) },
-  });
-  return records.map(({ id, ns_count: children }) => [id, children as string]);
+  return sql`(select count(*) from ${rowsOf(context, other, row, isCounted, true)}${lockingClause(context)})`;
+}
+
+/** A condition on a statement's row. Undefined without a counter. */
+export function hasWrongCounter(context: TreeContext): Sql | undefined {
+  const { knex, config, names } = context;
+  if (config.childrenCountColumn === undefined) return undefined;
+  const counter = sql`${names.self}.${quote(knex, config.childrenCountColumn)}`;
+  return sql`coalesce(${counter}, -1) <> ${childCount(context)}`;
 }

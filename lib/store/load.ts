@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import { inBatches } from '../core/collections';
 import {
   corruptTree,
   nodeNotFound,
@@ -169,6 +170,19 @@ export async function loadIds(context: TreeContext, read: Read): Promise<string[
   return (await load(context, { ...read, columns })).map(({ id }) => id);
 }
 
+/**
+ * From 200 values on, MySQL and MariaDB estimate a list by the average family, and may scan the
+ * table. Under a foreign key, SQLite deletes row by row, and reads the list for each.
+ */
+export const SHORT_LIST = 150;
+
+/** Keeps plain SQL, which takes no lock on the forest, from changing these rows or referring to them. */
+export async function lockRows(context: ForestContext, ids: string[]): Promise<void> {
+  if (context.dialect.session.singleWriter) return;
+  const current = { ...context, lockingReads: true };
+  for (const batch of inBatches(ids, SHORT_LIST)) await loadIds(current, byIds(current, batch));
+}
+
 export async function hasRows(context: TreeContext, read: Read = EVERY_ROW): Promise<boolean> {
   return (
     (await load(context, { ...read, columns: sql`1 as found`, tail: sql`limit 1` })).length > 0
@@ -188,19 +202,21 @@ export async function loadParent(
   context: ForestContext,
   node: StoredNode,
 ): Promise<StoredNode | undefined> {
-  if (node.parent === null) return undefined;
+  if (node.parent === null) return checkedParent(context, node, undefined);
   const parents = await loadNodes(context, structureOf(context).parent(context, { id: node.id }));
   return checkedParent(context, node, parents.at(0));
 }
 
-/** Gives what was read as the node's parent, unless the node does not lie inside it. */
+/** Gives what was read as the node's parent, unless the node does not lie directly inside it. */
 export function checkedParent(
   context: ForestContext,
   node: StoredNode,
   parent: StoredNode | undefined,
 ): StoredNode | undefined {
-  if (node.parent === null) return undefined;
-  if (parent ? encloses(parent, node) : node.parent === undefined) return parent;
+  const isInside = parent ? encloses(parent, node) : (node.parent ?? null) === null;
+  // A node that has been given an ancestor for its parent lies inside that too, but too deep.
+  const isOneBelow = !context.links || node.depth === (parent ? parent.depth + 1 : 0);
+  if (isInside && isOneBelow) return parent;
   throw outsideParent(context, node.id);
 }
 

@@ -9,6 +9,7 @@ import {
   type Link,
   type Outline,
   type Span,
+  correctLink,
 } from '../core/outline';
 import type { ProgressCounter } from '../core/progress';
 import type { RebuildOptions } from '../core/types';
@@ -59,7 +60,11 @@ export async function checkLinks(
   if (orphans.length + cycles.length > 0 && policy !== 'root') {
     throw brokenLinks(context.config.table, idsOf(orphans), idsOf(cycles.flat()));
   }
-  return { ids, parents };
+  const relinked = new Map<number, string | null>();
+  links.forEach(({ parent, stored = parent }, at) => {
+    if (stored !== (parents[at] === ROOT ? null : ids[parents[at]])) relinked.set(at, stored);
+  });
+  return { ids, parents, relinked };
 }
 
 /** The stored id of the row's parent, as text. NULL for a root and for an orphan. */
@@ -93,7 +98,7 @@ export async function canonicalizeParents<Each extends Link>(
     for (const { id, parent } of found) {
       const link = byId.get(id);
       if (!link || parent === null || parent === link.parent) continue;
-      link.parent = parent;
+      correctLink(link, parent);
       mended.push(link);
     }
   }
@@ -134,7 +139,7 @@ async function checkBounds(
   const order = [...orderTerms(context, options.orderBy), context.names.row.lft];
   const links = await readLinks(context, order, sql`null`);
   for (const link of links) link.parent = parentOf.get(link.id) ?? null;
-  return checkLinks(context, links, options);
+  return { ...(await checkLinks(context, links, options)), relinked: undefined };
 }
 
 /** The outline of some rows that must nest properly. */

@@ -48,23 +48,27 @@ export function writeOutline(
   });
 }
 
-/** The parent, depth and counter columns, as far as the table has them, and each node's values. */
+/** The counter, depth and parent columns, as far as the table has them, and each node's values. */
 function linkValues(
   context: TreeContext,
-  { ids, parents, trashed }: Outline,
+  outline: Outline,
   { depths }: Numbering,
 ): { columns: string[]; of(at: number): Row } {
   const { childrenCountColumn: counter } = context.config;
   const links = context.links;
-  const childCounts = liveChildCounts(parents, trashed);
+  const childCounts = liveChildCounts(outline.parents, outline.trashed);
   return {
-    columns: [...(links ? [links.parent, links.depth] : []), ...(counter ? [counter] : [])],
+    columns: [...(counter ? [counter] : []), ...(links ? [links.depth, links.parent] : [])],
     of(at): Row {
-      const row = links ? [parents[at] === ROOT ? null : ids[parents[at]], String(depths[at])] : [];
-      if (counter) row.push(String(childCounts[at]));
+      const row: Row = counter ? [String(childCounts[at])] : [];
+      if (links) row.push(String(depths[at]), parentIdAt(outline, at));
       return row;
     },
   };
+}
+
+function parentIdAt({ ids, parents }: Outline, at: number): string | null {
+  return parents[at] === ROOT ? null : ids[parents[at]];
 }
 
 function boundsAt(
@@ -116,6 +120,22 @@ async function rewriteForest(
     }
   }
 
+  // Plain SQL takes no lock on the forest. To write back a parent id that was read would undo its change.
+  const { relinked } = outline;
+  const parent = relinked && context.links?.parent;
+  const columns = links.columns.filter((name) => name !== parent);
+  const shared = parent === undefined ? undefined : ({ column: parent, is: 'checked' } as const);
+  if (relinked && parent !== undefined) {
+    await rewriteRows(context, {
+      ...adopting,
+      tableColumns: common.tableColumns,
+      columns: [parent],
+      shared: { column: parent, is: 'replaced' },
+      rows: Array.from(relinked, ([at, stored]) => [ids[at], parentIdAt(outline, at), stored]),
+      everyRow: true,
+    });
+  }
+
   const wrong = adopting
     ? undefined
     : await nodesWithWrongLinks(context, outline, numbering, links);
@@ -123,7 +143,8 @@ async function rewriteForest(
     common.onBatch(ids.length - wrong.length);
     return rewriteRows(context, {
       ...common,
-      columns: links.columns,
+      columns,
+      shared,
       rows: rows(wrong),
       everyRow: true,
     });
@@ -133,7 +154,8 @@ async function rewriteForest(
   return rewriteRows(context, {
     ...common,
     ...adopting,
-    columns: [context.config.leftColumn, context.config.rightColumn, ...links.columns],
+    columns: [context.config.leftColumn, context.config.rightColumn, ...columns],
+    shared,
     rows: rows(order, spreadOver(context, outline)),
     everyRow: !!adopting,
   });

@@ -35,6 +35,8 @@ export interface Learnt {
   columns?: Column[];
   /** The id or the parent column is a DECIMAL. */
   hasDecimalIds?: boolean;
+  /** A foreign key from the table to itself is ON DELETE CASCADE. */
+  cascades?: boolean;
 }
 
 /** What is kept for one Knex instance. Its transactions have the same settings object. */

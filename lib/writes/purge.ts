@@ -11,7 +11,7 @@ import { hasRow, inIds, isLive } from '../queries/forest';
 import { all, ALWAYS, integer, NEVER, sql, type Sql } from '../sql/sql';
 import { assertIsNoStray, strayProbe } from '../store/branches';
 import { listForests } from '../store/forests';
-import { byId, byIds, columnsOf, loadIds, loadNode, loadNodes, outsideParent } from '../store/load';
+import { byId, columnsOf, loadNodes, outsideParent, SHORT_LIST } from '../store/load';
 import { scanByLeft } from '../store/scan';
 import { toStoredNode } from '../store/stored-node';
 import { assertInTransaction } from '../store/transaction';
@@ -19,8 +19,8 @@ import { writeEachForest } from '../store/write-lock';
 import { deleteWhere } from '../store/write-rows';
 import type { LockedContext, TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
+import { assertNoLateChild, assertNoStrayCascade } from './cascades';
 import { withRemoveHooks } from './hooks';
-import { assertNoStrayCascade } from './remove';
 
 // Deletes trashed rows for good. A row is due if it was trashed before the given time, and it goes if
 // all below it is due too. That is decided under the forest's lock, so no restore can come between.
@@ -140,16 +140,10 @@ function markIsNoTime({ config }: TreeContext, id: string): NestedSetError {
   );
 }
 
-/**
- * Under a foreign key, SQLite deletes row by row, and reads the batch's list for each. From 200 values
- * on, MySQL and MariaDB estimate a list by the average family, and may scan the table for its children.
- */
-const BATCH_ROWS = 150;
-
 /** Counters stay as they are, since none counts a trashed row. */
 async function deleteRows(locked: LockedContext, rows: Candidate[]): Promise<number> {
   const { dialect, names } = locked;
-  for (const batch of inBatches(rows, BATCH_ROWS)) {
+  for (const batch of inBatches(rows, SHORT_LIST)) {
     const ids = batch.map(({ id }) => id);
     const isListed = (columns: Columns): Sql => inIds(locked, columns.id, ids);
     await assertNoStrayCascade(locked, isListed);
@@ -159,24 +153,4 @@ async function deleteRows(locked: LockedContext, rows: Candidate[]): Promise<num
     await deleteWhere(locked, isListed(names.bare), ids.length, 'delete every due row', isTrashed);
   }
   return rows.length;
-}
-
-/**
- * Plain SQL may have given one of these rows a child since they were read, which ON DELETE CASCADE
- * would take along. A foreign key makes such a write wait for the parent's row, so once the rows are
- * locked, a locking read shows every child that they will ever have.
- */
-async function assertNoLateChild(locked: LockedContext, ids: string[]): Promise<void> {
-  const { dialect, links, names } = locked;
-  if (!links || dialect.session.singleWriter) return;
-  const current = { ...locked, lockingReads: true };
-  await loadIds(current, byIds(current, ids));
-  const listed = new Set(ids);
-  const children = await loadIds(current, {
-    where: inIds(locked, names.row.parent, ids),
-    isLookup: true,
-  });
-  const late = children.find((id) => !listed.has(id));
-  // Loading refuses a row without bounds by its own cause.
-  if (late !== undefined) throw outsideParent(locked, (await loadNode(current, late)).id);
 }

@@ -9,7 +9,7 @@ import { boundOrder } from '../queries/ordering';
 import { together } from '../sql/run';
 import { all, ALWAYS, join, sql, type Sql } from '../sql/sql';
 import { rewriteRows } from '../store/batches';
-import { auditBranch, branchCondition, measureBounds } from '../store/branches';
+import { auditBranch, branchCondition, measureBounds, readBranches } from '../store/branches';
 import { loadRow } from '../store/load';
 import { readSoundOutline } from '../store/read-outline';
 import type { StoredNode } from '../store/stored-node';
@@ -146,7 +146,9 @@ async function changeScope(
   if (!links || size === 1) return write();
   if (await tryWriting(source, ['foreign-key'], write)) return;
 
-  const { ids, parents } = await readSoundOutline(source, inInterval(source, names.row, branch));
+  const { ids, parents } = await readBranches(source, {
+    where: inInterval(source, names.row, branch),
+  });
   const setParents = (
     context: LockedContext,
     parentOf: (at: number) => string | null,

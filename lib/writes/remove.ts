@@ -1,14 +1,13 @@
-import { hasChildren, hasCode, listIds, NestedSetError } from '../core/errors';
+import { hasChildren, hasCode } from '../core/errors';
 import { checkOptions, dependentMode } from '../core/options';
 import type { Dependent, RemoveOptions } from '../core/types';
-import { ownCascades } from '../dialects/catalog';
 import { inInterval, type BoundsInSql } from '../queries/conditions';
-import { boundOfRow, hasRow, isLive, lockingClause, rowsOf } from '../queries/forest';
+import { boundOfRow, isLive, lockingClause, rowsOf } from '../queries/forest';
 import { nodeSet } from '../queries/node-set';
 import { boundOrder } from '../queries/ordering';
 import { structureOf } from '../queries/relations';
 import { together } from '../sql/run';
-import { all, ALWAYS, integer, join, quotePhysical, sql, type Sql } from '../sql/sql';
+import { all, ALWAYS, integer, join, sql, type Sql } from '../sql/sql';
 import {
   assertIsNoStray,
   auditBranch,
@@ -32,9 +31,9 @@ import {
   type LockedContext,
   type TreeContext,
 } from '../table/context';
-import type { Columns } from '../table/names';
 import { nodeKey, type NodeKey } from '../table/node-key';
 import { lastChildOf } from '../table/position';
+import { assertNoLateChild, assertNoStrayCascade, mayCascadeToLateChild } from './cascades';
 import { withRemoveHooks } from './hooks';
 import { topsOf, withListedNodes } from './listed-nodes';
 import { moveWithin, planMove } from './move';
@@ -149,7 +148,8 @@ async function loadBranchToRemove(
   const probes = {
     ns_size: locked.dialect.values.asText(size),
     // A descendant that is to be destroyed may have been given another parent since the audit.
-    ...strayProbe(locked, dependent === 'destroy'),
+    // Promoted children take the node's parent id, and must lie inside that parent.
+    ...strayProbe(locked, dependent === 'destroy' || dependent === 'promote'),
   };
   const record = requireFound(
     locked,
@@ -188,6 +188,9 @@ async function deleteNode(
     const where = isAlone
       ? sql`${locked.names.bare.id} = ${node.id}`
       : isInBranch(locked, node, ids);
+    if (await mayCascadeToLateChild(locked)) {
+      await assertNoLateChild(locked, ids ?? (await loadIds(locked, { where })));
+    }
     const task = `delete node ${node.id}${size > 1 ? ' with its branch' : ''}`;
     await together([
       deleteWhere(locked, where, size, task, isStillAttached(locked, node, ids)),
@@ -239,6 +242,7 @@ async function deleteKeepingChildren(
     ]);
     await raise();
   }
+  if (await mayCascadeToLateChild(locked)) await assertNoLateChild(locked, [node.id]);
   await deleteWhere(locked, sql`${bare.id} = ${node.id}`, 1, `delete node ${node.id}`);
 }
 
@@ -253,33 +257,4 @@ async function moveBehindRoots(locked: LockedContext, id: string): Promise<Store
     topParentAndDepth: 'kept',
   });
   return { ...plan.branch, ...bounds };
-}
-
-/**
- * With bounds only, nothing keeps an old parent column up to date. Under ON DELETE CASCADE it would
- * take along nodes that have moved away. `isRemoved` selects the rows that are meant to go.
- */
-export async function assertNoStrayCascade(
-  locked: LockedContext,
-  isRemoved: (columns: Columns) => Sql,
-): Promise<void> {
-  const { knex, dialect, names, config } = locked;
-  if (locked.links) return;
-  for (const key of ownCascades(await dialect.catalog.foreignKeys(knex, names.table))) {
-    const refers = key.columns.map(
-      (name, at) =>
-        sql`ns_node.${quotePhysical(knex, key.referenced[at])} = ${names.self}.${quotePhysical(knex, name)}`,
-    );
-    const where = all(
-      sql`not (${isRemoved(names.row)})`,
-      hasRow(locked, names.node, names.row, all(isRemoved(names.node), ...refers)),
-    );
-    const strays = await loadIds(locked, { where });
-    if (strays.length === 0) continue;
-    throw new NestedSetError(
-      'CORRUPT_TREE',
-      `The foreign key on (${key.columns.join(', ')}) of "${config.table}" is ON DELETE CASCADE, and would also delete: ${listIds(strays)}. ` +
-        'With boundsOnly that column is not kept up to date, so drop the key.',
-    );
-  }
 }

@@ -114,7 +114,7 @@ async function trashNode(
   column: Pick<Column, 'name' | 'type'>,
   dependent: TrashOptions['dependent'],
 ): Promise<number> {
-  const read = { ...byId(locked, id), probes: strayProbe(locked) };
+  const read = { ...byId(locked, id), probes: strayProbe(locked, dependent === 'promote') };
   const record = requireFound(locked, id, await load(locked, read));
   const node = toStoredNode(locked, record);
   if (node.isTrashed) return 0;

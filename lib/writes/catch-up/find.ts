@@ -2,8 +2,18 @@ import { liesUnderItsParent } from '../../queries/conditions';
 import { rowsOf } from '../../queries/forest';
 import { boundOrder, preorder } from '../../queries/ordering';
 import { selectFrom, type Selection } from '../../queries/selection';
-import { all, integer, join, sql, Sql } from '../../sql/sql';
-import { byId, byIds, load, loadIds, requireFound, selectExplained } from '../../store/load';
+import { all, integer, join, sql, Sql, any, NEVER } from '../../sql/sql';
+import { hasWrongCounter } from '../../store/counters';
+import { listForests } from '../../store/forests';
+import {
+  byId,
+  byIds,
+  load,
+  loadIds,
+  requireFound,
+  selectExplained,
+  hasRows,
+} from '../../store/load';
 import { forestIn, scopeColumns, type NodeRecord } from '../../store/stored-node';
 import type { ForestContext, TreeContext } from '../../table/context';
 import type { ScopeValues } from '../../table/scope';
@@ -13,6 +23,22 @@ import type { ScopeValues } from '../../table/scope';
 /** The rows that have no bounds. */
 export function newRows({ names }: TreeContext): Selection {
   return { where: sql`${names.row.lft} is null` };
+}
+
+/** The rows that have bounds, but not directly inside the parent that they name. */
+export function isChanged(context: TreeContext): Sql {
+  return sql`(${context.names.row.lft} is not null and not (${liesUnderItsParent(context)}))`;
+}
+
+/** The forests that have a new row, a changed parent or a wrong counter, by one pass over their rows. */
+export async function forestsBehind(context: TreeContext): Promise<ScopeValues[]> {
+  const where = any([
+    newRows(context).where,
+    isChanged(context),
+    hasWrongCounter(context) ?? NEVER,
+  ]);
+  if (!context.forest) return listForests(context, where);
+  return (await hasRows(context, { where })) ? [context.forest] : [];
 }
 
 /** Whether any of these nodes needs to move. Refuses one that is missing. */

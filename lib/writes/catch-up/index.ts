@@ -1,25 +1,29 @@
 import { groupBy } from '../../core/collections';
 import { NestedSetError } from '../../core/errors';
 import type { CatchUpResult } from '../../core/types';
+import { wholeForest } from '../../core/whole-forest';
 import { structureOf } from '../../queries/relations';
+import { hasWrongCounter, recount } from '../../store/counters';
 import { watchDepths, withoutDepthLimit } from '../../store/depth-limit';
 import { locate } from '../../store/forests';
+import { loadIds } from '../../store/load';
 import { assertInTransaction } from '../../store/transaction';
 import { writeEachForest } from '../../store/write-lock';
-import { storageView, type LockedContext, type TreeContext } from '../../table/context';
+import { storageView, type LockedContext, type TreeContext, hasHooks } from '../../table/context';
 import { nodeKeys, type NodeKey } from '../../table/node-key';
 import { scopeKey, type ScopeValues } from '../../table/scope';
-import { forestsWithNewRows, hasChangedParent } from './find';
+import { forestsWithNewRows, hasChangedParent, forestsBehind } from './find';
 import { findChangedNodes, moveChangedNodes } from './move-changed';
 import { placeNewRows } from './place-new';
 
 // Brings bounds, depths and counters up to date with parent ids that something else has written. It
 // looks for work without a lock, and then writes each forest that has some in one transaction.
 
-/** A forest that has work, with those of its listed nodes that may have a new parent. */
+/** A forest that has work. */
 interface Work {
   forest: ScopeValues;
-  ids: string[];
+  /** The listed nodes that may have a new parent. Without a list, any node may. */
+  ids?: string[];
 }
 
 export async function catchUp(context: TreeContext, nodes: unknown): Promise<CatchUpResult> {
@@ -30,14 +34,18 @@ export async function catchUp(context: TreeContext, nodes: unknown): Promise<Cat
       `catchUp follows the parent column, which "${config.table}" does not have with boundsOnly. Give each new row its place with move.`,
     );
   }
-  const keys = nodeKeys(nodes === undefined ? [] : [nodes].flat(), config);
+  const keys =
+    nodes === undefined || nodes === wholeForest ? undefined : nodeKeys([nodes].flat(), config);
   await assertInTransaction(context);
 
-  const work = await findWork(storageView(context), keys);
+  const stored = storageView(context);
+  const work: Work[] = keys
+    ? await findListedWork(stored, keys)
+    : (await forestsBehind(stored)).map((forest) => ({ forest }));
   const results = await writeEachForest(
     context,
     work.map(({ forest }) => forest),
-    (locked, at) => catchUpForest(locked, work[at].ids, mayBeStale(context)),
+    (locked, at) => catchUpForest(locked, work[at].ids, !!keys && mayBeStale(context)),
   );
   return {
     placed: results.reduce((sum, { placed }) => sum + placed, 0),
@@ -47,18 +55,25 @@ export async function catchUp(context: TreeContext, nodes: unknown): Promise<Cat
 
 async function catchUpForest(
   locked: LockedContext,
-  ids: string[],
+  ids: string[] | undefined,
   readsAfresh: boolean,
 ): Promise<CatchUpResult> {
-  const placed = await placeNewRows(locked);
   const current = readsAfresh ? { ...locked, lockingReads: true } : locked;
-  const changed = await findChangedNodes(current, ids);
-  const branches = changed.map((id) =>
+  // If these are found first, every new row that they name is among those placed. But a hook for a
+  // new row may move or remove them.
+  const found = hasHooks(locked) ? undefined : await findChangedNodes(current, ids);
+  const placed = await placeNewRows(locked);
+  const changed = found ?? (await findChangedNodes(current, ids));
+  const branches = changed.map(({ id }) =>
     structureOf(current).branch(current, { id }, { includeSelf: true }),
   );
   const checkDepths = await watchDepths(current, branches, placed);
   await moveChangedNodes(withoutDepthLimit(current), changed);
   await checkDepths();
+
+  // A parent id that was changed and changed back may have been counted in between.
+  const isMiscounted = ids ? undefined : hasWrongCounter(locked);
+  if (isMiscounted) await recount(locked, await loadIds(locked, { where: isMiscounted }));
   return { placed: placed.length, moved: changed.length };
 }
 
@@ -67,7 +82,7 @@ function mayBeStale({ knex, dialect }: TreeContext): boolean {
   return !!knex.isTransaction && dialect.session.writesPastSnapshot;
 }
 
-async function findWork(context: TreeContext, keys: NodeKey[]): Promise<Work[]> {
+async function findListedWork(context: TreeContext, keys: NodeKey[]): Promise<Work[]> {
   const listed = (await locate(context, keys)).map((forest, at) => ({ forest, id: keys[at].id }));
   const work = new Map<string, Work>();
   for (const forest of await forestsWithNewRows(context)) {

@@ -4,7 +4,7 @@ import { boundValue, inInterval, liesUnderItsParent } from '../../queries/condit
 import { isLive } from '../../queries/forest';
 import { boundOrder } from '../../queries/ordering';
 import { structureOf } from '../../queries/relations';
-import { narrow } from '../../queries/selection';
+import { narrow, EVERY_ROW } from '../../queries/selection';
 import { all, ALWAYS, integer, join, sql, type Sql } from '../../sql/sql';
 import { rewriteRows } from '../../store/batches';
 import { hasCounterOrTouch, recountAndTouch } from '../../store/counters';
@@ -19,27 +19,28 @@ import {
   requireFound,
 } from '../../store/load';
 import { storedParentId } from '../../store/read-outline';
-import { toStoredNode, type StoredNode } from '../../store/stored-node';
+import { toStoredNode, type StoredNode, type NodeRecord } from '../../store/stored-node';
 import { updateNode } from '../../store/write-rows';
-import type { LockedContext } from '../../table/context';
+import { type LockedContext, hasHooks } from '../../table/context';
 import { hasMoveHooks, parentRow, withMoveHooks } from '../hooks';
 import { placementIn } from '../new-rows';
 import { relocate } from '../relocate';
 import { readLastSlots, type EndSlot } from '../slot';
-import { hasChangedParent } from './find';
+import { hasChangedParent, isChanged } from './find';
 
 /**
- * Those of these nodes whose parent id has changed, in the order of their right bounds. So a node
- * leaves a branch before that branch moves, and a new parent that then still lies in the node's own
- * branch is its descendant by parent ids too.
+ * The nodes whose parent id has changed, among `ids` or all, in the order of their right bounds. So a
+ * node leaves a branch before that branch moves, and a new parent that then still lies in the node's
+ * own branch is its descendant by parent ids too.
  */
-export async function findChangedNodes(locked: LockedContext, ids: string[]): Promise<string[]> {
-  if (ids.length === 0 || !(await hasChangedParent(locked, ids))) return [];
-  return loadIds(locked, {
-    ...narrow(
-      byIds(locked, ids),
-      sql`${locked.names.row.lft} is not null and not (${liesUnderItsParent(locked)})`,
-    ),
+export async function findChangedNodes(
+  locked: LockedContext,
+  ids?: string[],
+): Promise<NodeRecord[]> {
+  if (ids && (ids.length === 0 || !(await hasChangedParent(locked, ids)))) return [];
+  return load(locked, {
+    ...narrow(ids ? byIds(locked, ids) : EVERY_ROW, isChanged(locked)),
+    probes: { ns_parent: storedParentId(locked) },
     tail: sql`order by ${locked.names.row.rgt}`,
   });
 }
@@ -48,20 +49,27 @@ export async function findChangedNodes(locked: LockedContext, ids: string[]): Pr
  * Moves each of them to be its parent's last child. It never writes a parent id, so a change that
  * comes in meanwhile is not lost.
  */
-export async function moveChangedNodes(locked: LockedContext, changed: string[]): Promise<void> {
+export async function moveChangedNodes(
+  locked: LockedContext,
+  changed: NodeRecord[],
+): Promise<void> {
   const parents: (string | null)[] = [];
-  for (const id of changed) parents.push(...(await moveToItsParent(locked, id)));
-  for (const id of changed) await assertNoCycle(locked, id);
+  for (const found of changed) parents.push(...(await moveToItsParent(locked, found)));
+  for (const { id } of changed) await assertNoCycle(locked, id);
   await recountAndTouch(locked, parents);
 }
 
 /** Gives the old parent and the new one. */
-async function moveToItsParent(locked: LockedContext, id: string): Promise<(string | null)[]> {
-  const { branch, slot } = await planMove(locked, id);
-  const hasHooks = hasMoveHooks(locked);
-  const from = hasHooks || hasCounterOrTouch(locked) ? await parentByBounds(locked, branch) : null;
+async function moveToItsParent(
+  locked: LockedContext,
+  found: NodeRecord,
+): Promise<(string | null)[]> {
+  const { id } = found;
+  const { branch, slot } = await planMove(locked, found);
+  const runsHooks = hasMoveHooks(locked);
+  const from = runsHooks || hasCounterOrTouch(locked) ? await parentByBounds(locked, branch) : null;
   const parents = [from, slot.parent?.id ?? null];
-  if (!hasHooks) {
+  if (!runsHooks) {
     await writeMove(locked, branch, slot);
     return parents;
   }
@@ -74,7 +82,7 @@ async function moveToItsParent(locked: LockedContext, id: string): Promise<(stri
   const move = { source: locked, destination: locked, branch, parent: slot.parent, origin };
   const hasMoved = await withMoveHooks(move, async () => {
     // A hook may have written to the tree since the first plan.
-    const current = await planMove(locked, id);
+    const current = await planMove(locked, found);
     await writeMove(locked, current.branch, current.slot);
     await recountAndTouch(locked, parents);
   });
@@ -87,25 +95,29 @@ async function moveToItsParent(locked: LockedContext, id: string): Promise<(stri
 
 async function planMove(
   locked: LockedContext,
-  id: string,
+  found: NodeRecord,
 ): Promise<{ branch: StoredNode; slot: EndSlot }> {
   const { config } = locked;
+  const { id } = found;
   const records = await load(locked, {
     ...byId(locked, id),
     probes: { ns_parent: storedParentId(locked) },
   });
   const record = requireFound(locked, id, records);
   const branch = toStoredNode(locked, record);
-  const parent = record.ns_parent ?? null;
+  // The parents that were found together describe a tree, which a later one may not fit. Only a
+  // hook's own move has to be followed.
+  const link = hasHooks(locked) ? record : found;
+  const parent = link.ns_parent ?? null;
   const [slot] = await readLastSlots(locked, [parent]);
-  if (!slot || (parent === null && record.parent !== null)) {
+  if (!slot || (parent === null && link.parent !== null)) {
     throw brokenLinks(config.table, [id], []);
   }
   if (slot.parent && (slot.parent.id === id || encloses(branch, slot.parent))) {
     await assertNoCycle(locked, id);
     throw new NestedSetError(
       'CORRUPT_TREE',
-      `Node ${id} in "${config.table}" has node ${parent} as its parent, which still lies in its branch. Give catchUp every node whose parent has changed.`,
+      `Node ${id} in "${config.table}" has node ${parent} as its parent, which still lies in its branch. Give catchUp every node whose parent has changed, or no argument.`,
     );
   }
   await assertHoldsNoStranger(locked, branch);

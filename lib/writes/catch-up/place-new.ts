@@ -24,8 +24,6 @@ import { newRows } from './find';
 /** A row without bounds. Its `parent` is spelt as that node's id is. */
 interface NewRow extends Link {
   mark?: string | null;
-  /** The row itself spells its parent in another way. */
-  isMisspelt?: boolean;
 }
 
 /** The new branches below one node that has bounds, or among the roots, in preorder. */
@@ -78,7 +76,6 @@ async function readFamilies(locked: LockedContext): Promise<Family[]> {
     locked,
     outline.orphans.map((at) => rows[at]),
   );
-  for (const each of misspelt) each.isMisspelt = true;
   if (misspelt.length > 0) outline = outlineFromLinks(rows);
   const { parents, cycles } = outline;
   if (cycles.length > 0) {
@@ -168,11 +165,11 @@ async function writeFamilies(locked: LockedContext, placed: Placed[]): Promise<v
     for (const { family, slot, spread } of placed) {
       const marks: (string | null | undefined)[] = [];
       const trashed = new Set<number>();
-      family.rows.forEach(({ id, parent, mark, isMisspelt }, at) => {
+      family.rows.forEach(({ id, parent, mark, stored }, at) => {
         marks[at] = mark ?? (family.parents[at] === ROOT ? slot.mark : marks[family.parents[at]]);
         if (marks[at]) trashed.add(at);
         if (deletedColumn && marks[at] && !mark) corrections.push([deletedColumn, id, marks[at]]);
-        if (isMisspelt) corrections.push([config.parentColumn, id, parent]);
+        if (stored !== undefined) corrections.push([config.parentColumn, id, parent]);
       });
       const { opens, closes, depths } = numberNodes(family.parents);
       const counts = counter ? liveChildCounts(family.parents, trashed) : undefined;

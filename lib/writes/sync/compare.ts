@@ -181,7 +181,11 @@ function readStored(
   const where = parent
     ? sql`${inInterval(context, names.row, parent)} and ${names.row.id} <> ${parent.id}`
     : ALWAYS;
-  return readBranches(callerView(context), { where, probes, hasRawBounds: true });
+  return readBranches(
+    callerView(context),
+    { where, probes, hasRawBounds: true },
+    parent?.id ?? null,
+  );
 }
 
 function valuesFromJson(

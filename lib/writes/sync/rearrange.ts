@@ -4,6 +4,7 @@ import type { AnyRow } from '../../core/types';
 import type { Index } from '../../dialects/catalog';
 import { sql } from '../../sql/sql';
 import { rewriteRows } from '../../store/batches';
+import { holdInPlace } from '../../store/branches';
 import { updateCounterAndTouch } from '../../store/counters';
 import { loadRow } from '../../store/load';
 import { tryWriting } from '../../store/try-writing';
@@ -137,10 +138,13 @@ async function removeBranches(
   { stored, usesTrash }: Rearrangement,
   tops: number[],
 ): Promise<number> {
-  if (usesTrash) return trashBranches(tops.map((at) => ({ locked, id: stored.ids[at] })));
+  const ids = tops.map((at) => stored.ids[at]);
+  // The caller has not named these nodes. They go only because of where they were seen.
+  await holdInPlace(locked, ids);
+  if (usesTrash) return trashBranches(ids.map((id) => ({ locked, id })));
   const dependent = locked.config.dependent === 'destroy' ? 'destroy' : 'deleteAll';
   let removed = 0;
-  for (const at of tops) removed += await removeLocked(locked, stored.ids[at], dependent);
+  for (const id of ids) removed += await removeLocked(locked, id, dependent);
   return removed;
 }
 
