@@ -10,8 +10,9 @@ const sourceOf = (value: object): string => Function.prototype.toString.call(val
 export function refuseTiedFields(copy: object, baseClass: object): void {
   const fields = copy as Record<string, unknown>;
   for (const [name, value] of Object.entries(fields)) {
-    if (typeof value !== 'function' || !isTied(value, copy, subclassSource(copy, baseClass)))
+    if (typeof value !== 'function' || !isTied(value, copy, subclassSource(copy, baseClass))) {
       continue;
+    }
     fields[name] = (): never => {
       throw new NestedSetError(
         'INVALID_OPTIONS',

@@ -40,16 +40,26 @@ export async function assertUsableValues(
   await assertHoldsMarks(context, columns);
 }
 
+function ignoresCase({ type, collation }: Column): boolean {
+  return type === 'citext' || /_ci$|^nocase$/i.test(collation ?? '');
+}
+
 async function assertComparable(context: TreeContext, parent: Column, id: Column): Promise<void> {
   const { row } = context.names;
+  const [parentType, idType] = [parent, id].map((column) => copyType(column).text);
+  const mismatch = (problem: string): NestedSetError =>
+    refusal(
+      `"${parent.name}" of "${context.config.table}" is ${parentType}, which ${problem} the id's ${idType}. Give both one type.`,
+    );
+  // The ids 'a' and 'A' would share their children.
+  if (/char|text/.test(id.type) && ignoresCase(parent) && !ignoresCase(id)) {
+    throw mismatch('ignores letter case, unlike');
+  }
   try {
     await hasRows(context, { where: sql`${row.parent} = ${row.id} and 1 = 0` });
   } catch (error) {
     if (context.dialect.errors.refusalIn(error) === undefined) throw error;
-    const [parentType, idType] = [parent, id].map((column) => copyType(column).text);
-    throw refusal(
-      `"${parent.name}" of "${context.config.table}" is ${parentType}, which cannot be compared with the id's ${idType}. Give both one type.`,
-    );
+    throw mismatch('cannot be compared with');
   }
 }
 
@@ -185,6 +195,7 @@ function repeatedBounds({ config }: TreeContext, roots: string[]): NestedSetErro
 export async function assertAllPlaced(context: TreeContext, totals: OutlineTotals): Promise<void> {
   const placed = await checksumOf(context, sql`${context.names.row.lft} is not null`);
   // Another writer may have changed parent ids meanwhile.
-  if (!matchesChecksum({ ...placed, withParent: undefined }, totals))
+  if (!matchesChecksum({ ...placed, withParent: undefined }, totals)) {
     throw notWritten(context.config, 'place every row');
+  }
 }

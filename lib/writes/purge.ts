@@ -142,7 +142,7 @@ function markIsNoTime({ config }: TreeContext, id: string): NestedSetError {
 
 /** Counters stay as they are, since none counts a trashed row. */
 async function deleteRows(locked: LockedContext, rows: Candidate[]): Promise<number> {
-  const { dialect, names } = locked;
+  const { names } = locked;
   for (const batch of inBatches(rows, SHORT_LIST)) {
     const ids = batch.map(({ id }) => id);
     const isListed = (columns: Columns): Sql => inIds(locked, columns.id, ids);

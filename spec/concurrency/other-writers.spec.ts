@@ -66,14 +66,16 @@ testOnServers.each(['remove', 'trash'] as const)(
   async (missing) => {
     const all = await db.createTree({ deletedColumn: 'gone' });
     const n = await plant(all, 'a(w x) b');
-    const afterRemove = ({ node }) =>
-      node.name === 'w' &&
-      db.knex(all.config.table).where({ id: n.x.id }).update({ parent_id: n.b.id });
-    const knex = db.connect({ pool: { min: 1, max: 1 } });
-    if (family === 'mysql')
-      await knex.raw('set session transaction isolation level read committed');
-    const tree = via(knex, all, { hooks: { afterRemove } });
-    await failsWith(tree.sync([], { parent: n.a, missing }), 'CORRUPT_TREE');
+    const { table } = all.config;
+    let syncing: Promise<unknown> | undefined;
+    await db.knex.transaction(async (trx) => {
+      await trx(table).where({ id: n.w.id }).forUpdate();
+      const other = via(db.connect(), all);
+      syncing = failsWith(other.sync([], { parent: n.a, missing }), 'CORRUPT_TREE');
+      await untilBlocked(db, table);
+      await trx(table).where({ id: n.x.id }).update({ parent_id: n.b.id });
+    });
+    await syncing;
     await all.catchUp();
     expect(await shapeOf(all)).toBe('a(w) b(x)');
   },

@@ -344,6 +344,15 @@ describe('constraints', () => {
     },
   );
 
+  testIf(family !== 'postgres')('a parent that alone ignores letter case is refused', async () => {
+    const [exact, loose] =
+      family === 'sqlite' ? ['binary', 'nocase'] : ['utf8mb4_bin', 'utf8mb4_general_ci'];
+    const table = await create(
+      `(id varchar(9) collate ${exact} primary key, parent_id varchar(9) collate ${loose})`,
+    );
+    await refuses(table, () => adopt({ table }), 'INVALID_OPTIONS', /"parent_id".*letter case/);
+  });
+
   testIf(family !== 'mysql')('an index on an expression stays', async () => {
     await roundTrip(
       await create(`(${LINKED})`, LINKED_ROWS, 'create index @_i on @ (lower(name), parent_id)'),

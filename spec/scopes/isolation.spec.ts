@@ -1,4 +1,4 @@
-import { childrenQuery, NestedSetRepository, rootsQuery, type Scope } from 'knex-nested-set';
+import { childrenQuery, rootsQuery, type Scope } from 'knex-nested-set';
 import {
   family,
   idAndName,
