@@ -167,6 +167,11 @@ export const TARGETS: Target[] = [
     10,
     (r) => valueOf(r, CATCHING_UP, 'nothing to do') / valueOf(r, CATCHING_UP, 'find'),
   ),
+  atMost(
+    'catchUp of a whole sound forest ÷ validate',
+    1,
+    (r) => valueOf(r, CATCHING_UP, 'a whole sound forest') / valueOf(r, CATCHING_UP, 'validate'),
+  ),
   ...['one new tree', 'new leaves under random nodes'].map((rows) =>
     atMost(
       `catchUp of ${rows} ÷ rebuild`,

@@ -1,4 +1,4 @@
-import { addHierarchy, NestedSetRepository, type NestedSetOptions } from '../../lib';
+import { addHierarchy, NestedSetRepository, type NestedSetOptions, wholeForest } from '../../lib';
 import { toNestedValues } from '../data';
 import { settle, type Database } from '../database';
 import { baseColumns, COLUMNS, PAGE, type Contender } from './contender';
@@ -36,7 +36,7 @@ export async function ours(database: Database, table: string): Promise<Contender
     descendants: (id) => tree.descendants(id).select(COLUMNS),
     wholeDescendants: (id) => tree.descendants(id),
     page: (id) => tree.descendants(id).select(COLUMNS).limit(PAGE),
-    menu: () => tree.fullTree(undefined, { maxDepth: 1 }).select(COLUMNS),
+    menu: () => tree.fullTree(wholeForest, { maxDepth: 1 }).select(COLUMNS),
     count: (id) => tree.countDescendants(id),
     leaves: (id) => tree.leaves(id).select(COLUMNS),
     move: (id, parent) => tree.move(id, { parent }),

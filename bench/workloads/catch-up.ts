@@ -13,7 +13,10 @@ export const CATCHING_UP = 'Catching up';
 const ROWS = 100_000;
 const ROUNDS = 3;
 
-/** `catchUp` with nothing to do beside a `find`, and with many new rows beside a `rebuild` of as many. */
+/**
+ * `catchUp([])` with nothing to do beside a `find`, and with many new rows beside a `rebuild` of as
+ * many. `catchUp()` in a sound forest beside `validate`.
+ */
 export async function catchUpWorkload(database: Database, idleSize: number): Promise<Figure[]> {
   const { knex } = database;
   const table = 'catching_up';
@@ -24,13 +27,13 @@ export async function catchUpWorkload(database: Database, idleSize: number): Pro
     await addHierarchy(knex, { table });
   };
   const placeAll = (): Promise<number> =>
-    time(async () => deepEqual(await tree.catchUp(), { placed: ROWS, moved: 0 }));
+    time(async () => deepEqual(await tree.catchUp([]), { placed: ROWS, moved: 0 }));
 
   await create(idleSize);
   const random = seeded(1);
   const [idle, find] = await interleave(
     [
-      (): Promise<unknown> => tree.catchUp(),
+      (): Promise<unknown> => tree.catchUp([]),
       (): Promise<unknown> => tree.find(1 + random(idleSize)),
     ],
     { rounds: 5, calls: 200, budgetMs: Infinity },
@@ -40,6 +43,8 @@ export async function catchUpWorkload(database: Database, idleSize: number): Pro
     rebuild: [],
     'one new tree': [],
     'new leaves under random nodes': [],
+    'a whole sound forest': [],
+    validate: [],
   };
   for (let round = 0; round < ROUNDS; round += 1) {
     // The first two start from the same rows without bounds, and take turns in coming first.
@@ -50,6 +55,8 @@ export async function catchUpWorkload(database: Database, idleSize: number): Pro
       else times['one new tree'].push(await placeAll());
     }
     await create(ROWS);
+    times['a whole sound forest'].push(await time(() => tree.catchUp()));
+    times.validate.push(await time(() => tree.validate()));
     const leaves = Array.from({ length: ROWS }, (_, at) => ({
       id: ROWS + 1 + at,
       name: 'new',

@@ -1,6 +1,6 @@
 import { equal, ok } from 'node:assert';
 import { knex as connect, type Knex } from 'knex';
-import { addHierarchy, flatten, NestedSetRepository } from '../../lib';
+import { addHierarchy, flatten, NestedSetRepository, wholeForest } from '../../lib';
 import { settingsFor } from '../../scripts/connection';
 import { seeded } from '../../scripts/random';
 import { summarize, time } from '../timing';
@@ -44,12 +44,12 @@ async function main(url: string, table: string, size: number): Promise<void> {
   const prune = (query: Knex.QueryBuilder): unknown =>
     query.where('depth', '>', 6).whereRaw('id % 20 = 0');
   await measure('pruned fullTree', () => async (): Promise<void> => {
-    const { length } = await tree.fullTree(undefined, { prune });
+    const { length } = await tree.fullTree(wholeForest, { prune });
     ok(length > 0.8 * size && length < 0.95 * size);
   });
 
   const syncAfter = async (edits: number): Promise<() => Promise<void>> => {
-    const list = await tree.nested(undefined, { select: ['id', 'name'] });
+    const list = await tree.nested(wholeForest, { select: ['id', 'name'] });
     const parents = [...list];
     for (const { children } of parents) {
       parents.push(...children.filter((child) => child.children.length > 0));

@@ -9,6 +9,7 @@ import { LONG } from '../support/sizes';
 
 const pages = [
   'README.md',
+  'CHANGELOG.md',
   ...readdirSync(join(ROOT, 'docs'))
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
@@ -62,10 +63,12 @@ test('every public function and method has a doc comment, with an example that c
     .flatMap(({ statements }) => [...statements])
     .flatMap((each) => (each.name?.text === 'NestedSetRepository' ? [...each.members] : each));
 
+  const nameOf = (each) => (each.declarationList?.declarations[0] ?? each).name?.text;
+
   // An editor shows the comment of the first overload for the others too.
   const examples = wanted.map((name) => {
     const first = declarations.find((each) =>
-      name === 'constructor' ? ts.isConstructorDeclaration(each) : each.name?.text === name,
+      name === 'constructor' ? ts.isConstructorDeclaration(each) : nameOf(each) === name,
     );
     const { comment, tags = [] } = first.jsDoc?.at(-1) ?? {};
     const example = tags.find(({ tagName }) => tagName.text === 'example')?.comment;
