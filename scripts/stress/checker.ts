@@ -17,10 +17,13 @@ export interface Row {
 export interface Entry {
   operation: string;
   /** What kind of write it is, for those that the report counts. */
-  kind?: 'copy' | 'sync' | 'trash' | 'restore' | 'purge' | 'catchUp' | 'transaction';
+  kind?:
+    'copy' | 'sync' | 'trash' | 'restore' | 'purge' | 'catchUp' | 'pendingChange' | 'transaction';
+  /** It works on the table in which plain SQL leaves changes for a later `catchUp`. */
+  isPaired?: boolean;
   inserts?: string[];
   removes?: string[];
-  /** Ids in a posted list. `sync` inserts those again that were removed since the list was read. */
+  /** Ids in a posted list. The run's `sync` inserts those again that were removed since the list was read. */
   revives?: string[];
   outcome?: 'done' | 'refused' | 'conflict' | 'failed';
   message?: string;
@@ -36,8 +39,13 @@ const exact = (bound: string): bigint => BigInt(bound.replace('.', ''));
 
 /**
  * Replays each forest's bounds as brackets, which must match up and agree with the other columns.
+ * With `awaitsCatchUp`, the parent ids may be ahead of them.
  */
-export function checkTree(rows: Row[], depthLimit: number = Infinity): string[] {
+export function checkTree(
+  rows: Row[],
+  depthLimit: number = Infinity,
+  awaitsCatchUp: boolean = false,
+): string[] {
   const faults: string[] = [];
   for (const tenant of new Set(rows.map((row) => row.tenant))) {
     const brackets = rows
@@ -52,7 +60,7 @@ export function checkTree(rows: Row[], depthLimit: number = Infinity): string[] 
       if (index > 0 && brackets[index - 1].at === at) faults.push(`${row.id} shares a bound`);
       if (opens) {
         const parent = open.at(-1);
-        if (row.parent_id !== (parent?.row.id ?? null)) {
+        if (!awaitsCatchUp && row.parent_id !== (parent?.row.id ?? null)) {
           faults.push(`${row.id} lies outside its parent`);
         }
         if (row.depth !== open.length) faults.push(`${row.id} has a wrong depth`);

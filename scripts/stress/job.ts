@@ -14,6 +14,8 @@ export interface Assignment {
   tables: NestedSetOptions<Row>[];
   /** Plain SQL writes to this one too. No node is removed there or changes scope, as that would leave orphans. */
   openTable: NestedSetOptions<Row>;
+  /** Every kind of write runs on this one, beside changes by plain SQL that `catchUp` has not followed yet. */
+  pairedTable: NestedSetOptions<Row>;
   /** On Citus, every call is scoped, and no scope is NULL. */
   isSharded: boolean;
   /** Its own scope; all writers also share the scopes 0 and NULL. */

@@ -71,7 +71,7 @@ async function stress(name: string, flags: Flags): Promise<void> {
       const report = await runStress({
         ...flags,
         connections: nodes.map(({ url }) => settingsFor(url, flags.sqliteClient)),
-        tables: [`${stem}_fine`, `${stem}_coarse`, `${stem}_open`],
+        tables: [`${stem}_fine`, `${stem}_coarse`, `${stem}_open`, `${stem}_paired`],
         awaitOthers: AWAIT_OTHERS[name],
         kills: withFaults ? 16 : 0,
         outage: withFaults && !['sqlite', 'citus'].includes(name) ? outage : undefined,

@@ -12,7 +12,7 @@ import {
   type Tree,
 } from './job';
 import { purge, remove, trashOrRestore } from './removals';
-import { writeInTransaction, writeOutside } from './transactions';
+import { writeInTransaction, writeOutside, leavePendingChange } from './transactions';
 
 const MOST_COPIED = 8;
 const BURST = 4;
@@ -65,6 +65,7 @@ async function syncBranch(tree: Tree, ids: string[], entry: Entry): Promise<void
   const { inserted } = await tree
     .sync(list, {
       parent,
+      unknown: 'insert',
       missing: tree.config.deletedColumn && random(3) === 0 ? 'trash' : 'keep',
     })
     .catch((error: unknown) => {
@@ -92,8 +93,13 @@ export function burstOfInserts(): Operation[] {
 }
 
 export async function operate(knex: Knex, entry: Entry): Promise<void> {
-  const options = pick(job.build ? job.tables : [...job.tables, ...job.tables, job.openTable]);
+  const options = pick(
+    job.build
+      ? job.tables
+      : [...job.tables, ...job.tables, job.openTable, job.pairedTable, job.pairedTable],
+  );
   const isOpen = options === job.openTable;
+  const isPaired = (entry.isPaired = options === job.pairedTable);
   const tenant = pick(TENANTS);
   const ids = idsIn(options.table, tenant);
   const all = new NestedSetRepository<Row>(knex, options);
@@ -105,7 +111,7 @@ export async function operate(knex: Knex, entry: Entry): Promise<void> {
     const forest = all.scoped({ tenant });
     const rows = await (options.deletedColumn ? forest.withDeleted() : forest)
       .fullTree()
-      .whereRaw(isOpen ? 'lft is not null' : '1 = 1')
+      .whereRaw(isOpen || isPaired ? 'lft is not null' : '1 = 1')
       .orderBy('id');
     ids.splice(0, ids.length, ...rows.flatMap(({ id, deleted_at }) => (deleted_at ? [] : id)));
     const trashed = idsIn(`${options.table} trash`, tenant);
@@ -114,7 +120,12 @@ export async function operate(knex: Knex, entry: Entry): Promise<void> {
       trashed.length,
       ...rows.flatMap(({ id, deleted_at }) => (deleted_at ? id : [])),
     );
-    entry.faults = checkTree(rows, options.depthLimit);
+    entry.faults = checkTree(rows, options.depthLimit, isPaired);
+  } else if (isPaired && dice < 22 && ids.length > 0) {
+    await leavePendingChange(knex, all.scoped({ tenant }), tenant, ids, entry);
+  } else if (isPaired && dice < 30) {
+    entry.kind = 'catchUp';
+    await tree.catchUp();
   } else if (isOpen && (dice < 35 || (dice >= 83 && dice < 110))) {
     await writeOutside(knex, tree, tenant, ids, entry);
   } else if (dice < 60 || ids.length === 0) {

@@ -14,8 +14,8 @@ import type { Assignment } from './job';
 export interface Plan {
   /** One for each node of the database. Writers are dealt out over them. */
   connections: Knex.Config[];
-  /** The names for a table at the default precision, one at a low precision, and one that plain SQL also writes. */
-  tables: [string, string, string];
+  /** The names for a table at the default precision, one at a low precision, and two that plain SQL also writes. */
+  tables: [string, string, string, string];
   /** For a cluster: a statement after which a session sees all that the other nodes have committed. */
   awaitOthers?: string;
   writers: number;
@@ -75,11 +75,11 @@ function onEachNode<Result>(plan: Plan, work: (knex: Knex) => Promise<Result>): 
   );
 }
 
-type Tables = Pick<Assignment, 'tables' | 'openTable' | 'isSharded'>;
+type Tables = Pick<Assignment, 'tables' | 'openTable' | 'pairedTable' | 'isSharded'>;
 
 async function createTables(
   knex: Knex,
-  { tables: [fine, coarse, open], beside }: Plan,
+  { tables: [fine, coarse, open, paired], beside }: Plan,
 ): Promise<Tables> {
   const isSharded = await isCitus(knex);
   const tight = {
@@ -94,7 +94,9 @@ async function createTables(
     { table: coarse, ...tight, ...(!beside && { depthLimit: DEPTH_LIMIT }) },
   ];
   const openTable = { table: open, ...tight };
-  for (const options of [...tables, openTable]) {
+  // With a counter, more writes would be refused.
+  const pairedTable = { table: paired, ...tight, childrenCountColumn: undefined };
+  for (const options of [...tables, openTable, pairedTable]) {
     await knex.schema.createTable(options.table, (table) => {
       table.string('id', 40).notNullable();
       table.integer('tenant');
@@ -103,10 +105,10 @@ async function createTables(
     await addHierarchy(knex, options);
     if (isSharded) await distribute(knex, options.table);
   }
-  return { tables, openTable, isSharded };
+  return { tables, openTable, pairedTable, isSharded };
 }
 
-/** A writer may have been killed between its own INSERT and its `catchUp`. */
+/** A writer may have left a change for later, or been killed before its `catchUp`. */
 async function catchUpAtLast(
   knex: Knex,
   plan: Plan,
@@ -208,9 +210,11 @@ export async function runStress(plan: Plan): Promise<Report> {
     const faults = operations
       .flatMap((entry) => entry.faults ?? [])
       .map((fault) => `during the run: ${fault}`);
-    await using({ ...plan.connections[0], pool: { min: 1, max: 1 } }, (knex) =>
-      catchUpAtLast(knex, plan, tables.openTable),
-    );
+    for (const options of [tables.openTable, tables.pairedTable]) {
+      await using({ ...plan.connections[0], pool: { min: 1, max: 1 } }, (knex) =>
+        catchUpAtLast(knex, plan, options),
+      );
+    }
     const copies = await onEachNode(plan, (knex) => readTables(knex, plan));
     for (const copy of copies) {
       faults.push(
@@ -238,6 +242,7 @@ export async function runStress(plan: Plan): Promise<Report> {
       restore: 0,
       purge: 0,
       catchUp: 0,
+      pendingChange: 0,
       transaction: 0,
     };
     for (const { kind, outcome } of operations) {

@@ -82,11 +82,43 @@ export async function writeOutside(
     { id: child, tenant, parent_id: top },
   ];
   await untilCommitted(knex, (trx) => trx<Row>(table).insert(rows));
-  await tree.catchUp();
+  await (random(2) === 0 ? tree.catchUp() : tree.catchUp([]));
   const late = await knex<Row>(table)
     .where({ tenant })
     .whereIn('id', [top, child])
     .whereNull('lft');
   if (late.length > 0) entry.faults = [`catchUp has not placed ${top}`];
   ids.push(top, child);
+}
+
+/** Commits a new row or a new parent id, and leaves `catchUp` to others. */
+export async function leavePendingChange(
+  knex: Knex,
+  tree: Tree,
+  tenant: number | null,
+  ids: string[],
+  entry: Entry,
+): Promise<void> {
+  entry.kind = 'pendingChange';
+  const id = pick(random(2) === 0 ? ids.slice(0, 6) : ids);
+  const change = pick(['new row', 'above', 'anywhere']);
+  if (change === 'new row') entry.inserts = [entry.operation];
+  note(entry);
+  await untilCommitted(knex, async (trx) => {
+    const rows = (): Knex.QueryBuilder<Row> => trx<Row>(tree.config.table);
+    // Under the forest's lock, it can be sure to make no orphan and no cycle.
+    await tree.transacting(trx).update({ id, tenant }, {});
+    const lineageOf = async (start: string | null): Promise<string[]> => {
+      if (start === null) return [];
+      const row = (await rows().where({ tenant, id: start }).forUpdate().first()) as
+        Row | undefined;
+      if (!row) throw new GivenUp();
+      return [start, ...(await lineageOf(row.parent_id))];
+    };
+    if (change === 'new row') return rows().insert({ id: entry.operation, tenant, parent_id: id });
+    const parent = change === 'above' ? pick([...(await lineageOf(id)).slice(2), null]) : pick(ids);
+    if ((await lineageOf(parent)).includes(id)) throw new GivenUp();
+    return rows().where({ tenant, id }).update({ parent_id: parent });
+  });
+  ids.push(...(entry.inserts ?? []));
 }

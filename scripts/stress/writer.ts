@@ -14,7 +14,7 @@ const pools = job.connections.map((settings) =>
     log: { warn: quiet },
   }),
 );
-function outcomeOf(error: unknown): Entry['outcome'] {
+function outcomeOf(error: unknown, entry: Entry): Entry['outcome'] {
   if (error instanceof GivenUp) return 'refused';
   if (!(error instanceof NestedSetError)) return 'failed';
   if (['NODE_NOT_FOUND', 'INVALID_MOVE', 'SCOPE_MISMATCH'].includes(error.code)) return 'refused';
@@ -24,6 +24,10 @@ function outcomeOf(error: unknown): Entry['outcome'] {
     error.message.includes(`"${job.openTable.table}"`) &&
     error.message.includes('no bounds yet')
   ) {
+    return 'refused';
+  }
+  // Any write but `catchUp` itself may be told to wait for that.
+  if (entry.isPaired && entry.kind !== 'catchUp' && error.message.includes('catchUp()')) {
     return 'refused';
   }
   return error.code === 'CONFLICT' ? 'conflict' : 'failed';
@@ -41,7 +45,7 @@ async function perform(operation: Operation): Promise<void> {
     await operation(pools[pool % pools.length], entry);
     entry.outcome = 'done';
   } catch (error) {
-    entry.outcome = outcomeOf(error);
+    entry.outcome = outcomeOf(error, entry);
     entry.message = String(error).slice(-300);
     if (entry.outcome === 'failed' && error instanceof NestedSetError) {
       entry.faults = [error.message];

@@ -7,7 +7,7 @@ const db = useDatabase();
 const stress = (size: Pick<Plan, 'writers' | 'operations' | 'kills'>) =>
   runStress({
     connections: [db.settings()],
-    tables: [db.tableName(), db.tableName(), db.tableName()],
+    tables: [db.tableName(), db.tableName(), db.tableName(), db.tableName()],
     loops: 2,
     seed: 1,
     ...size,
