@@ -18,7 +18,6 @@ import {
 } from '../sql/sql';
 import { withinLimits } from '../store/batches';
 import { assertFitsDepthLimit, type BranchDepths } from '../store/depth-limit';
-import { reserveGivenIds } from '../store/ids';
 import { postProcessRow, wholeRow } from '../store/load';
 import { insertRows } from '../store/write-rows';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
@@ -115,10 +114,6 @@ export interface NewLeaf {
 
 /** Inserts the nodes in order, checks that each is in its place, and gives their rows. */
 export async function storeLeaves(locked: LockedContext, leaves: NewLeaf[]): Promise<AnyRow[]> {
-  await reserveGivenIds(
-    locked,
-    leaves.map(({ values }) => values),
-  );
   const rows: AnyRow[] = [];
   for (const run of runsOfSameColumns(leaves)) {
     for (const batch of withinLimits(locked, run, ({ values }) => Object.values(values.columns))) {

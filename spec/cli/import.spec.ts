@@ -52,10 +52,13 @@ test('ids may repeat between the scopes of a table that the command has made', a
     status: 2,
     stderr: expect.stringContaining('twice'),
   });
-  expect((await load(table, 'a.csv', 'id,parent_id,name\n900,,r\n')).stderr).toContain(
-    'No --scope',
-  );
-  expect((await load(table, 'a.csv', 'id,parent_id,name\n900,,r\n')).status).toBe(2);
+  const root = 'id,parent_id,name\n900,,r\n';
+  expect(await load(table, 'a.csv', root)).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('org=NULL'),
+  });
+  expect((await load(table, 'a.csv', root, '--scope', 'org=NULL')).status).toBe(0);
+  expect((await load(table, 'a.csv', root, '--scope', 'org=NULL')).status).toBe(2);
   await db.knex(table).where({ id: 900 }).delete();
   expect((await inScope('y', 'print', '2')).stdout).toBe('B\n└── A\n');
   expect(await run('print', '2', '--table', table)).toMatchObject({

@@ -164,6 +164,8 @@ describe.each<Fault>(['the request is lost', 'the answer is lost', 'the answer i
           return { trips, error };
         };
 
+        // The first run also sends what a process asks only once.
+        await run(0);
         const { trips, error } = await run(0);
         expect([trips >= 3, error]).toEqual([true, undefined]);
         const errors = [];

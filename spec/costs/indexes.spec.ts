@@ -142,7 +142,7 @@ test.each(LARGE_TABLES)(
       const explainable = statements.filter(
         ({ sql }) =>
           /^(select|update|delete)/.test(sql) &&
-          !/pg_attribute a join|information_schema.columns|xinfo/.test(sql),
+          !/pg_attribute a join|pg_sequences|information_schema.columns|xinfo/.test(sql),
       );
       expect(explainable.length).toBeGreaterThan(15);
       for (const statement of explainable) {
@@ -206,7 +206,7 @@ test('totals of a branch does not read the branch once for each row of its sourc
   let id = 0;
   await forest.insertTree(grow(4, () => ({ id: (id += 1) })));
   const rows = await rowsExamined(db, table, (trx) =>
-    forest.transacting(trx).totals(trx(table), { by: 'id', node: 1 }),
+    forest.transacting(trx).totals(trx(table), { by: { id: 'id', tenant: 'tenant' }, node: 1 }),
   );
   expect(rows).toBeGreaterThanOrEqual(id);
   expect(rows).toBeLessThan(5 * id);

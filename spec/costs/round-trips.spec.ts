@@ -41,6 +41,8 @@ async function overBudget(options: Options, extra: number, isCallers = false) {
   const n = await plant(tree, 'a(b(c d) e) f(g)');
   // The first sorted write of a process learns the types of the columns.
   await tree.move(n.e, { parent: n.a, sortBy: 'name' });
+  // The first removal looks for a cascading foreign key.
+  await tree.remove(await tree.insert({}));
   const trx = isCallers ? await knex.transaction() : undefined;
   const over: string[] = [];
   for (const [name, budget, write] of WRITES) {

@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import type { AnyRow } from 'knex-nested-set';
+import { type AnyRow, wholeForest } from 'knex-nested-set';
 import { family, idAndName, useDatabase, withTenant, type Repository } from '../support/database';
 import { rowsExamined } from '../support/rows-examined';
 import { failsWith } from '../support/shapes';
@@ -76,7 +76,7 @@ test.each(FORESTS)('costs follow the answer, %s', async (_, isScoped, forestOf) 
       const rows = await rowsExamined(db, table, work);
       if (rows === 0 || rows > FEW) costly.push(`${name}: ${rows}`);
     };
-    await note('the menu', (trx) => forest.transacting(trx).nested(undefined, { maxDepth: 1 }));
+    await note('the menu', (trx) => forest.transacting(trx).nested(wholeForest, { maxDepth: 1 }));
     await note('a page of roots', (trx) => forest.transacting(trx).roots().limit(2));
     for (const [name, work] of Object.entries(cases)) {
       await note(name, (trx) => work(forest.transacting(trx)));
@@ -96,7 +96,7 @@ test.each(FORESTS)('costs follow the answer, %s', async (_, isScoped, forestOf) 
   expect(await measure()).toEqual(scans.map((name) => expect.stringMatching(`^${name}, unscoped`)));
 });
 
-test("catchUp's cost follows the rows that have changed", async () => {
+test("with a list, catchUp's cost follows the rows that have changed", async () => {
   const all = await db.createTree({ scope: 'tenant', childrenCountColumn: 'kids' }, withTenant);
   const { table } = all.config;
   const forest = all.scoped({ tenant: 1 });
@@ -109,7 +109,7 @@ test("catchUp's cost follows the rows that have changed", async () => {
     await trx(table).where({ id: leaf.id }).update({ parent_id: first.id });
   };
   for (const tree of [forest, all]) {
-    const idle = await rowsExamined(db, table, (trx) => tree.transacting(trx).catchUp());
+    const idle = await rowsExamined(db, table, (trx) => tree.transacting(trx).catchUp([]));
     const busy = await rowsExamined(db, table, async (trx) => {
       await change(trx);
       expect(await tree.transacting(trx).catchUp(leaf)).toEqual({ placed: 1, moved: 1 });

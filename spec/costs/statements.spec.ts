@@ -14,6 +14,8 @@ const db = useDatabase();
 test('each operation sends a fixed number of statements', async () => {
   const tree = await db.createTree();
   const n = await plant(tree, 'a(b(c d) e) f');
+  // The first removal of a process looks for a cascading foreign key.
+  await tree.remove(await tree.insert({}));
   // BEGIN and COMMIT count. MySQL and MariaDB read a new row back, and find the sibling at an index
   // by a statement of its own. SQLite looks for a foreign key.
   const onMysql = family === 'mysql' ? 1 : 0;
@@ -84,7 +86,7 @@ test.each([
     (all) => all.children([a, x]),
     (all) => all.ancestorsOfMany([b]),
     (all) => all.isAncestorOf(a, b),
-    (all) => all.totals(db.knex(table), { by: 'id', node: a }),
+    (all) => all.totals(db.knex(table), { by: { id: 'id', tenant: 'tenant' }, node: a }),
     (all) => all.scoped({ tenant: 2 }).find(a),
     (all) => all.scoped({ tenant: 2 }).canMove(x, { parent: a }),
     (all) => all.canMove(b, { before: x }, { allowScopeChange: true }),

@@ -28,14 +28,17 @@ testIf(family === 'mysql').each(STRUCTURES)(
           tree.leaves,
           tree.fullTree,
         ]) {
-          await list.call(tree, b).update({ tenant: 1 });
-          await list.call(tree, b).limit(1).increment('tenant', 0);
-          await list.call(tree, b).where({ name: 'nobody' }).del();
+          await list.call(tree, b).update({ name: knex.ref('name') });
+          await list
+            .call(tree, b)
+            .limit(1)
+            .update({ name: knex.ref('name') });
+          await tree.remove(list.call(tree, b).where({ name: 'nobody' }).select('id'));
         }
       }
       await all.move(c, { parent: d });
       await all.remove(a, { dependent: 'promote' });
-      await all.descendants(e).del();
+      await all.remove(all.descendants(e).select('id'));
       await all.rebalance();
       expect(await shapeOf(all)).toBe('b d(c) e');
       await removeHierarchy(knex, options, { to: 'nested-set' });

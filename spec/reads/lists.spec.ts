@@ -9,6 +9,7 @@ import {
   rootsQuery,
   siblingsQuery,
   type AnyRow,
+  wholeForest,
 } from 'knex-nested-set';
 import { idAndName, STRUCTURES, useDatabase, type Repository } from '../support/database';
 import { failsWith, names, plant, printShape } from '../support/shapes';
@@ -54,7 +55,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         ancestorsQuery(db.knex, config, n.c, { includeSelf: true }),
         descendantsQuery(db.knex, config, n.a, { maxDepth: 1 }),
         leavesQuery(db.knex, config, n.e),
-        fullTreeQuery(db.knex, config, undefined, { maxDepth: 1 }),
+        fullTreeQuery(db.knex, config, wholeForest, { maxDepth: 1 }),
       ];
     });
     expect(sent).toEqual([]);

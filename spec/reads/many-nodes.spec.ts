@@ -95,6 +95,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
 testIf(family === 'postgres')('a list of malformed ids is not tried one by one', async () => {
   const tree = await db.createTree();
   const ids = Array.from({ length: 5000 }, (_, at) => `x${at}`);
+  // The first read also compares the options.
+  await tree.roots();
   const statements = await db.record(() =>
     failsWith(tree.fullTree(ids), 'INVALID_INPUT', /more than 20/),
   );

@@ -76,8 +76,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       'g(f(e(d(c(b(a))))))',
       structure,
     );
-    expect(await names(mine.fullTree(undefined, hide('b', 'c', 'f')))).toBe('a e');
-    expect(await names(all.fullTree(undefined, hide('e')))).toBe('a b c d f g g f');
+    expect(await names(mine.fullTree(wholeForest, hide('b', 'c', 'f')))).toBe('a e');
+    expect(await names(all.fullTree(wholeForest, hide('e')))).toBe('a b c d f g g f');
     expect(await names(all.descendants(m.b, hide('a', 'b')))).toBe('c d');
     expect(await names(mine.descendants(m.b, { ...hide('b'), includeSelf: true }))).toBe('');
     expect(await names(mine.fullTree([m.a, m.d], { ...hide('c'), maxDepth: 1 }))).toBe('a b d e');
@@ -87,7 +87,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
         fullTreeQuery(db.knex, all.config, m.a, hide('c')).orderBy('name', 'desc').limit(2),
       ),
     ).toBe('e b');
-    expect(printShape(await mine.nested(undefined, hide('c', 'g')))).toBe('a(b e) f');
+    expect(printShape(await mine.nested(wholeForest, hide('c', 'g')))).toBe('a(b e) f');
     expect(await mine.toText(m.a, hide('b'))).toBe('a\n└── e');
     expect(
       (await mine.selectOptions({ ...hide('c'), moving: m.f })).map(({ label }) => label),
@@ -98,7 +98,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     expect(await names(mine.fullTree(m.a, { prune: either }))).toBe('a b');
     expect(await names(mine.fullTree(m.f, { prune: () => undefined }))).toBe('f g');
     expect(await mine.fullTree(m.a, hide('c')).update({ name: null })).toBe(3);
-    expect((await mine.fullTree(undefined, hide('f'))).length).toBe(5);
+    expect((await mine.fullTree(wholeForest, hide('f'))).length).toBe(5);
     expect(await names(theirs.fullTree())).toBe('g f e d c b a');
   });
 
@@ -168,7 +168,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
   test('select and orderBy shape nested output', async () => {
     const tree = await db.createTree(structure);
     const { b } = await plant(tree, 'b(z x(q p)) a');
-    expect(printShape(await tree.nested(undefined, { orderBy: 'name' }))).toBe('a b(x(p q) z)');
+    expect(printShape(await tree.nested(wholeForest, { orderBy: 'name' }))).toBe('a b(x(p q) z)');
     expect(await tree.toText(b, { orderBy: 'name', maxDepth: 1 })).toBe('b\n├── x\n└── z');
     const choices = await tree.selectOptions({ orderBy: [{ column: 'name', order: 'desc' }] });
     expect(choices.map(({ label }) => label).join(' ')).toBe('b z x q p a');
@@ -190,8 +190,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
 test('bad shaping options and failed look-ups name their cause', async () => {
   const tree = await db.createTree();
   const { b } = await plant(tree, 'a(b)');
-  await failsWith(tree.nested(undefined, { select: ['nmae'] }), 'INVALID_OPTIONS', /"nmae"/);
-  await failsWith(tree.nested(undefined, { select: ['children'] }), 'INVALID_OPTIONS');
+  await failsWith(tree.nested(wholeForest, { select: ['nmae'] }), 'INVALID_OPTIONS', /"nmae"/);
+  await failsWith(tree.nested(wholeForest, { select: ['children'] }), 'INVALID_OPTIONS');
   for (const prune of [
     (row: AnyRow) => row.name === 'a',
     async () => {},
@@ -199,7 +199,7 @@ test('bad shaping options and failed look-ups name their cause', async () => {
     (query: Knex.QueryBuilder) => query.where('name', 'a').limit(1),
   ]) {
     await failsWith(
-      tree.nested(undefined, { prune: prune as never }),
+      tree.nested(wholeForest, { prune: prune as never }),
       'INVALID_OPTIONS',
       /only where clauses/,
     );

@@ -1,6 +1,7 @@
 import type { Knex } from 'knex';
 import { family, STRUCTURES, testIf, useDatabase, via } from '../support/database';
 import { idByLetter, names, plant } from '../support/shapes';
+import { wholeForest } from 'knex-nested-set';
 
 const db = useDatabase();
 const hide = (name: string) => ({ prune: (query: Knex.QueryBuilder) => query.where({ name }) });
@@ -85,7 +86,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     });
     await tree.insertTree(Array.from({ length: 60 }, (_, at) => ({ name: `${at}`, kind: at % 3 })));
     if (family === 'mysql') await db.knex.raw('analyze table ??', [tree.config.table]);
-    const kinds = await tree.fullTree(undefined, hide('0')).distinct('kind');
+    const kinds = await tree.fullTree(wholeForest, hide('0')).distinct('kind');
     expect(kinds.map(({ kind }) => kind).sort()).toEqual([0, 1, 2]);
   });
 

@@ -30,8 +30,8 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
       [1, null, '5'],
       [2, 3, '7'],
     ]);
-    const products = db.knex(table).where({ tenant: 1 });
-    const by = 'category_id';
+    const products = db.knex(table);
+    const by = { id: 'category_id', tenant: 'tenant' };
     expect([...(await mine.totals(products, { by }))]).toEqual([
       [1, { own: 0, total: 5 }],
       [2, { own: 1, total: 4 }],
@@ -94,7 +94,7 @@ test('the source may join, group, page or be a list of nodes', async () => {
   ).toEqual(['6', '2', '8']);
   expect(await totals(tree.leaves(), 'id')).toEqual([1, 1, 1]);
   expect(await db.record(() => totals(db.knex(table)))).toHaveLength(
-    { mysql: 7, postgres: 6, sqlite: 5 }[family],
+    { mysql: 6, postgres: 5, sqlite: 4 }[family],
   );
 
   await db.knex(table).update({ label: '12345678901234567890.000000000000000001' });

@@ -259,7 +259,11 @@ test('ids are unique in the NULL scope too, which a unique key does not cover', 
   for (const tenant of [1, null]) await plant(all.scoped({ tenant }), 'a b', idByLetter);
   const unowned = all.scoped({ tenant: null });
   await failsWith(unowned.insert({ id: 1 }), 'INVALID_INPUT', /ids: 1\b/);
-  await failsWith(all.insertTree([{ id: 7, children: [{ id: 7 }] }]), 'INVALID_INPUT', /ids: 7\b/);
+  await failsWith(
+    all.insertTree([{ id: 7, tenant: null, children: [{ id: 7 }] }]),
+    'INVALID_INPUT',
+    /ids: 7\b/,
+  );
   expect(await shapeOf(unowned)).toBe('a b');
 
   await db.knex(all.config.table).where({ tenant: null }).update({ id: 1 });

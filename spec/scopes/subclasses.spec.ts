@@ -1,4 +1,3 @@
-import { mock } from 'node:test';
 import { NestedSetRepository } from 'knex-nested-set';
 import { useDatabase } from '../support/database';
 import { failsWith, names } from '../support/shapes';
@@ -78,7 +77,7 @@ test('a field that is tied to the original is refused on a copy, by name', async
 
 test("a test's spy on a method sees the copy's calls", async () => {
   const { all } = await plantTenants(db);
-  const spies = [jest.spyOn(all, 'fullTree').mock, mock.method(all, 'leaves').mock];
+  const spies = [jest.spyOn(all, 'fullTree').mock, jest.spyOn(all, 'leaves').mock];
   const tree = all.scoped({ tenant: 2 });
   expect([await names(tree.fullTree()), await names(tree.leaves())]).toEqual(['x y', 'y']);
   expect(spies.map(({ calls }) => calls.length)).toEqual([1, 1]);

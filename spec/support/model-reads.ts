@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import { flatten, type AnyRow } from 'knex-nested-set';
+import { flatten, type AnyRow, wholeForest } from 'knex-nested-set';
 import type { ModelNode } from './model';
 import type { World } from './world';
 
@@ -38,26 +38,31 @@ export async function compareManyAndShaped(world: World, node: ModelNode, given:
       (each) => ![each, ...each.ancestors].some((above) => read.includes(above) && matches(above)),
     );
   const withChildCount = true;
+  const everyChild = () => true;
 
-  const lists: [PromiseLike<AnyRow[]>, ModelNode[], boolean?][] = [
+  const lists: [PromiseLike<AnyRow[]>, ModelNode[], ((child: ModelNode) => boolean)?][] = [
     [reader.descendants(nodes), union((each) => each.descendants)],
     [reader.ancestors(nodes), union((each) => each.ancestors)],
     [
       reader.leaves(nodes),
       union((each) => each.descendants).filter(({ children }) => children.length === 0),
     ],
-    [reader.children(nodes, { withChildCount }), union((each) => each.children), true],
+    [reader.children(nodes, { withChildCount }), union((each) => each.children), everyChild],
     [reader.children(nodes, { limitPerParent: 2 }), union((each) => each.children.slice(0, 2))],
     [reader.fullTree(nodes, { prune }), pruned(union(branch))],
-    [tree.descendants(node, { prune, withChildCount }), pruned(node.descendants), true],
-    [forest.roots({ withChildCount }), node.forest.children, true],
+    [
+      tree.descendants(node, { prune, withChildCount }),
+      pruned(node.descendants),
+      (child) => !matches(child),
+    ],
+    [forest.roots({ withChildCount }), node.forest.children, everyChild],
   ];
   for (const [query, expected, isCounted] of lists) {
     expect((await query).map((row) => [row.id, row.depth, row.childCount])).toEqual(
       expected.map((each) => [
         each.id,
         each.ancestors.length,
-        isCounted ? each.children.length : undefined,
+        isCounted && each.children.filter(isCounted).length,
       ]),
     );
   }
@@ -67,11 +72,12 @@ export async function compareManyAndShaped(world: World, node: ModelNode, given:
       .filter((each) => !matches(each))
       .sort((a, b) => a.id - b.id)
       .flatMap((each) => [{ id: each.id }, ...byId(each)]);
-  expect(flatten(await forest.nested(undefined, { prune, select: ['id'], orderBy: 'id' }))).toEqual(
-    byId(node.forest),
-  );
+  expect(
+    flatten(await forest.nested(wholeForest, { prune, select: ['id'], orderBy: 'id' })),
+  ).toEqual(byId(node.forest));
   const sum = (top: ModelNode) => String(branch(top).reduce((total, { id }) => total + id, 0));
-  expect([...(await tree.totals(rows(), { by: 'id', sum: 'id', node }))]).toEqual(
+  const by = tree.config.scope.length > 0 ? { id: 'id', tenant: 'tenant' } : 'id';
+  expect([...(await tree.totals(rows(), { by, sum: 'id', node }))]).toEqual(
     branch(node).map((each) => [each.id, { own: String(each.id), total: sum(each) }]),
   );
   const lineage = [...node.ancestors, node].map(({ id }) => id);

@@ -48,8 +48,8 @@ const sync: Write = async (world, subject, step) => {
   const entry = ({ id, children }: ModelNode): AnyRow => ({ id, children: children.map(entry) });
   const missing = world.tree.config.deletedColumn && step.subject % 2 ? 'trash' : 'remove';
   const result = await (top.isVirtual
-    ? world.forestOf(top).sync(top.children.map(entry), { missing })
-    : world.tree.sync(top.children.map(entry), { missing, parent: top }));
+    ? world.forestOf(top).sync(top.children.map(entry), { missing, unknown: 'insert' })
+    : world.tree.sync(top.children.map(entry), { missing, unknown: 'insert', parent: top }));
   const gone = missing === 'trash' ? dropped : dropped.flatMap((node) => [node, ...node.stored]);
   expect(result).toMatchObject({ inserted: 2, updated: 0, removed: gone.length });
   if (missing === 'trash') for (const node of dropped) node.parent!.trash.push(node);

@@ -12,8 +12,14 @@ import {
   type NodeQuery,
   type NodeRef,
   type Position,
-  type SelectOption,
   type Total,
+  wholeForest,
+  type BranchReadOptions,
+  type Nodes,
+  type WholeForest,
+  fullTreeQuery,
+  leavesQuery,
+  rootsQuery,
 } from 'knex-nested-set';
 
 interface Category {
@@ -99,14 +105,14 @@ export async function usage(knex: Knex) {
 export async function shapedResults(knex: Knex, tree: NestedSetRepository<Category>) {
   const node = await tree.findOrFail(1);
   exactly<number>()((await tree.children([node, 2], { withChildCount: true }))[0].childCount);
-  exactly<number>()((await tree.fullTree(undefined, { withChildCount: true }))[0].childCount);
+  exactly<number>()((await tree.fullTree(wholeForest, { withChildCount: true }))[0].childCount);
   exactly<Category[]>()(
     await tree.descendants(knex('grants').select('id'), {
       prune: (query) => query.where('name', 'x'),
     }),
   );
   exactly<Category[]>()(await tree.ancestors(tree.leaves().select('id')));
-  const menu = await tree.nested(undefined, { select: ['id', 'name'], orderBy: 'name' });
+  const menu = await tree.nested(wholeForest, { select: ['id', 'name'], orderBy: 'name' });
   exactly<Nested<Pick<Category, 'id' | 'name'>>[]>()(menu);
   exactly<{ id: number; name: string }[]>()(flatten(menu));
   exactly<number>()(
@@ -141,7 +147,7 @@ export async function shapedResults(knex: Knex, tree: NestedSetRepository<Catego
   // @ts-expect-error a column that was not selected
   void menu[0].lft;
   // @ts-expect-error a misspelt column to select
-  await tree.nested(undefined, { select: ['nmae'] });
+  await tree.nested(wholeForest, { select: ['nmae'] });
   // @ts-expect-error a count that was not asked for
   void (await tree.roots())[0].childCount;
 }
@@ -178,7 +184,6 @@ export async function plainSignatures<Given extends object>(
   tree: NestedSetRepository<Category>,
   given: Given,
   row: AnyRow,
-  maybe?: Category,
 ) {
   class Logged extends NestedSetRepository<Category> {
     override roots(): NodeQuery<Category> {
@@ -193,17 +198,13 @@ export async function plainSignatures<Given extends object>(
     ): NodeQuery<Category> {
       return super.descendants(node, options);
     }
-    override fullTree(node?: NodeRef, options?: { maxDepth?: number }): NodeQuery<Category> {
-      return super.fullTree(node, options);
-    }
-    override nested(node?: NodeRef, options?: { maxDepth?: number }): Promise<Nested<Category>[]> {
-      return super.nested(node, options);
+    override fullTree(
+      ...args: [] | [Nodes | WholeForest, BranchReadOptions?]
+    ): NodeQuery<Category> {
+      return args.length === 0 ? super.fullTree() : super.fullTree(...args);
     }
     override move(node: NodeRef, position: Position<Category>): Promise<Category> {
       return super.move(node, position);
-    }
-    override leaves(node: Category): NodeQuery<Category> {
-      return super.leaves(node);
     }
     override remove(node: NodeRef): Promise<number> {
       return super.remove(node);
@@ -214,22 +215,13 @@ export async function plainSignatures<Given extends object>(
     override restore(node: NodeRef, position?: Position<Category>): Promise<number> {
       return super.restore(node, position);
     }
-    override selectOptions(): Promise<SelectOption[]> {
-      return super.selectOptions();
-    }
-    override ancestorsOfMany(nodes: readonly NodeRef[]): Promise<Map<NodeId, Category[]>> {
-      return super.ancestorsOfMany(nodes);
-    }
   }
   const rule = { id: 1, then: 'x', length: 3 };
   await Promise.all([given, row, rule].map((node) => tree.find(node)));
   await tree.move({ id: 1, name: 'x' }, { parent: given });
-  exactly<Category[]>()(await tree.fullTree(maybe));
-  exactly<Category[][]>()(await Promise.all([1, 2].map(tree.children.bind(tree))));
+  exactly<(Category | undefined)[]>()(await Promise.all([1, 2].map(tree.find, tree)));
   exactly<number[]>()(await Promise.all([1, 2].map(tree.trash.bind(tree))));
   exactly<Category>()(null as unknown as Awaited<ReturnType<Logged['move'] | typeof tree.move>>);
-  (await tree.selectOptions()).unshift({ value: '', label: 'None', depth: 0 });
-  (await tree.ancestorsOfMany([1])).get('1');
   (await tree.ancestorsOfMany(['1'])).get('1');
 }
 
@@ -261,4 +253,36 @@ export async function theTrash(tree: NestedSetRepository<Category>) {
   await tree.restore(1, { withAncestors: true, parent: null });
   // @ts-expect-error a time is a Date
   await tree.purge({ before: '2020-01-01' });
+}
+
+export async function slips(knex: Knex, tree: NestedSetRepository<Category>, maybe?: Category) {
+  const [products, by] = [knex('products'), 'category_id'];
+  await Promise.all([tree.fullTree(), tree.leaves(), tree.root(), tree.toText(), tree.rebalance()]);
+  await tree.totals(products, { by: { id: by, tenant_id: 'shop_id' }, node: maybe ?? wholeForest });
+  await rootsQuery(knex, tree.config, undefined, { withDeleted: true });
+  exactly<number>()(await tree.remove(tree.leaves().select('id')));
+  exactly<Category[]>()(await tree.move(tree.leaves().select('id'), { parent: null }));
+  const builder: Knex.QueryBuilder<Category, Category[]> = tree.roots();
+  await knex.from(builder.as('roots'));
+
+  // @ts-expect-error a look-up may have found nothing
+  await tree.fullTree(maybe);
+  // @ts-expect-error the forest has a name
+  await tree.nested(undefined, { maxDepth: 1 });
+  // @ts-expect-error a look-up may have found nothing
+  await tree.leaves(maybe);
+  // @ts-expect-error a look-up may have found nothing
+  await tree.root(maybe);
+  // @ts-expect-error a look-up may have found nothing
+  await tree.toText(maybe);
+  // @ts-expect-error a look-up may have found nothing
+  await tree.rebalance(maybe);
+  // @ts-expect-error a look-up may have found nothing
+  await tree.totals(products, { by, node: maybe });
+  // @ts-expect-error a look-up may have found nothing
+  await fullTreeQuery(knex, tree.config, maybe);
+  // @ts-expect-error a look-up may have found nothing
+  await leavesQuery(knex, tree.config, maybe);
+  // @ts-expect-error a list deletes nothing
+  await tree.children(1).del();
 }

@@ -91,7 +91,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     expect([
       await tree.canMove(n.b, { parent: null }),
       await seeing.trash(n.b),
-      await tree.fullTree().increment('kids', 0),
+      await tree.fullTree().update({ name: db.knex.ref('name') }),
     ]).toEqual([false, 0, 2]);
     expect(await db.dump(tree)).toEqual(before);
 

@@ -68,7 +68,7 @@ describe.each(STRUCTURES)('%s', (_, structure) => {
     const [{ children: list }] = throughJson(await mine.nested(m.a, { withChildCount: true }));
     list.reverse().forEach((entry: AnyRow) => (entry.name += '!'));
     list.push({ id: 24, name: 'X' });
-    expect(await all.sync(list, { parent: m.a })).toEqual({
+    expect(await all.sync(list, { parent: m.a, unknown: 'insert' })).toEqual({
       ...NOTHING,
       inserted: 1,
       updated: 2,
@@ -168,7 +168,8 @@ test('a bad list is refused, and changes nothing', async () => {
   await refuses(listOf('d(c) a(b(c))', n), /listed twice/);
   await refuses([...whole, { id: `0${n.d.id}` }], /listed twice/);
   await refuses([...whole, { id: 77 }, { id: 77 }], /listed twice/);
-  await refuses(listOf('d(x) a*', n), /outside the forest/);
+  await refuses(listOf('d(x) a*', n), /name no node/);
+  await refuses(listOf('d(x) a*', n), /outside the forest/, { unknown: 'insert' });
   await refuses(listOf('d(t) a*', n), /in the trash/);
   await refuses(listOf('b* d', n), /do not lie under/, { parent: n.a });
   await refuses(listOf('a*', n), /do not lie under/, { parent: n.a, missing: 'remove' });

@@ -52,7 +52,10 @@ export async function generateIdsAbove(
 
 const digits = (value: bigint): Sql => new Sql(String(value));
 
-/** The sequence may belong to the column, or only be named in its default. */
+/**
+ * The sequence may belong to the column, or only be named in its default. Each OFFSET keeps the
+ * conditions from being tried on other sequences, which may be dropped at that moment.
+ */
 function drawIfBehind(
   knex: Knex,
   table: TableName,
@@ -63,17 +66,19 @@ function drawIfBehind(
     knex,
     sql`select c.oid::text as oid, s.increment_by::text as step, nextval(c.oid)::text as drawn,
         has_sequence_privilege(c.oid, 'update') as "maySet"
-      from pg_class c join pg_namespace n on n.oid = c.relnamespace
-      join pg_sequences s on s.schemaname = n.nspname and s.sequencename = c.relname
-      where c.oid = coalesce((
+      from (select coalesce((
           select d.refobjid from pg_attribute a
           join pg_attrdef f on f.adrelid = a.attrelid and f.adnum = a.attnum
           join pg_depend d on d.classid = 'pg_attrdef'::regclass and d.objid = f.oid
           join pg_sequence q on d.refclassid = 'pg_class'::regclass and q.seqrelid = d.refobjid
           where a.attrelid = ${oidOf(table)} and a.attname = ${column} limit 1
-        ), pg_get_serial_sequence(${table.sql.text}, ${column})::regclass::oid)
-        and s.increment_by > 0 and ${digits(id)} < s.max_value
-        and case when c.relkind = 'S' then has_sequence_privilege(c.oid, 'usage, update') end
+        ), pg_get_serial_sequence(${table.sql.text}, ${column})::regclass::oid) as oid offset 0) t
+      join pg_class c on c.oid = t.oid join pg_namespace n on n.oid = c.relnamespace
+      cross join lateral (
+        select * from pg_sequences where schemaname = n.nspname and sequencename = c.relname offset 0
+      ) s
+      where s.increment_by > 0 and ${digits(id)} < s.max_value
+        and has_sequence_privilege(t.oid, 'usage, update')
         and (s.last_value < ${digits(id)}) is not false`,
   );
 }
