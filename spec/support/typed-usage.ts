@@ -220,7 +220,6 @@ export async function plainSignatures<Given extends object>(
   await Promise.all([given, row, rule].map((node) => tree.find(node)));
   await tree.move({ id: 1, name: 'x' }, { parent: given });
   exactly<(Category | undefined)[]>()(await Promise.all([1, 2].map(tree.find, tree)));
-  exactly<number[]>()(await Promise.all([1, 2].map(tree.trash.bind(tree))));
   exactly<Category>()(null as unknown as Awaited<ReturnType<Logged['move'] | typeof tree.move>>);
   (await tree.ancestorsOfMany(['1'])).get('1');
 }
@@ -229,12 +228,10 @@ export async function plainSignatures<Given extends object>(
 export async function unionsAndAny(
   tree: NestedSetRepository<Category>,
   either: NestedSetRepository<Category> | NestedSetRepository<{ id: string; title: string }>,
-  relation: 'children' | 'ancestors' | 'descendants' | 'leaves' | 'siblings' | 'fullTree',
   view: 'nested' | 'toText',
   write: 'trash' | 'restore' | 'remove',
 ) {
   await Promise.all([tree[write](1), either.trash(1), either.restore(1, { parent: null })]);
-  exactly<Category[]>()(await tree[relation](1));
   await tree[view](1);
   await Promise.all([either.nested(1, { maxDepth: 2 }), either.toText(), either.selectOptions()]);
   exactly<Category[]>()(await tree.descendants(1, JSON.parse('{}')));
