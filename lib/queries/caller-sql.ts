@@ -24,6 +24,19 @@ export function compileSelect(context: TreeContext, builder: Knex.QueryBuilder, 
   );
 }
 
+/** For a builder whose SQL runs on the repository's connection, and so would leave its own transaction. */
+export function assertNoOtherTransaction(
+  { knex }: TreeContext,
+  builder: Knex.QueryBuilder,
+  what: string,
+): void {
+  if (!(builder.client as { transacting?: boolean }).transacting || knex.isTransaction) return;
+  throw new NestedSetError(
+    'INVALID_INPUT',
+    `${what} belongs to a transaction, but the repository does not. Make this call on transacting(trx).`,
+  );
+}
+
 /** A comment, a string, a quoted or a plain name, or any other character. */
 const TOKEN =
   /\/\*[^]*?\*\/|(?:#|--\s).*|'(?:[^'\\]|\\[^])*'|`[^`]*`|"(?:[^"\\]|\\[^])*"|[\p{L}\p{N}_$@]+|\S/gu;

@@ -3,6 +3,7 @@ import { NestedSetError } from '../core/errors';
 import { isRecord } from '../core/options';
 import { onConnection } from '../sql/run';
 import { isKnexSql } from '../sql/sql';
+import type { TreeContext } from '../table/context';
 
 // All that the library knows of a Knex builder's private fields. Knex compiles a builder inside
 // another query straight from the list `_statements`, and calls no method that could be overridden.
@@ -33,6 +34,8 @@ export interface InterceptedBuilder {
   completeClauses(): Clause[];
   /** A copy that selects only what the caller has chosen. */
   withoutChildCount?(): Knex.QueryBuilder;
+  /** The table that a list reads, and the forest that it is held to where ids repeat. */
+  listContext?(): TreeContext;
 }
 
 export type InterceptedClass = abstract new (client: Knex.Client) => InterceptedBuilder;

@@ -121,6 +121,10 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       return this.clone().start({ ...this.settings, selectsIds: true });
     }
 
+    override listContext(): TreeContext {
+      return inCarriedForest(this.settings.context, this.settings.keys);
+    }
+
     override toSQL(...args: unknown[]): Knex.Sql {
       assertPageIsKept(this.settings.context, summarize(this, this.added));
       const compiled = this.compileAs('statement', args);

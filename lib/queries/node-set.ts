@@ -1,3 +1,4 @@
+import type { Knex } from 'knex';
 import { groupBy } from '../core/collections';
 import { NestedSetError } from '../core/errors';
 import { all, any, NEVER, NOTHING, sql, type Sql } from '../sql/sql';
@@ -13,6 +14,8 @@ import { countColumns, isBuilder, type InterceptedBuilder } from './knex-interna
 export interface NodeSet {
   keys: NodeKey[];
   query?: Sql;
+  /** What the query was compiled from. */
+  builder?: Knex.QueryBuilder;
 }
 
 /** Undefined for an argument that is meant as one node, or none. */
@@ -28,7 +31,9 @@ export function nodeSet(context: TreeContext, nodes: unknown): NodeSet | undefin
   const ids = (nodes as Partial<InterceptedBuilder>).withoutChildCount?.() ?? nodes;
   const query = compileSelect(context, ids, 'The query for the nodes');
   const table = context.names.table.name;
-  if (!outerTables(query.text).includes(table.toLowerCase())) return { keys: [], query };
+  if (!outerTables(query.text).includes(table.toLowerCase())) {
+    return { keys: [], query, builder: nodes };
+  }
   throw new NestedSetError(
     'INVALID_INPUT',
     `The query for the nodes refers to "${table}" without selecting from it, which would mean the list's own rows. Give the outer table an alias, and refer to that.`,

@@ -3,7 +3,7 @@ import { identifierProblem, isRecord, type Rule, rule } from '../core/options';
 import { keyOf } from '../core/rows';
 import { show } from '../core/show';
 import type { NestedSetConfig, TotalsOptions } from '../core/types';
-import { compileSelect } from '../queries/caller-sql';
+import { compileSelect, assertNoOtherTransaction } from '../queries/caller-sql';
 import { hasRow, rowsOf } from '../queries/forest';
 import { clausesOf, isBuilder, selectedColumns } from '../queries/knex-internals';
 import { all, join, quote, sql, Sql, toRaw } from '../sql/sql';
@@ -75,12 +75,7 @@ export function sourceRows(
       `totals needs a Knex builder that has not been awaited, not ${show(source)}.`,
     );
   }
-  if ((source.client as { transacting?: boolean }).transacting && !knex.isTransaction) {
-    throw new NestedSetError(
-      'INVALID_INPUT',
-      'The source belongs to a transaction, but the repository does not. Call totals on transacting(trx).',
-    );
-  }
+  assertNoOtherTransaction(context, source, 'The source of totals');
   const query = compileSelect(context, source, 'The source of totals');
   const columns = (nameOf: (column: string) => string): Sql => {
     const quoted = (column: string): Sql =>

@@ -43,7 +43,10 @@ export async function assertSameId(
   if (!isSame) throw refusal();
 }
 
-/** Has generated ids go on above those that these new nodes were given. */
+/**
+ * Has generated ids go on above those that these nodes were given. No rollback undoes that, so call
+ * it only once they are stored.
+ */
 export async function reserveGivenIds(
   locked: LockedContext,
   nodes: readonly ParsedValues[],

@@ -33,6 +33,15 @@ export async function withRetry<Result>(
   }
 }
 
+const lostRaces = new WeakSet<Error>();
+
+/** A conflict that the library has found itself, and that a new transaction may not meet. */
+export function lostRace(message: string): NestedSetError {
+  const error = new NestedSetError('CONFLICT', message);
+  lostRaces.add(error);
+  return error;
+}
+
 /** Looks through the CONFLICT that a write inside a hook has made of the driver's error. */
 function failureOf(context: TreeContext, error: unknown): Failure | undefined {
   return hasCode(error, 'CONFLICT')
@@ -42,7 +51,7 @@ function failureOf(context: TreeContext, error: unknown): Failure | undefined {
 
 function isRetryable(context: TreeContext, error: unknown): boolean {
   const failure = failureOf(context, error);
-  return failure === 'conflict' || failure === 'aborted';
+  return failure === 'conflict' || failure === 'aborted' || lostRaces.has(error as Error);
 }
 
 export function asConflict(context: TreeContext, error: unknown, advice: string): unknown {

@@ -6,7 +6,7 @@ import { together } from '../sql/run';
 import { isKnexSql } from '../sql/sql';
 import { updateCounterAndTouch } from '../store/counters';
 import type { Subject } from '../store/forests';
-import { assertIdsDoNotRepeat, reserveGivenIds } from '../store/ids';
+import { assertIdsDoNotRepeat } from '../store/ids';
 import { afterPendingCallbacks } from '../store/statement-queue';
 import { findTurn, writeInTurn } from '../store/write-lock';
 import { inWriteQueue, lastInQueue, type Turn } from '../store/write-queue';
@@ -190,11 +190,12 @@ async function insertLeaves(locked: LockedContext, inserts: PlainInsert[]): Prom
     });
   }
 
-  const nodes = leaves.map(({ values }) => values);
-  await reserveGivenIds(locked, nodes);
   const rows = await storeLeaves(locked, leaves);
   await together([
-    assertIdsDoNotRepeat(locked, nodes),
+    assertIdsDoNotRepeat(
+      locked,
+      leaves.map(({ values }) => values),
+    ),
     ...Array.from(families, ([parent, { size }]) => updateCounterAndTouch(locked, parent, size)),
   ]);
   return rows;

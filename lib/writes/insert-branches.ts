@@ -180,7 +180,6 @@ async function storeBranches(
     forest: base.forest,
   });
 
-  await reserveGivenIds(locked, nodes);
   for (const group of groupNodes(flat)) {
     const unknown = new Map<string, number>();
     for (const at of group.filter((node) => childCounts[node] > 0 || wantsId(node))) {
@@ -189,6 +188,10 @@ async function storeBranches(
       else ids.set(at, id);
     }
     await runBatches(locked.knex, makeBatches(group, placementOf), onBatch);
+    await reserveGivenIds(
+      locked,
+      group.map((at) => nodes[at]),
+    );
     await readGeneratedIds(locked, unknown, ids);
   }
   await assertBranchesStored(locked, parents, base, spread);

@@ -6,7 +6,7 @@ import { sql, type Sql } from '../sql/sql';
 import { updateCounterAndTouch } from '../store/counters';
 import { isLockedScope } from '../store/forest-locks';
 import type { Subject } from '../store/forests';
-import { assertIdsDoNotRepeat, assertSameId, reserveGivenIds } from '../store/ids';
+import { assertIdsDoNotRepeat, assertSameId } from '../store/ids';
 import { loadRow } from '../store/load';
 import { withWriteLock } from '../store/write-lock';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
@@ -47,7 +47,6 @@ export async function insertLocked(
   const place = placementIn(locked, slot, {});
   const spread = await allocate(locked, slot.gap, 2);
   const { parent } = place;
-  await reserveGivenIds(locked, [values]);
   const [[row]] = await together([
     storeLeaves(locked, [{ values, placement: leafPlacement(place, spread) }]),
     assertIdsDoNotRepeat(locked, [values]),

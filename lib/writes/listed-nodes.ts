@@ -1,14 +1,12 @@
-import { ambiguousId, listedTwice, NestedSetError } from '../core/errors';
-import { ambiguousIdIn, isInSet, nodeSet, type NodeSet } from '../queries/node-set';
-import { preorder } from '../queries/ordering';
-import { join, sql } from '../sql/sql';
-import { isLockedScope } from '../store/forest-locks';
-import { byIds, load, loadNode, selectExplained } from '../store/load';
+import { listedTwice } from '../core/errors';
+import { isInSet, nodeSet, type NodeSet } from '../queries/node-set';
+import { byIds, load, loadNode } from '../store/load';
 import { toStoredNode, type NodeRecord, type StoredNode } from '../store/stored-node';
 import { withWriteLocks } from '../store/write-lock';
 import type { LockedContext, TreeContext } from '../table/context';
 import { nodeKey, type NodeKey } from '../table/node-key';
-import { scopeKey, type ScopeValues } from '../table/scope';
+import { scopeKey } from '../table/scope';
+import { assertQueryFits, loadQueried } from './queried-nodes';
 
 // The nodes of a write that takes many: a list, or a query for their ids.
 
@@ -32,8 +30,9 @@ export async function withListedNodes<Result>(
   write: (listed: ListedNode[], anchorForest?: LockedContext) => Promise<Result>,
   anchor?: NodeKey,
 ): Promise<Result | undefined> {
-  const { keys, query } = nodes;
+  const { keys, query, builder } = nodes;
   if (!query && keys.length === 0) return undefined;
+  if (builder) await assertQueryFits(context, builder);
   const also = anchor ? [anchor] : [];
   const subjects = query
     ? { where: isInSet(context, context.names.row, nodes), also }
@@ -42,57 +41,6 @@ export async function withListedNodes<Result>(
     const listed = await (query ? loadQueried(context, forests, nodes) : loadListed(forests, keys));
     return listed.length > 0 ? write(listed, anchor && forests.at(-1)) : undefined;
   });
-}
-
-/** Runs the query once, as the caller sees the tree, and gives its nodes in tree order. */
-async function loadQueried(
-  { config, forest, view }: TreeContext,
-  forests: LockedContext[],
-  nodes: NodeSet,
-): Promise<ListedNode[]> {
-  if (forests.length === 0) return [];
-  const context = { ...forests[0], view, forest };
-  const changed = (): NestedSetError =>
-    new NestedSetError(
-      'CONFLICT',
-      `Another writer has changed "${config.table}" since the query for the nodes first saw it. Run the whole transaction again.`,
-    );
-  // The caller's query cannot be made a locking read, so it would choose from an old snapshot.
-  if (context.lockingReads) throw changed();
-  const ambiguous = new Set(forests).size > 1 && ambiguousIdIn(context, nodes);
-  const twin = ambiguous
-    ? (await selectExplained<{ id: string }>(context, ambiguous)).at(0)
-    : undefined;
-  if (twin) throw ambiguousId(config.table, twin.id);
-
-  const records = await load(context, {
-    where: isInSet(context, context.names.row, nodes),
-    tail: sql`order by ${join(preorder(context))}`,
-    isLookup: true,
-    hasCallerColumn: true,
-  });
-  const byScope = new Map(forests.map((locked) => [scopeKey(locked.forest), locked]));
-  const listed: ListedNode[] = [];
-  for (const record of records) {
-    const node = toStoredNode(context, record);
-    const key = scopeKey(node.forest);
-    const locked = forest
-      ? forests[0]
-      : (byScope.get(key) ?? (await findLocked(forests, node.forest)));
-    if (!locked) throw changed();
-    byScope.set(key, locked);
-    listed.push({ locked, node });
-  }
-  return listed;
-}
-
-/** For a scope that is spelt in another way than any of those that were locked. */
-async function findLocked(
-  forests: LockedContext[],
-  scope: ScopeValues,
-): Promise<LockedContext | undefined> {
-  for (const locked of new Set(forests)) if (await isLockedScope(locked, scope)) return locked;
-  return undefined;
 }
 
 /**

@@ -18,6 +18,7 @@ import {
 } from '../sql/sql';
 import { withinLimits } from '../store/batches';
 import { assertFitsDepthLimit, type BranchDepths } from '../store/depth-limit';
+import { reserveGivenIds } from '../store/ids';
 import { postProcessRow, wholeRow } from '../store/load';
 import { insertRows } from '../store/write-rows';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
@@ -118,6 +119,10 @@ export async function storeLeaves(locked: LockedContext, leaves: NewLeaf[]): Pro
   for (const run of runsOfSameColumns(leaves)) {
     for (const batch of withinLimits(locked, run, ({ values }) => Object.values(values.columns))) {
       rows.push(...(await storeBatch(locked, batch)));
+      await reserveGivenIds(
+        locked,
+        batch.map(({ values }) => values),
+      );
     }
   }
   return rows;

@@ -4,11 +4,20 @@ import { failsWith, names } from '../support/shapes';
 import { plantTenants } from '../support/tenants';
 
 const db = useDatabase();
+const words = ['word'];
+
+function once(work) {
+  let result;
+  return (...args) => (result ??= work(...args));
+}
 
 test("a subclass's methods, and its plain fields, follow it into a scope", async () => {
   class Menus extends NestedSetRepository {
     context = { separator: ' / ' };
-    shout = (text: string) => text.toUpperCase();
+    shout = once((text: string) => text.toUpperCase());
+    seen = new Map();
+    lookUp = this.seen.get.bind(this.seen);
+    search = words.find.bind(words);
 
     constructor(
       readonly knex,
@@ -20,6 +29,7 @@ test("a subclass's methods, and its plain fields, follow it into a scope", async
 
     async titles() {
       this.log(await this.knex(this.config.table).first('name'));
+      this.log(this.lookUp(1) ?? this.search(Boolean));
       return this.shout((await this.fullTree().pluck('name')).join(this.context.separator));
     }
   }
@@ -32,7 +42,7 @@ test("a subclass's methods, and its plain fields, follow it into a scope", async
   };
   const menus = new Menus(db.knex, all.config, logger.makeLog());
   expect(await menus.scoped({ tenant: 2 }).titles()).toBe('X / Y');
-  expect(logger.lines).toHaveLength(1);
+  expect(logger.lines).toHaveLength(2);
 });
 
 test('a field that is tied to the original is refused on a copy, by name', async () => {
@@ -40,6 +50,11 @@ test('a field that is tied to the original is refused on a copy, by name', async
     arrow = () => this.fullTree();
     late = async () => (await Promise.resolve(), this.fullTree());
     partial = this.fullTree.bind(this);
+    wrapped = once(() => {
+      const maxDepth = 1;
+      return this.fullTree(1, { maxDepth });
+    });
+    api = { list: () => this.fullTree() };
   }
   class Menus extends Arrows {
     aliased;
@@ -63,9 +78,10 @@ test('a field that is tied to the original is refused on a copy, by name', async
   await db.knex.transaction(async (trx) => {
     const scoped = menus.scoped({ tenant: 1 });
     for (const copy of [scoped, menus.transacting(trx), scoped.withDeleted()]) {
-      for (const field of ['arrow', 'late', 'partial', 'method', 'aliased']) {
+      for (const field of ['arrow', 'late', 'partial', 'wrapped', 'method', 'aliased']) {
         await failsWith(() => copy[field](), 'INVALID_OPTIONS', `"${field}".*method`);
       }
+      await failsWith(() => copy.api.list(), 'INVALID_OPTIONS', '"api.list"');
     }
   });
   expect(await names(menus.arrow())).toBe('a b c x y');

@@ -81,6 +81,46 @@ test('an id that two scopes have needs a scope', async () => {
   expect(await shapeOf(all)).toBe('a c A(B)');
 });
 
+test('a list of other nodes does not name the ones that have their ids', async () => {
+  db.spansForests();
+  const { all, mine, theirs, m } = await db.createTwins('a(b) c', 'A(B)', {
+    deletedColumn: 'gone',
+  });
+  for (const list of [all.leaves(), mine.leaves(), all.children(m.a)]) {
+    await failsWith(theirs.remove(list.select('id')), 'SCOPE_MISMATCH', /same scope/);
+  }
+  const elsewhere = mine.leaves().withSchema('other').select('id');
+  await failsWith(mine.remove(elsewhere), 'INVALID_INPUT', /another schema/);
+  await mine.trash(m.b);
+  await failsWith(all.trash(mine.trashed().select('id')), 'INVALID_INPUT', /More than one scope/);
+  expect(await shapeOf(all)).toBe('a c A(B)');
+});
+
+test('a query of a transaction is not written outside it', async () => {
+  const tree = await db.createTree();
+  await plant(tree, 'a(b)');
+  await db.knex.transaction(async (trx) => {
+    for (const list of [tree.transacting(trx).leaves(), tree.leaves().transacting(trx)]) {
+      await failsWith(tree.remove(list.select('id')), 'INVALID_INPUT', /transacting\(trx\)/);
+    }
+  });
+  expect(await shapeOf(tree)).toBe('a(b)');
+});
+
+testOnServers('a row that stops matching meanwhile stays', async () => {
+  const tree = await db.createTree();
+  const n = await plant(tree, 'a(b c)');
+  const other = via(db.connect(), tree);
+  let removing: Promise<number> | undefined;
+  await db.knex.transaction(async (trx) => {
+    await trx(tree.config.table).where({ id: n.b.id }).update({ name: 'kept' });
+    removing = other.remove(other.leaves().whereNot('name', 'kept').select('id'));
+    await untilBlocked(db, tree.config.table);
+  });
+  expect(await removing).toBe(1);
+  expect(await shapeOf(tree)).toBe('a(kept)');
+});
+
 testOnServers('the query runs under the lock', async () => {
   const { all, n } = await plantTenants(db);
   const other = via(db.connect(), all);
