@@ -1,7 +1,7 @@
 import { corruptTree, nodeNotFound, unplacedRows } from '../core/errors';
 import type { Interval } from '../core/intervals/space';
 import { join, sql, Sql } from '../sql/sql';
-import type { TreeContext } from '../table/context';
+import { type TreeContext, type LockedContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { ScopeValues } from '../table/scope';
 
@@ -14,6 +14,12 @@ export interface StoredNode extends Interval {
   depth: number;
   forest: ScopeValues;
   isTrashed: boolean;
+}
+
+/** One of the nodes of a write that takes many, with its forest. */
+export interface ListedNode {
+  locked: LockedContext;
+  node: StoredNode;
 }
 
 /** A row as the loader reads it: all text. Keys that start with `ns_` are a read's own probes. */

@@ -1,7 +1,7 @@
 import { listedTwice } from '../core/errors';
 import { isInSet, nodeSet, type NodeSet } from '../queries/node-set';
 import { byIds, load, loadNode } from '../store/load';
-import { toStoredNode, type NodeRecord, type StoredNode } from '../store/stored-node';
+import { toStoredNode, type NodeRecord, type ListedNode } from '../store/stored-node';
 import { withWriteLocks } from '../store/write-lock';
 import type { LockedContext, TreeContext } from '../table/context';
 import { nodeKey, type NodeKey } from '../table/node-key';
@@ -9,11 +9,6 @@ import { scopeKey } from '../table/scope';
 import { assertQueryFits, loadQueried } from './queried-nodes';
 
 // The nodes of a write that takes many: a list, or a query for their ids.
-
-export interface ListedNode {
-  locked: LockedContext;
-  node: StoredNode;
-}
 
 /** One node counts as a list of one. */
 export function oneOrMany(context: TreeContext, nodes: unknown): NodeSet {

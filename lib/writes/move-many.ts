@@ -4,11 +4,11 @@ import { childrenOrRoots } from '../queries/relations';
 import { narrow } from '../queries/selection';
 import { sql } from '../sql/sql';
 import { loadIds, loadRow, loadVisibleNode, parentIdOf } from '../store/load';
-import { assertVisible } from '../store/stored-node';
+import { assertVisible, type ListedNode } from '../store/stored-node';
 import { callerView, type LockedContext, type TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
 import { lastChildOf, parseMove, type Target } from '../table/position';
-import { type ListedNode, topsOf, withListedNodes } from './listed-nodes';
+import { topsOf, withListedNodes } from './listed-nodes';
 import { assertAnchorInForest, intoOwnBranch, moveLocked, scopesDiffer } from './move';
 
 /** Puts nodes side by side, in the order given, or each in its sorted place. Gives their rows. */

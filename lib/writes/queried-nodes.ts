@@ -10,11 +10,10 @@ import { join, quotePhysical, sql } from '../sql/sql';
 import { isLockedScope } from '../store/forest-locks';
 import { byIds, load, selectExplained, SHORT_LIST, type Read } from '../store/load';
 import { lostRace } from '../store/retry';
-import { toStoredNode, type NodeRecord } from '../store/stored-node';
+import { toStoredNode, type NodeRecord, type ListedNode } from '../store/stored-node';
 import { readColumns, readHasUniqueIds } from '../table/columns';
 import { storageView, type LockedContext, type TreeContext } from '../table/context';
 import { isSameSpelling, scopeKey, type ScopeValues } from '../table/scope';
-import type { ListedNode } from './listed-nodes';
 
 // The nodes that a query of ids chooses for a write.
 

@@ -32,7 +32,13 @@ import {
   parentIdOf,
   requireFound,
 } from '../store/load';
-import { assertVisible, isTrashed, toStoredNode, type StoredNode } from '../store/stored-node';
+import {
+  assertVisible,
+  isTrashed,
+  toStoredNode,
+  type StoredNode,
+  type ListedNode,
+} from '../store/stored-node';
 import { updateNode, updateUnchecked, type Assignments } from '../store/write-rows';
 import { readColumns, requireColumn } from '../table/columns';
 import {
@@ -43,7 +49,7 @@ import {
   type TreeContext,
 } from '../table/context';
 import { withRemoveHooks } from './hooks';
-import { type ListedNode, oneOrMany, topsOf, withListedNodes } from './listed-nodes';
+import { oneOrMany, topsOf, withListedNodes } from './listed-nodes';
 import { storedNodeToPlace } from './next-sibling';
 import { raiseDescendants } from './promote';
 import { allocate } from './respace';
