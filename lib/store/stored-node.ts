@@ -1,7 +1,7 @@
 import { corruptTree, nodeNotFound, unplacedRows } from '../core/errors';
 import type { Interval } from '../core/intervals/space';
 import { join, sql, Sql } from '../sql/sql';
-import { type TreeContext, type LockedContext } from '../table/context';
+import type { LockedContext, TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { ScopeValues } from '../table/scope';
 
