@@ -20,6 +20,11 @@ export interface Outline {
   relinked?: ReadonlyMap<number, string | null>;
 }
 
+/** Null for a root. */
+export function parentIdAt({ ids, parents }: Outline, at: number): string | null {
+  return parents[at] === ROOT ? null : ids[parents[at]];
+}
+
 /** For each node: the ranks of its bounds among all bounds, from 0, and what follows from them. */
 export interface Numbering {
   opens: Int32Array;

@@ -3,13 +3,13 @@ import { brokenLinks, cannotRebuild, corruptTree, listIds, NestedSetError } from
 import {
   outlineFromBounds,
   outlineFromLinks,
-  ROOT,
   toSpan,
   type BoundedOutline,
   type Link,
   type Outline,
   type Span,
   correctLink,
+  parentIdAt,
 } from '../core/outline';
 import type { ProgressCounter } from '../core/progress';
 import type { RebuildOptions } from '../core/types';
@@ -62,7 +62,7 @@ export async function checkLinks(
   }
   const relinked = new Map<number, string | null>();
   links.forEach(({ parent, stored = parent }, at) => {
-    if (stored !== (parents[at] === ROOT ? null : ids[parents[at]])) relinked.set(at, stored);
+    if (stored !== parentIdAt(outline, at)) relinked.set(at, stored);
   });
   return { ids, parents, relinked };
 }
@@ -132,10 +132,7 @@ async function checkBounds(
     );
   }
   if (options.orderBy === undefined) return outline;
-  const { ids, parents } = outline;
-  const parentOf = new Map(
-    ids.map((id, at) => [id, parents[at] === ROOT ? null : ids[parents[at]]]),
-  );
+  const parentOf = new Map(outline.ids.map((id, at) => [id, parentIdAt(outline, at)]));
   const order = [...orderTerms(context, options.orderBy), context.names.row.lft];
   const links = await readLinks(context, order, sql`null`);
   for (const link of links) link.parent = parentOf.get(link.id) ?? null;

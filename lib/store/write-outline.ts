@@ -2,7 +2,14 @@ import { forestFull } from '../core/errors';
 import { boundAt, spreadBetween, type Spread } from '../core/intervals/placement';
 import type { Interval } from '../core/intervals/space';
 import { BoundsWalk, encloses, endsBefore } from '../core/intervals/walk';
-import { liveChildCounts, numberNodes, ROOT, type Numbering, type Outline } from '../core/outline';
+import {
+  liveChildCounts,
+  numberNodes,
+  ROOT,
+  type Numbering,
+  type Outline,
+  parentIdAt,
+} from '../core/outline';
 import { progressCounter, type ProgressCounter } from '../core/progress';
 import type { ProgressOptions } from '../core/types';
 import type { Column } from '../dialects/catalog';
@@ -65,10 +72,6 @@ function linkValues(
       return row;
     },
   };
-}
-
-function parentIdAt({ ids, parents }: Outline, at: number): string | null {
-  return parents[at] === ROOT ? null : ids[parents[at]];
 }
 
 function boundsAt(
