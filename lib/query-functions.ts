@@ -44,7 +44,7 @@ import {
   siblings,
 } from './queries/lists';
 import { moveAssignments } from './queries/move-branch';
-import { toRaw } from './sql/sql';
+import { toRaw } from './db/sql';
 import { createContext, storageView, type TreeContext } from './table/context';
 import { parseScope } from './table/scope';
 

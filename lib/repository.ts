@@ -1,8 +1,7 @@
-import { isAsyncFunction } from 'node:util/types';
 import type { Knex } from 'knex';
 import { requireDeletedColumn } from './core/config';
 import { NestedSetError } from './core/errors';
-import { assertNoSurplus, withoutIteration } from './core/options';
+import { assertNoSurplus, lastArgument } from './core/options';
 import type {
   AnyRow,
   BranchReadOptions,
@@ -50,6 +49,7 @@ import type {
   WholeForest,
 } from './core/types';
 import { wholeForest } from './core/whole-forest';
+import { onDriverConnection } from './db/internals/driver-connection';
 import {
   ancestors,
   children,
@@ -77,7 +77,6 @@ import {
 import { stats } from './reads/stats';
 import { totals } from './reads/totals';
 import { validate } from './reads/validate';
-import { onDriverConnection } from './store/driver-connection';
 import { refuseTiedFields } from './subclass-fields';
 import { createContext, type TreeContext } from './table/context';
 import { optionsToOpen } from './table/open';
@@ -175,8 +174,11 @@ export class NestedSetRepository<
    * await knex.transaction((trx) => tree.transacting(trx).remove(node));
    */
   transacting(trx: Knex.Transaction | DriverConnection): this {
+    assertNoSurplus('transacting', arguments, 1);
     const isKnex = (trx as Knex.Transaction | undefined)?.isTransaction;
-    return this.copyWith({ knex: isKnex ? (trx as Knex) : onDriverConnection(this.tree, trx) });
+    return this.copyWith({
+      knex: isKnex ? (trx as Knex) : onDriverConnection(this.tree.knex, trx),
+    });
   }
 
   /**
@@ -186,6 +188,7 @@ export class NestedSetRepository<
    * await tree.scoped({ tenant_id: 7 }).roots();
    */
   scoped(scope: Scope<Row>): this {
+    assertNoSurplus('scoped', arguments, 1);
     const forest = parseScope(scope, this.config.scope);
     if (this.tree.forest && scopeKey(this.tree.forest) !== scopeKey(forest)) {
       throw new NestedSetError(
@@ -203,6 +206,7 @@ export class NestedSetRepository<
    * await tree.withDeleted().children(node);
    */
   withDeleted(): this {
+    assertNoSurplus('withDeleted', arguments, 0);
     requireDeletedColumn(this.tree.config, 'withDeleted');
     return this.copyWith({ withDeleted: true });
   }
@@ -216,6 +220,7 @@ export class NestedSetRepository<
   roots<More = ChildCount>(options: Counting<CountOptions>): NodeQuery<Row & NoInfer<More>>;
   roots(options?: CountOptions): NodeQuery<Row>;
   roots(options?: CountOptions): NodeQuery<Row> {
+    assertNoSurplus('roots', arguments, 1);
     return roots(this.tree, wholeForest, options);
   }
 
@@ -232,6 +237,7 @@ export class NestedSetRepository<
   ): NodeQuery<Row & NoInfer<More>>;
   children(nodes: Nodes, options?: ChildrenOptions): NodeQuery<Row>;
   children(nodes: Nodes, options?: ChildrenOptions): NodeQuery<Row> {
+    options = lastArgument('children', arguments, 2, options);
     return children(this.tree, nodes, options);
   }
 
@@ -242,6 +248,7 @@ export class NestedSetRepository<
    * await tree.siblings(node, { includeSelf: true });
    */
   siblings(node: NodeRef, options?: { includeSelf?: boolean }): NodeQuery<Row> {
+    options = lastArgument('siblings', arguments, 2, options);
     return siblings(this.tree, node, options);
   }
 
@@ -252,6 +259,7 @@ export class NestedSetRepository<
    * await tree.ancestors(node, { includeSelf: true }).pluck('name');
    */
   ancestors(nodes: Nodes, options?: { includeSelf?: boolean }): NodeQuery<Row> {
+    options = lastArgument('ancestors', arguments, 2, options);
     return ancestors(this.tree, nodes, options);
   }
 
@@ -269,6 +277,7 @@ export class NestedSetRepository<
   ): NodeQuery<Row & NoInfer<More>>;
   descendants(nodes: Nodes, options?: DescendantsOptions): NodeQuery<Row>;
   descendants(nodes: Nodes, options?: DescendantsOptions): NodeQuery<Row> {
+    options = lastArgument('descendants', arguments, 2, options);
     return descendants(this.tree, nodes, options);
   }
 
@@ -282,6 +291,7 @@ export class NestedSetRepository<
   leaves(): NodeQuery<Row>;
   leaves(nodes: Nodes | WholeForest): NodeQuery<Row>;
   leaves(nodes?: unknown): NodeQuery<Row> {
+    assertNoSurplus('leaves', arguments, 1);
     return leaves(this.tree, arguments.length > 0 ? nodes : wholeForest);
   }
 
@@ -300,6 +310,7 @@ export class NestedSetRepository<
   ): NodeQuery<Row & NoInfer<More>>;
   fullTree(nodes: Nodes | WholeForest, options?: BranchReadOptions): NodeQuery<Row>;
   fullTree(nodes?: unknown, options?: BranchReadOptions): NodeQuery<Row> {
+    options = lastArgument('fullTree', arguments, 2, options);
     return fullTree(this.tree, arguments.length > 0 ? nodes : wholeForest, options);
   }
 
@@ -310,6 +321,7 @@ export class NestedSetRepository<
    * const row = await tree.find(7);
    */
   async find(node: NodeRef): Promise<Row | undefined> {
+    assertNoSurplus('find', arguments, 1);
     return find(this.tree, node) as Promise<Row | undefined>;
   }
 
@@ -320,6 +332,7 @@ export class NestedSetRepository<
    * const { name } = await tree.findOrFail(7);
    */
   async findOrFail(node: NodeRef): Promise<Row> {
+    assertNoSurplus('findOrFail', arguments, 1);
     return findOrFail(this.tree, node) as Promise<Row>;
   }
 
@@ -330,6 +343,7 @@ export class NestedSetRepository<
    * const parent = await tree.parent(node);
    */
   async parent(node: NodeRef): Promise<Row | undefined> {
+    assertNoSurplus('parent', arguments, 1);
     return parent(this.tree, node) as Promise<Row | undefined>;
   }
 
@@ -342,6 +356,7 @@ export class NestedSetRepository<
   root(): Promise<Row | undefined>;
   root(node: NodeRef | WholeForest): Promise<Row | undefined>;
   async root(node?: unknown): Promise<Row | undefined> {
+    assertNoSurplus('root', arguments, 1);
     return root(this.tree, arguments.length > 0 ? node : wholeForest) as Promise<Row | undefined>;
   }
 
@@ -352,6 +367,7 @@ export class NestedSetRepository<
    * const previous = await tree.leftSibling(node);
    */
   async leftSibling(node: NodeRef): Promise<Row | undefined> {
+    assertNoSurplus('leftSibling', arguments, 1);
     return adjacentSibling(this.tree, node, 'before') as Promise<Row | undefined>;
   }
 
@@ -362,6 +378,7 @@ export class NestedSetRepository<
    * const next = await tree.rightSibling(node);
    */
   async rightSibling(node: NodeRef): Promise<Row | undefined> {
+    assertNoSurplus('rightSibling', arguments, 1);
     return adjacentSibling(this.tree, node, 'after') as Promise<Row | undefined>;
   }
 
@@ -372,6 +389,7 @@ export class NestedSetRepository<
    * const shared = await tree.commonAncestor([4, 9]);
    */
   async commonAncestor(nodes: readonly NodeRef[]): Promise<Row | undefined> {
+    assertNoSurplus('commonAncestor', arguments, 1);
     return commonAncestor(this.tree, nodes) as Promise<Row | undefined>;
   }
 
@@ -393,6 +411,7 @@ export class NestedSetRepository<
     nodes: readonly unknown[],
     options?: { includeSelf?: boolean },
   ): Promise<Map<NodeId, Row[]>> {
+    options = lastArgument('ancestorsOfMany', arguments, 2, options);
     return ancestorsOfMany(this.tree, nodes, options) as Promise<Map<NodeId, Row[]>>;
   }
 
@@ -406,6 +425,7 @@ export class NestedSetRepository<
     column: Column,
     values: readonly Row[Column][],
   ): Promise<Row | undefined> {
+    assertNoSurplus('findByPath', arguments, 2);
     return findByPath(this.tree, column, values) as Promise<Row | undefined>;
   }
 
@@ -419,6 +439,7 @@ export class NestedSetRepository<
     column: Column,
     values: readonly Row[Column][],
   ): Promise<Row> {
+    assertNoSurplus('findByPathOrFail', arguments, 2);
     return findByPathOrFail(this.tree, column, values) as Promise<Row>;
   }
 
@@ -433,6 +454,7 @@ export class NestedSetRepository<
     values: readonly Row[Column][],
     options?: PathOptions<Row, Row[Column], Names>,
   ): Promise<Row> {
+    options = lastArgument('findOrCreateByPath', arguments, 3, options);
     return findOrCreateByPath(this.tree, column, values, options as PathOptions) as Promise<Row>;
   }
 
@@ -460,6 +482,7 @@ export class NestedSetRepository<
     source: Knex.QueryBuilder,
     options: TotalsOptions,
   ): Promise<Map<NodeId, Total<number | string>>> {
+    assertNoSurplus('totals', arguments, 2);
     return totals(this.tree, source, options);
   }
 
@@ -470,6 +493,7 @@ export class NestedSetRepository<
    * await tree.depth(node);
    */
   async depth(node: NodeRef): Promise<number> {
+    assertNoSurplus('depth', arguments, 1);
     return depth(this.tree, node);
   }
 
@@ -480,6 +504,7 @@ export class NestedSetRepository<
    * await tree.countDescendants(node);
    */
   async countDescendants(node: NodeRef): Promise<number> {
+    assertNoSurplus('countDescendants', arguments, 1);
     return countDescendants(this.tree, node);
   }
 
@@ -490,6 +515,7 @@ export class NestedSetRepository<
    * await tree.isRoot(node);
    */
   async isRoot(node: NodeRef): Promise<boolean> {
+    assertNoSurplus('isRoot', arguments, 1);
     return isRoot(this.tree, node);
   }
 
@@ -500,6 +526,7 @@ export class NestedSetRepository<
    * await tree.isChild(node);
    */
   async isChild(node: NodeRef): Promise<boolean> {
+    assertNoSurplus('isChild', arguments, 1);
     return isChild(this.tree, node);
   }
 
@@ -510,6 +537,7 @@ export class NestedSetRepository<
    * await tree.isLeaf(node);
    */
   async isLeaf(node: NodeRef): Promise<boolean> {
+    assertNoSurplus('isLeaf', arguments, 1);
     return isLeaf(this.tree, node);
   }
 
@@ -524,6 +552,7 @@ export class NestedSetRepository<
     b: NodeRef,
     options?: { includeSelf?: boolean },
   ): Promise<boolean> {
+    options = lastArgument('isAncestorOf', arguments, 3, options);
     return isAncestorOf(this.tree, a, b, options);
   }
 
@@ -538,6 +567,7 @@ export class NestedSetRepository<
     b: NodeRef,
     options?: { includeSelf?: boolean },
   ): Promise<boolean> {
+    options = lastArgument('isDescendantOf', arguments, 3, options);
     return isAncestorOf(this.tree, b, a, options);
   }
 
@@ -548,6 +578,7 @@ export class NestedSetRepository<
    * await tree.sameScope(node, 9);
    */
   async sameScope(a: NodeRef, b: NodeRef): Promise<boolean> {
+    assertNoSurplus('sameScope', arguments, 2);
     return sameScope(this.tree, a, b);
   }
 
@@ -558,6 +589,7 @@ export class NestedSetRepository<
    * if (await tree.canMove(node, { parent: 9 })) await tree.move(node, { parent: 9 });
    */
   async canMove(node: NodeRef, position: Position<Row>, options?: MoveOptions): Promise<boolean> {
+    options = lastArgument('canMove', arguments, 3, options);
     return canMove(this.tree, node, position, options);
   }
 
@@ -587,6 +619,7 @@ export class NestedSetRepository<
   ): Promise<Nested<Row & NoInfer<More>>[]>;
   nested(nodes: Nodes | WholeForest, options?: WholeRows<Row>): Promise<Nested<Row>[]>;
   async nested(nodes?: unknown, options?: WholeRows<Row>): Promise<Nested<Row>[]> {
+    options = lastArgument('nested', arguments, 2, options);
     const given = arguments.length > 0 ? nodes : wholeForest;
     return nested(this.tree, given, options) as Promise<Nested<Row>[]>;
   }
@@ -599,6 +632,7 @@ export class NestedSetRepository<
    * const choices = await tree.selectOptions({ label: 'name', moving: node });
    */
   async selectOptions(options?: ChoiceOptions<Row>): Promise<SelectOption<IdOf<Row, Names>>[]> {
+    assertNoSurplus('selectOptions', arguments, 1);
     return selectOptions(this.tree, options as ChoiceOptions) as Promise<
       SelectOption<IdOf<Row, Names>>[]
     >;
@@ -613,6 +647,7 @@ export class NestedSetRepository<
   toText(): Promise<string>;
   toText(nodes: Nodes | WholeForest, options?: TextOptions<Row>): Promise<string>;
   async toText(nodes?: unknown, options?: TextOptions<Row>): Promise<string> {
+    options = lastArgument('toText', arguments, 2, options);
     return toText(this.tree, arguments.length > 0 ? nodes : wholeForest, options as TextOptions);
   }
 
@@ -624,6 +659,7 @@ export class NestedSetRepository<
    * await tree.insert({ name: 'Tea' }, { parent: node, index: 0 });
    */
   async insert(values: Values<Row, Names>, position?: Position<Row>): Promise<Row> {
+    position = lastArgument('insert', arguments, 2, position);
     return insertNode(this.tree, values, position) as Promise<Row>;
   }
 
@@ -638,6 +674,7 @@ export class NestedSetRepository<
     position?: Position<Row>,
     options?: ProgressOptions,
   ): Promise<number> {
+    options = lastArgument('insertTree', arguments, 3, options);
     return insertTree(this.tree, values, position, options);
   }
 
@@ -649,6 +686,7 @@ export class NestedSetRepository<
    * await tree.update(node, { name: 'Teas' });
    */
   async update(node: NodeRef, values: Values<Row, Names>): Promise<Row> {
+    assertNoSurplus('update', arguments, 2);
     return updateValues(this.tree, node, values) as Promise<Row>;
   }
 
@@ -669,6 +707,7 @@ export class NestedSetRepository<
   ): Promise<RowsFor<Given, Row>>;
   move(node: NodeRef, position: Position<Row>, options?: MoveOptions): Promise<Row>;
   async move(nodes: unknown, position: Position<Row>, options?: MoveOptions): Promise<unknown> {
+    options = lastArgument('move', arguments, 3, options);
     const many = nodeSet(this.tree, nodes);
     return many
       ? moveNodes(this.tree, many, position, options)
@@ -682,6 +721,7 @@ export class NestedSetRepository<
    * await tree.moveLeft(node);
    */
   async moveLeft(node: NodeRef): Promise<Row> {
+    assertNoSurplus('moveLeft', arguments, 1);
     return moveSideways(this.tree, node, 'before') as Promise<Row>;
   }
 
@@ -692,6 +732,7 @@ export class NestedSetRepository<
    * await tree.moveRight(node);
    */
   async moveRight(node: NodeRef): Promise<Row> {
+    assertNoSurplus('moveRight', arguments, 1);
     return moveSideways(this.tree, node, 'after') as Promise<Row>;
   }
 
@@ -702,6 +743,7 @@ export class NestedSetRepository<
    * await tree.moveToLeftOf(node, 9);
    */
   async moveToLeftOf(node: NodeRef, sibling: NodeRef, options?: MoveOptions): Promise<Row> {
+    options = lastArgument('moveToLeftOf', arguments, 3, options);
     return this.move(node, { before: sibling }, options);
   }
 
@@ -712,6 +754,7 @@ export class NestedSetRepository<
    * await tree.moveToRightOf(node, 9);
    */
   async moveToRightOf(node: NodeRef, sibling: NodeRef, options?: MoveOptions): Promise<Row> {
+    options = lastArgument('moveToRightOf', arguments, 3, options);
     return this.move(node, { after: sibling }, options);
   }
 
@@ -722,6 +765,7 @@ export class NestedSetRepository<
    * await tree.moveToChildOf(node, 9);
    */
   async moveToChildOf(node: NodeRef, parent: NodeRef, options?: MoveOptions): Promise<Row> {
+    options = lastArgument('moveToChildOf', arguments, 3, options);
     return this.move(node, { parent }, options);
   }
 
@@ -732,6 +776,7 @@ export class NestedSetRepository<
    * await tree.moveToRoot(node);
    */
   async moveToRoot(node: NodeRef): Promise<Row> {
+    assertNoSurplus('moveToRoot', arguments, 1);
     return this.move(node, { parent: null });
   }
 
@@ -747,6 +792,7 @@ export class NestedSetRepository<
     position: Position<Row>,
     options?: CopyOptions<Row, Names>,
   ): Promise<Copy<Row, IdOf<Row, Names>>> {
+    options = lastArgument('copy', arguments, 3, options);
     return copy(this.tree, node, position, options as CopyOptions) as Promise<
       Copy<Row, IdOf<Row, Names>>
     >;
@@ -760,6 +806,7 @@ export class NestedSetRepository<
    * await tree.sync([{ id: 4, name: 'Tea', children: [{ name: 'Green' }] }], { missing: 'keep' });
    */
   async sync(values: readonly SyncEntry<Row>[], options?: SyncOptions): Promise<SyncResult> {
+    options = lastArgument('sync', arguments, 2, options);
     return sync(this.tree, values, options);
   }
 
@@ -772,6 +819,7 @@ export class NestedSetRepository<
    * await tree.remove(tree.leaves().where('name', 'Draft').select('id'));
    */
   async remove(nodes: Nodes, options?: RemoveOptions): Promise<number> {
+    options = lastArgument('remove', arguments, 2, options);
     return removeNodes(this.tree, nodes, options);
   }
 
@@ -784,6 +832,7 @@ export class NestedSetRepository<
    * await tree.trash([4, 5], { dependent: 'promote' });
    */
   async trash(nodes: Nodes, options?: TrashOptions): Promise<number> {
+    options = lastArgument('trash', arguments, 2, options);
     return trash(this.tree, nodes, options);
   }
 
@@ -795,6 +844,7 @@ export class NestedSetRepository<
    * await tree.trashed().limit(20);
    */
   trashed(): NodeQuery<Row> {
+    assertNoSurplus('trashed', arguments, 0);
     return trashed(this.tree);
   }
 
@@ -810,6 +860,7 @@ export class NestedSetRepository<
     node: NodeRef,
     how?: RestoreOptions | (Position<Row> & { withAncestors?: never }),
   ): Promise<number> {
+    how = lastArgument('restore', arguments, 2, how);
     return restore(this.tree, node, how);
   }
 
@@ -820,6 +871,7 @@ export class NestedSetRepository<
    * await tree.purge({ before: new Date(Date.now() - 30 * 24 * 60 * 60 * 1000) });
    */
   async purge(options?: PurgeOptions): Promise<number> {
+    assertNoSurplus('purge', arguments, 1);
     return purge(this.tree, options);
   }
 
@@ -830,6 +882,7 @@ export class NestedSetRepository<
    * const { valid, problems } = await tree.validate();
    */
   async validate(options?: ProgressOptions): Promise<Validation> {
+    assertNoSurplus('validate', arguments, 1);
     return validate(this.tree, options);
   }
 
@@ -843,6 +896,7 @@ export class NestedSetRepository<
    * const { placed, moved } = await tree.catchUp();
    */
   async catchUp(nodes?: NodeRef | readonly NodeRef[] | WholeForest): Promise<CatchUpResult> {
+    assertNoSurplus('catchUp', arguments, 1);
     return catchUp(this.tree, nodes);
   }
 
@@ -853,6 +907,7 @@ export class NestedSetRepository<
    * await tree.rebuild({ orderBy: 'name' });
    */
   async rebuild(options?: RebuildOptions<Row>): Promise<number> {
+    assertNoSurplus('rebuild', arguments, 1);
     return rebuild(this.tree, options as RebuildOptions);
   }
 
@@ -866,6 +921,7 @@ export class NestedSetRepository<
   rebalance(): Promise<number>;
   rebalance(node: NodeRef | WholeForest): Promise<number>;
   async rebalance(node?: unknown): Promise<number> {
+    assertNoSurplus('rebalance', arguments, 1);
     return rebalance(this.tree, arguments.length > 0 ? node : wholeForest);
   }
 
@@ -876,11 +932,8 @@ export class NestedSetRepository<
    * const { nodes, maxDepth } = await tree.stats();
    */
   async stats(): Promise<Stats> {
+    assertNoSurplus('stats', arguments, 0);
     return stats(this.tree);
-  }
-
-  static {
-    refuseSurplusArguments(this.prototype);
   }
 
   /** Keeps the class and the fields of a subclass. */
@@ -889,30 +942,5 @@ export class NestedSetRepository<
     other.tree = { ...this.tree, ...change };
     refuseTiedFields(other, NestedSetRepository);
     return other;
-  }
-}
-
-/**
- * Has every method refuse the arguments that it does not declare, so that no option is dropped in
- * silence. An async method rejects, and any other throws.
- */
-function refuseSurplusArguments(prototype: object): void {
-  type Method = (this: unknown, ...args: unknown[]) => unknown;
-  const methods = prototype as Record<string, Method>;
-  for (const name of Object.getOwnPropertyNames(prototype).filter(
-    (each) => each !== 'constructor',
-  )) {
-    const method = methods[name];
-    const checked: Method = function (...args) {
-      assertNoSurplus(name, args, method.length);
-      return method.apply(this, args.length > method.length ? withoutIteration(args) : args);
-    };
-    const rejecting: Method = async function (...args) {
-      return await checked.apply(this, args);
-    };
-    methods[name] = Object.defineProperties(isAsyncFunction(method) ? rejecting : checked, {
-      name: { value: name },
-      length: { value: method.length },
-    });
   }
 }

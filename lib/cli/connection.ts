@@ -2,6 +2,7 @@ import { existsSync, rmSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { knex as connect, type Knex } from 'knex';
 import { isRecord } from '../core/options';
+import { clientOf } from '../db/internals/client';
 import { assertServerUrl, schemeOf } from './address';
 import { badInput } from './failure';
 import { findKnexfile, isInstalled, loadKnexfile, type KnexfileFlags } from './knexfile';
@@ -107,8 +108,8 @@ export async function withConnection(
     compileSqlOnError: false,
     log: { warn: quiet, error: quiet, deprecate: quiet },
   });
-  readDatesAsText(knex.client as DriverParts);
-  if (jsonAsText) readJsonAsText(knex.client as DriverParts);
+  readDatesAsText(clientOf(knex) as DriverParts);
+  if (jsonAsText) readJsonAsText(clientOf(knex) as DriverParts);
   // Knex puts the whole statement, which may be a thousand rows, in front of the driver's message.
   knex.on('query-error', (error: Error & { detail?: string }, { sql }: { sql: string }) => {
     if (error.message.startsWith(`${sql} - `)) {

@@ -1,9 +1,9 @@
 import type { Knex } from 'knex';
 import { defineNestedSet } from '../core/config';
 import type { NestedSetOptions } from '../core/types';
-import { dialectOf } from '../dialects';
-import { selectRows } from '../sql/run';
-import { inSchemaOf, sql } from '../sql/sql';
+import { dialectOf } from '../db/dialects';
+import { selectRows } from '../db/run';
+import { inSchemaOf, sql } from '../db/sql';
 import { isLockTable, NOTES, type MigrationNotes } from '../table/lock-table';
 import { hasTreeIndex, namesOf } from '../table/names';
 
@@ -22,7 +22,7 @@ export async function findTrees(knex: Knex, schema?: string): Promise<NestedSetO
       sql`select ${NOTES} as notes from ${lock.sql} where ${NOTES} is not null`,
     ).catch((error: unknown) => {
       // Another tree may be in the middle of a migration.
-      if (dialect.errors.classify(error) === 'missing') return [];
+      if (dialect.classify(error) === 'missing') return [];
       throw error;
     });
     for (const { options } of rows.map(({ notes }) => JSON.parse(notes) as MigrationNotes)) {

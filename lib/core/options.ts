@@ -107,8 +107,24 @@ export function assertNoSurplus(where: string, args: ArrayLike<unknown>, count: 
   }
 }
 
+/**
+ * The same for a function whose last parameter is optional. Gives that argument, unless it is only
+ * the index that an iteration has passed.
+ */
+export function lastArgument<Value>(
+  where: string,
+  args: ArrayLike<unknown>,
+  count: number,
+  value: Value,
+): Value | undefined {
+  assertNoSurplus(where, args, count);
+  return args.length > count && withoutIteration(Array.from(args)).length < count
+    ? undefined
+    : value;
+}
+
 /** Takes off the key and the collection that `map` and `forEach` pass after an element. */
-export function withoutIteration(args: unknown[]): unknown[] {
+function withoutIteration(args: unknown[]): unknown[] {
   if (args.length < 3) return args;
   const [element, key, collection] = args.slice(-3);
   if (typeof collection !== 'object' || collection === null) return args;

@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import { assertNoSurplus, checkOptions, REBUILD_RULES, rule } from '../core/options';
 import { totalsOf } from '../core/outline';
 import type { AddHierarchyOptions, AnyRow, NestedSetOptions } from '../core/types';
-import type { Column, Index } from '../dialects/catalog';
+import type { Column, Index } from '../db/dialects/catalog';
 import { rewriteForests } from '../store/write-outline';
 import { findColumn, readColumns } from '../table/columns';
 import { createContext, type TreeContext } from '../table/context';

@@ -1,9 +1,9 @@
 import { listIds, NestedSetError, notWritten } from '../core/errors';
 import { ROOT, type Outline, type OutlineTotals } from '../core/outline';
-import type { Column } from '../dialects/catalog';
+import type { Column } from '../db/dialects/catalog';
 import { EVERY_ROW, selectFrom } from '../queries/selection';
-import { selectRows } from '../sql/run';
-import { integer, quote, quotePhysical, sql, type Sql } from '../sql/sql';
+import { selectRows } from '../db/run';
+import { integer, quote, quotePhysical, sql, type Sql } from '../db/sql';
 import { countRows, hasRows, loadIds } from '../store/load';
 import { readLinks } from '../store/read-outline';
 import { checksumOf, matchesChecksum } from '../store/scan';
@@ -58,14 +58,14 @@ async function assertComparable(context: TreeContext, parent: Column, id: Column
   try {
     await hasRows(context, { where: sql`${row.parent} = ${row.id} and 1 = 0` });
   } catch (error) {
-    if (context.dialect.errors.refusalIn(error) === undefined) throw error;
+    if (context.dialect.refusalIn(error) === undefined) throw error;
     throw mismatch('cannot be compared with');
   }
 }
 
 async function holdsTimes(context: TreeContext, column: Column): Promise<boolean> {
   if (/date|time/.test(column.type)) return true;
-  const isOther = sql`${context.dialect.values.asText(quotePhysical(context.knex, column.name))} not like '____-__-__%'`;
+  const isOther = sql`${context.dialect.asText(quotePhysical(context.knex, column.name))} not like '____-__-__%'`;
   return /char|text|^(any)?$/.test(column.type) && !(await hasRows(context, { where: isOther }));
 }
 
@@ -168,7 +168,7 @@ export async function assertOneForest(
   );
   const [{ lowest }] = await selectRows<{ lowest: string | null }>(
     knex,
-    selectFrom(context, sql`${dialect.values.asText(sql`min(${row.lft})`)} as lowest`, {
+    selectFrom(context, sql`${dialect.asText(sql`min(${row.lft})`)} as lowest`, {
       where: sql`${row.lft} < ${row.rgt}`,
     }),
   );

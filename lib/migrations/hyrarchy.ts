@@ -1,7 +1,7 @@
 import { listIds, NestedSetError } from '../core/errors';
 import { powerOfTen, Ticks } from '../core/intervals/space';
 import { numberNodes, ROOT, type Outline } from '../core/outline';
-import { ALWAYS, quote, sql } from '../sql/sql';
+import { ALWAYS, quote, sql } from '../db/sql';
 import { scanById } from '../store/scan';
 import type { ForestContext, TreeContext } from '../table/context';
 import {
@@ -47,8 +47,8 @@ export async function assertFractionsAgree(
   { ids, parents }: Outline,
 ): Promise<void> {
   const { dialect, knex, names } = context;
-  const [numer, denom] = [NUMER, DENOM].map((name) => dialect.values.asText(quote(knex, name)));
-  const columns = sql`${dialect.values.asText(names.row.id)} as id, ${numer} as numer, ${denom} as denom`;
+  const [numer, denom] = [NUMER, DENOM].map((name) => dialect.asText(quote(knex, name)));
+  const columns = sql`${dialect.asText(names.row.id)} as id, ${numer} as numer, ${denom} as denom`;
   const indexOf = new Map(ids.map((id, at) => [id, at]));
   const fractions = new Fractions(ids.length);
   type Row = { id: string; numer: string | null; denom: string | null };

@@ -1,8 +1,8 @@
 import type { StoredOption } from '../core/config';
 import { NestedSetError } from '../core/errors';
 import type { HierarchyKind } from '../core/types';
-import type { Column, TableName } from '../dialects/catalog';
-import { join, sql, Sql } from '../sql/sql';
+import type { Column, TableName } from '../db/dialects/catalog';
+import { join, sql, Sql } from '../db/sql';
 import { findColumn, requireColumn } from '../table/columns';
 import type { TreeContext } from '../table/context';
 import {

@@ -2,10 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { treeColumns } from '../core/config';
 import { totalsOf, type OutlineTotals } from '../core/outline';
 import type { AddHierarchyOptions } from '../core/types';
-import type { Column, Index } from '../dialects/catalog';
+import type { Column, Index } from '../db/dialects/catalog';
+import { physicalName } from '../db/internals/client';
+import { selectRows } from '../db/run';
+import { sql } from '../db/sql';
 import { EVERY_ROW, selectFrom } from '../queries/selection';
-import { selectRows } from '../sql/run';
-import { physicalName, sql } from '../sql/sql';
 import { countRows } from '../store/load';
 import { rewriteForests, type ForestOutline } from '../store/write-outline';
 import { findColumn, requireColumn } from '../table/columns';
@@ -178,11 +179,7 @@ async function assertOptionsFitRows(context: TreeContext, table: InspectedTable)
   const bound = requireColumn(context, table.columns, config.leftColumn);
   const [range] = await selectRows<Record<string, string | null>>(
     context.knex,
-    selectFrom(
-      context,
-      sql`${dialect.values.asText(sql`max(${names.row.rgt})`)} as highest`,
-      EVERY_ROW,
-    ),
+    selectFrom(context, sql`${dialect.asText(sql`max(${names.row.rgt})`)} as highest`, EVERY_ROW),
   );
   if (
     !hasType(bound, ddlOf(context).boundType(config)) ||

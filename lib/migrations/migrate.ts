@@ -1,8 +1,8 @@
 import { NestedSetError } from '../core/errors';
-import type { Column, ForeignKey, Index, TableName } from '../dialects/catalog';
-import { execute } from '../sql/run';
-import { sql } from '../sql/sql';
-import { inTransaction } from '../store/transaction';
+import type { Column, ForeignKey, Index, TableName } from '../db/dialects/catalog';
+import { execute } from '../db/run';
+import { sql } from '../db/sql';
+import { begin, inTransaction } from '../db/transaction';
 import { readColumns } from '../table/columns';
 import { withDeleted, type TreeContext } from '../table/context';
 import {
@@ -38,15 +38,11 @@ export async function migrate(context: TreeContext, work: Migration): Promise<vo
   const run = (inside: TreeContext): Promise<void> => lockAndInspect(inside, work);
   try {
     if (knex.isTransaction && !ddlOf(context).transactional) await run(context);
-    else {
-      await inTransaction(context, { needsKnexTransaction: true }, ({ trx }) =>
-        run({ ...context, knex: trx }),
-      );
-    }
+    else await inTransaction(context, run);
   } catch (error) {
-    const reason = dialect.errors.refusalIn(error);
+    const reason = dialect.refusalIn(error);
     if (reason === undefined) throw error;
-    const setting = dialect.errors.classify(error) === 'unsafe-update' ? ' (sql_safe_updates)' : '';
+    const setting = dialect.classify(error) === 'unsafe-update' ? ' (sql_safe_updates)' : '';
     throw new NestedSetError(
       'INVALID_OPTIONS',
       `The database refused to migrate "${config.table}": ${reason}${setting}`,
@@ -98,7 +94,7 @@ async function inspectTable(context: TreeContext): Promise<InspectedTable> {
 export async function atomically(context: TreeContext, work: () => Promise<void>): Promise<void> {
   if (ddlOf(context).transactional) return work();
   // The first change of shape has committed the migration's transaction without Knex's knowing.
-  await context.dialect.session.begin(context.knex, false);
+  await begin(context, false);
   try {
     await work();
   } catch (error) {

@@ -1,5 +1,5 @@
 import { treeColumns } from '../core/config';
-import { ownCascades, type Column, type Index } from '../dialects/catalog';
+import { ownCascades, type Column, type Index } from '../db/dialects/catalog';
 import { findColumn, requireColumn } from '../table/columns';
 import type { TreeContext } from '../table/context';
 import { ddlOf } from './ddl';

@@ -3,11 +3,11 @@ import { numberNodes, type Link, type Outline, correctLink } from '../core/outli
 import { progressCounter, type ProgressCounter } from '../core/progress';
 import { show } from '../core/show';
 import type { AddHierarchyOptions, RebuildOptions } from '../core/types';
-import type { Column, Index } from '../dialects/catalog';
+import type { Column, Index } from '../db/dialects/catalog';
 import { orderTerms } from '../queries/ordering';
 import { EVERY_ROW, selectFrom } from '../queries/selection';
-import { selectRow } from '../sql/run';
-import { sql, Sql } from '../sql/sql';
+import { selectRow } from '../db/run';
+import { sql, Sql } from '../db/sql';
 import { listForests } from '../store/forests';
 import { countRows } from '../store/load';
 import { checkLinks, readByBounds, readForest, readLinks } from '../store/read-outline';

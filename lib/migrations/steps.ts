@@ -1,7 +1,8 @@
 import { NestedSetError } from '../core/errors';
 import { oneOf, type Rule } from '../core/options';
-import type { Column, ColumnChange, Index } from '../dialects/catalog';
-import { NOTHING, physicalName, quote, quotePhysical, sql, Sql } from '../sql/sql';
+import type { Column, ColumnChange, Index } from '../db/dialects/catalog';
+import { physicalName } from '../db/internals/client';
+import { NOTHING, quote, quotePhysical, sql, Sql } from '../db/sql';
 import { hasRows } from '../store/load';
 import { findColumn, readColumns, requireColumn } from '../table/columns';
 import type { TreeContext } from '../table/context';

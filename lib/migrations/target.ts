@@ -1,8 +1,8 @@
 import { NestedSetError } from '../core/errors';
 import { numberNodes, ROOT, type Numbering, type Outline } from '../core/outline';
 import type { HierarchyKind } from '../core/types';
-import { decimalType } from '../dialects/standard';
-import { sql, Sql } from '../sql/sql';
+import { decimalType } from '../db/dialects/standard';
+import { sql, Sql } from '../db/sql';
 import { findColumn, requireColumn } from '../table/columns';
 import type { TreeContext } from '../table/context';
 import type { MigrationNotes } from '../table/lock-table';
@@ -101,7 +101,7 @@ function assertRoom(
   { ids }: Outline,
   types: string[] = [],
 ): void {
-  const narrow = dialect.values.textBounds
+  const narrow = dialect.textBounds
     ? undefined
     : types.find((type) => largestValue(type) < 2 * ids.length);
   if (narrow === undefined) return;
@@ -145,7 +145,7 @@ export function targetKind(
   const bounds = to === 'adjacency' ? [] : [leftColumn, rightColumn];
   const types = boundTypes(table, notes, to);
   // SQLite converts a value only when it is written, so there the final types serve from the start.
-  const interim = types && !dialect.values.textBounds ? interimType(context, to) : undefined;
+  const interim = types && !dialect.textBounds ? interimType(context, to) : undefined;
   const valuesFor = boundValues(context, to);
   return {
     writes: [...bounds, ...adds.map(([name]) => name), ...(writesDepth ? [depthColumn] : [])],

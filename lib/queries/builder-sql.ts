@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import { all, ALWAYS, join, quote, quotePhysical, sql, Sql, toRaw } from '../sql/sql';
+import { all, ALWAYS, join, quote, quotePhysical, sql, Sql, toRaw } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import { inForest, type ScopedTable } from './forest';
 import {
@@ -8,7 +8,7 @@ import {
   type ClauseSummary,
   replaceSelected,
   selectsByName,
-} from './knex-internals';
+} from '../db/internals/builder';
 import {
   EVERY_ROW,
   exactKeyColumns,
@@ -59,7 +59,7 @@ interface ListTable extends ScopedTable {
 function tableToWrite({ context, list, added }: BuilderState): ListTable {
   const { dialect, names } = context;
   const { row } = names;
-  if (!list.computed && dialect.writes.selectsFromTarget) return tableOf(context, list);
+  if (!list.computed && dialect.selectsFromTarget) return tableOf(context, list);
 
   const { scope, selected } = scopeAliases(context, row);
   const keyColumns = sql`distinct ${join([sql`${row.id} as ns_id`, ...selected])}`;
@@ -67,10 +67,10 @@ function tableToWrite({ context, list, added }: BuilderState): ListTable {
   const isListed = all(sql`${row.id} = ns_id`, inForest(context, row, { scope }));
   // Without a join MariaDB scans and locks the whole forest, but with one it takes no ORDER BY or
   // LIMIT.
-  if (!dialect.writes.selectsFromTarget && !added.isPaged && added.others.length === 0) {
+  if (!dialect.selectsFromTarget && !added.isPaged && added.others.length === 0) {
     return { ...tableOf(context, EVERY_ROW), join: sql`join ${keys} on ${isListed}` };
   }
-  const hasId = dialect.compare.inQuery(
+  const hasId = dialect.inQuery(
     row.id,
     (quantifier) => sql`select ${quantifier}ns_id from ${keys}`,
   );

@@ -3,7 +3,7 @@ import { isRecord } from '../core/options';
 import type { TreeContext } from '../table/context';
 import type { Role } from '../table/table';
 import { isColumn, roleOf } from '../table/values';
-import type { ClauseSummary } from './knex-internals';
+import type { ClauseSummary } from '../db/internals/builder';
 
 // A builder takes no lock and keeps no bounds, so it may update only the application's own columns.
 

@@ -1,5 +1,5 @@
 import { ONE, ZERO } from '../core/intervals/space';
-import { all, ALWAYS, integer, join, NOTHING, quote, sql, type Sql } from '../sql/sql';
+import { all, ALWAYS, integer, join, NOTHING, quote, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
 import { belowNode, boundValue, enclosesNode, withinBounds } from './conditions';
@@ -16,7 +16,7 @@ import {
 import { pairsOf, type NodeSet } from './node-set';
 import { BOTH_BOUNDS, boundOrder, partitionBy } from './ordering';
 import { onlyAmong, scopeAliases, type Selection } from './selection';
-import { CHILD_COUNT, type Structure } from './structure';
+import { asInteger, CHILD_COUNT, type Structure } from './structure';
 
 /** What follows FROM for a node's ancestors, as `names.other`. */
 function enclosingRows(context: TreeContext, key: NodeKey): Sql {
@@ -80,14 +80,14 @@ function withComputedDepth(
   const levels = levelsOf(context, within, range);
   const nodes = joinRows(context, node, { scope }, sql`${node.id} = ns_id`);
   const computed = (from: Sql, more: Sql = NOTHING): Sql =>
-    sql`(select ns_node.*, ${dialect.values.asInteger(sql`ns_level + ${top}`)} as ${bare.depth}${more}
+    sql`(select ns_node.*, ${asInteger(dialect, sql`ns_level + ${top}`)} as ${bare.depth}${more}
       from (${from}) as ns_levels ${nodes}
       where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${self}`;
   // A child is counted at its right bound, where `ns_level` is that of its parent.
   const tested = (isPruned: Sql): Sql =>
     sql`select ${join([sql`ns_id, ns_step, ns_bound, ns_level, ns_leaf`, ...scope])},
         case when ns_step = -1 and (${isPruned}) then 0 else 1 end as ns_shown
-      from (select ns_node.*, ns_levels.*, ${dialect.values.asInteger(sql`ns_level + 1 + ${top}`)} as ${bare.depth}
+      from (select ns_node.*, ns_levels.*, ${asInteger(dialect, sql`ns_level + 1 + ${top}`)} as ${bare.depth}
         from (${levels}) as ns_levels ${nodes}) as ${self}`;
   return {
     computed: computed(levels),
@@ -96,7 +96,7 @@ function withComputedDepth(
         isPruned
           ? overFamilies(tested(isPruned), scope, sql`sum(ns_shown)`)
           : overFamilies(levels, scope, sql`count(*)`),
-        sql`, ${dialect.values.asInteger(sql`ns_of_family - 1`)} as ${quote(context.knex, CHILD_COUNT)}`,
+        sql`, ${asInteger(dialect, sql`ns_of_family - 1`)} as ${quote(context.knex, CHILD_COUNT)}`,
       ),
     where: ALWAYS,
   };

@@ -1,4 +1,5 @@
-import { all, ALWAYS, integer, join, sql, type Sql } from '../sql/sql';
+import type { Dialect } from '../db/dialects/dialect';
+import { all, ALWAYS, integer, join, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { NodeKey } from '../table/node-key';
@@ -15,7 +16,7 @@ import {
 } from './forest';
 import { isInSet, type NodeSet } from './node-set';
 import { scopeAliases, type KeyQuery } from './selection';
-import type { BranchOptions, Structure } from './structure';
+import { asInteger, type BranchOptions, type Structure } from './structure';
 
 /**
  * Up to here, a branch is read by its parent ids, at a cost that follows the rows found. Deeper
@@ -31,7 +32,7 @@ export const byParent: Structure = {
     within: key,
     where: context.dialect.planner.sortsByFixedColumns
       ? inIds(context, context.names.row.parent, [key.id])
-      : context.dialect.compare.isId(context.names.row.parent, key.id),
+      : context.dialect.isId(context.names.row.parent, key.id),
   }),
 
   parent(context, key) {
@@ -46,7 +47,7 @@ export const byParent: Structure = {
   siblings(context, key) {
     const { row, node } = context.names;
     const where = all(
-      context.dialect.compare.sameValue(row.parent, columnOfNode(context, key, node.parent)),
+      sameValue(context.dialect, row.parent, columnOfNode(context, key, node.parent)),
       sql`${columnOfNode(context, key, node.id)} is not null`,
     );
     return { within: key, where };
@@ -58,7 +59,7 @@ export const byParent: Structure = {
     if (context.lockingReads) {
       return { within: key, where: enclosesNode(context, row, key, includeSelf) };
     }
-    const first = rowsOf(context, node, key, context.dialect.compare.isId(node.id, key.id), true);
+    const first = rowsOf(context, node, key, context.dialect.isId(node.id, key.id), true);
     return {
       within: key,
       where: isOnWalkUp(context, includeSelf ? node.id : node.parent, first),
@@ -131,7 +132,7 @@ export const byParent: Structure = {
     );
     return {
       ...selection,
-      childCount: context.dialect.values.asInteger(sql`(select count(*) from ${children})`),
+      childCount: asInteger(context.dialect, sql`(select count(*) from ${children})`),
     };
   },
 
@@ -187,7 +188,7 @@ function walkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
 
 /** Whether a row is reached by that walk. */
 function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
-  return context.dialect.compare.inQuery(
+  return context.dialect.inQuery(
     context.names.row.id,
     (quantifier) => sql`${walkUp(context, start, firstRows)} select ${quantifier}id from ns_up`,
   );
@@ -222,7 +223,7 @@ function isOnWalkDown(context: TreeContext, key: NodeKey | undefined, steps: num
   const { dialect, names } = context;
   const { node, other } = names;
   const { scope, selected } = scopeAliases(context, node);
-  const isTop = key ? dialect.compare.isId(node.id, key.id) : sql`${node.parent} is null`;
+  const isTop = key ? dialect.isId(node.id, key.id) : sql`${node.parent} is null`;
   const tops = rowsOf(
     context,
     node,
@@ -236,7 +237,7 @@ function isOnWalkDown(context: TreeContext, key: NodeKey | undefined, steps: num
       union all select ${join([other.id, sql`ns_steps + 1`, ...scopeAliases(context, other).selected])}
         from ns_down ${children} where ns_steps < ${integer(steps)}
     )`;
-  return dialect.compare.inQuery(
+  return dialect.inQuery(
     names.row.id,
     (quantifier) => sql`${walk} select ${quantifier}ns_id from ns_down`,
   );
@@ -293,4 +294,10 @@ function keysByWalkDown(
   ) => sql`with recursive ns_down (${join([sql`ns_id, ns_depth, ns_top, ns_way`, ...scope])})
     as (${join(terms, ' union ')})
     select ${select({ id: sql`ns_id`, scope })} from ns_down where ${includeSelf ? ALWAYS : sql`ns_way <> ${AS_LISTED}`}`;
+}
+
+/** Equality in which NULL equals NULL, in a form that can use an index. */
+function sameValue({ name }: Dialect, a: Sql, b: Sql): Sql {
+  if (name === 'postgres') return sql`(${a} = ${b} or ${a} is null and ${b} is null)`;
+  return name === 'mysql' ? sql`${a} <=> ${b}` : sql`${a} is ${b}`;
 }

@@ -1,6 +1,6 @@
 import type Big from 'big.js';
 import type { Interval } from '../core/intervals/space';
-import { all, ALWAYS, sql, type Sql } from '../sql/sql';
+import { all, ALWAYS, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { NodeKey } from '../table/node-key';
@@ -10,7 +10,7 @@ import { columnOfNode, hasRow } from './forest';
 // held to one.
 
 export function boundValue(context: TreeContext, ticks: Big): Sql {
-  return context.dialect.values.bound(context.space.encode(ticks), context.space);
+  return context.dialect.bound(context.space.encode(ticks), context.space);
 }
 
 /** A node's descendants, by a range on the left bound alone; without a node, every row. */

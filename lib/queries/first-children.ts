@@ -1,4 +1,4 @@
-import { all, integer, join, quote, sql, type Sql } from '../sql/sql';
+import { all, integer, join, quote, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import { isChildOf } from './conditions';
@@ -26,14 +26,14 @@ export function firstByParent(context: TreeContext, nodes: NodeSet, limit: numbe
   if (dialect.planner.seeksByOuterRow) {
     // By bound, not by id: beside a scope, SQLite may prefer a scan of the forest to a few ids.
     const page = pageOf(row.lft, node, isChildOf(context, row, node.id));
-    const isOnPage = dialect.compare.inQuery(other.lft, () => page);
+    const isOnPage = dialect.inQuery(other.lft, () => page);
     return (select) => sql`select ${select(other)} from ${pairsOf(context, nodes, isOnPage)}`;
   }
   if (nodes.keys.length > 0 && nodes.keys.length <= MAX_SEPARATE_NODES) {
     const { scope, selected } = scopeAliases(context, row);
     const columns = join([sql`${row.id} as ns_id`, ...selected]);
     const pages = nodes.keys.map(
-      (key) => sql`(${pageOf(columns, key, dialect.compare.isId(row.parent, key.id))})`,
+      (key) => sql`(${pageOf(columns, key, dialect.isId(row.parent, key.id))})`,
     );
     return (select) =>
       sql`select ${select({ id: sql`ns_id`, scope })} from (${join(pages, ' union all ')}) as ns_pages`;

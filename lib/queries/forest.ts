@@ -1,4 +1,6 @@
-import { all, ALWAYS, any, join, NOTHING, quote, sql, type Sql } from '../sql/sql';
+import type { Dialect } from '../db/dialects/dialect';
+import { MANY_ROWS } from '../db/dialects/sqlite';
+import { all, ALWAYS, any, join, NOTHING, quote, sql, type Sql } from '../db/sql';
 import { isIdUnique, mustLearnUniqueIds } from '../table/columns';
 import type { TreeContext } from '../table/context';
 import type { Alias, Columns } from '../table/names';
@@ -118,9 +120,7 @@ export function inForest(
   }
   if (!within) return ALWAYS;
   const hasValues = (values: Sql[]): Sql => {
-    const cases = dialect.compare.sameScope(
-      columns.scope.map((column, at) => [column, values[at]]),
-    );
+    const cases = dialect.sameScope(columns.scope.map((column, at) => [column, values[at]]));
     return sql`(${join(cases, ' or ')})`;
   };
   if ('scope' in within) return hasValues(within.scope);
@@ -133,7 +133,7 @@ export function inForest(
 
 /** Whether an id or parent column holds one of these ids. */
 export function inIds({ dialect, learnt }: TreeContext, column: Sql, ids: readonly string[]): Sql {
-  return dialect.compare.inIds(column, ids, learnt.hasDecimalIds !== false);
+  return dialect.inIds(column, ids, learnt.hasDecimalIds !== false);
 }
 
 /** Compares the scope columns for which there is a value. */
@@ -145,9 +145,7 @@ export function hasScope(
 ): Sql {
   return all(
     ...scope.map((value, at) =>
-      value === undefined
-        ? ALWAYS
-        : dialect.compare.isScopeValue(columns.scope[at], value, isLookup),
+      value === undefined ? ALWAYS : dialect.isScopeValue(columns.scope[at], value, isLookup),
     ),
   );
 }
@@ -175,10 +173,7 @@ export function matchesCarriedScope(
 /** What follows FROM for the visible rows, as `names.node`, that have this id and scope. */
 export function rowsWithId(context: TreeContext, id: string, scope: PartialScope = []): Sql {
   const { node } = context.names;
-  const hasKey = all(
-    context.dialect.compare.isId(node.id, id),
-    hasScope(context, node, scope, true),
-  );
+  const hasKey = all(context.dialect.isId(node.id, id), hasScope(context, node, scope, true));
   return rowsOf(context, node, undefined, hasKey, true);
 }
 
@@ -194,7 +189,7 @@ export function columnOfNode(
   const lock = lockingClause(context);
   if (context.forest) return sql`(select ${column} from ${rowsWithId(context, id)}${lock})`;
   const byKey = sql`${rowsWithId(context, id, carriedScope)}${lock}`;
-  const value = context.dialect.compare.soleValue(column, byKey);
+  const value = soleValue(context.dialect, column, byKey);
   if (!carriedScope || !mustLearnUniqueIds(context)) return value;
   // `nodeExists` decides whether the id alone counts. Reading the catalog here as well would keep
   // MariaDB from using the value to seek an index.
@@ -214,7 +209,7 @@ export function boundOfRow(context: TreeContext, key: NodeKey, side: 'lft' | 'rg
 
 export function nodeExists(context: TreeContext, { id, carriedScope }: NodeKey): Sql {
   const lock = lockingClause(context);
-  const byKey = sql`${context.dialect.compare.soleValue(sql`1`, sql`${rowsWithId(context, id, carriedScope)}${lock}`)} is not null`;
+  const byKey = sql`${soleValue(context.dialect, sql`1`, sql`${rowsWithId(context, id, carriedScope)}${lock}`)} is not null`;
   const isUnique = uniqueIdsInSql(context).at(0);
   if (!carriedScope || !isUnique) return byKey;
   return sql`(${byKey} or (${isUnique} and exists (select 1 from ${rowsWithId(context, id)}${lock})))`;
@@ -223,4 +218,12 @@ export function nodeExists(context: TreeContext, { id, carriedScope }: NodeKey):
 /** Must end every SELECT, subqueries too, because a locking clause does not apply to them. */
 export function lockingClause(context: TreeContext): Sql {
   return context.lockingReads ? sql` for update` : NOTHING;
+}
+
+/** A column of the one row in `rows`, which follows FROM. NULL for none; the failure 'many-rows' for more. */
+export function soleValue({ name }: Dialect, column: Sql, rows: Sql): Sql {
+  if (name !== 'sqlite') return sql`(select ${column} from ${rows})`;
+  // SQLite would take the first of several rows. A malformed JSON path is a way to raise an error.
+  const failure = sql`json_extract('0', ${MANY_ROWS} || substr(count(*), 1, 0))`;
+  return sql`(select case when count(*) > 1 then ${failure} when count(*) = 1 then ${column} end from ${rows})`;
 }

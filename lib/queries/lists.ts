@@ -9,12 +9,14 @@ import type {
   PruneOptions,
 } from '../core/types';
 import { isWholeForest } from '../core/whole-forest';
-import { ALWAYS, join, sql, type Sql } from '../sql/sql';
+import { ALWAYS, join, sql, type Sql } from '../db/sql';
 import { withDeleted, type TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import { nodeKey, type NodeKey } from '../table/node-key';
 import type { NodeList } from './builder-sql';
 import { compileCondition } from './caller-sql';
+import { deletedAtInMilliseconds } from './deleted-at';
+import { soleValue } from './forest';
 import { nodeBuilder } from './node-builder';
 import { ambiguousIdIn, nodeSet, type NodeSet } from './node-set';
 import { BOTH_BOUNDS, partitionBy, preorder, siblingOrder, withinFamily } from './ordering';
@@ -183,7 +185,7 @@ export function trashed(context: TreeContext): Knex.QueryBuilder {
   requireDeletedColumn(context.config, 'trashed');
   const markOf = ({ deleted }: Columns): Sql => deleted as Sql;
   return nodeBuilder(withDeleted(context), [], (current) => {
-    const time = current.dialect.values.markInMilliseconds(markOf(current.names.row));
+    const time = deletedAtInMilliseconds(current.dialect, markOf(current.names.row));
     return {
       ...structureOf(current).trashEntries(current, markOf),
       order: [sql`${time} is null, ${time} desc`, ...preorder(current)],
@@ -251,7 +253,7 @@ function listOfMany(
   // As for one node, an ambiguous id fails the statement: the subquery then returns two rows where
   // one value is expected.
   const isClear = ambiguousId
-    ? sql`${context.dialect.compare.soleValue(sql`1`, sql`(${ambiguousId}) as ns_ambiguous ${BOTH_BOUNDS}`)} is null`
+    ? sql`${soleValue(context.dialect, sql`1`, sql`(${ambiguousId}) as ns_ambiguous ${BOTH_BOUNDS}`)} is null`
     : ALWAYS;
   return { ...narrow(selection, isClear), order: preorder(context), ofMany: { ambiguousId } };
 }

@@ -1,5 +1,5 @@
 import type { Transform } from '../core/intervals/transform';
-import { integer, sql, type Sql } from '../sql/sql';
+import { integer, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { ScopeValues } from '../table/scope';
 
@@ -44,8 +44,8 @@ export function moveAssignments(
   const { config, dialect, space } = context;
   const { bare } = context.names;
   return [
-    [config.leftColumn, dialect.values.transformBound(bare.lft, transform, space)],
-    [config.rightColumn, dialect.values.transformBound(bare.rgt, transform, space)],
+    [config.leftColumn, dialect.transformBound(bare.lft, transform, space)],
+    [config.rightColumn, dialect.transformBound(bare.rgt, transform, space)],
     ...linkAssignments(context, changes),
   ];
 }

@@ -1,9 +1,17 @@
 import { PassThrough, pipeline, type Readable, type Writable } from 'node:stream';
 import type { Knex } from 'knex';
 import { NestedSetError } from '../core/errors';
-import { withRowOptions } from '../sql/row-options';
-import { isWrite, NOTHING_TO_UNDO } from '../sql/run';
-import { toRaw } from '../sql/sql';
+import {
+  interceptClauses,
+  knexOf,
+  summarize,
+  type Clause,
+  type InterceptedBuilder,
+  type InterceptedClass,
+} from '../db/internals/builder';
+import { withRowOptions } from '../db/internals/row-options';
+import { NOTHING_TO_UNDO } from '../db/internals/statement';
+import { toRaw } from '../db/sql';
 import { mustLearnUniqueIds, readHasUniqueIds } from '../table/columns';
 import { inSchema, type TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
@@ -17,14 +25,6 @@ import {
   type NodeList,
 } from './builder-sql';
 import { assertOwnColumns, assertPageIsKept } from './builder-writes';
-import {
-  interceptClauses,
-  knexOf,
-  summarize,
-  type Clause,
-  type InterceptedBuilder,
-  type InterceptedClass,
-} from './knex-internals';
 import { keysToRetryWith } from './read-errors';
 import { boundColumns } from './selection';
 
@@ -41,6 +41,14 @@ interface Settings extends Omit<BuilderState, 'list' | 'added'> {
   /** The nodes that the list asks about. */
   keys: NodeKey[];
   listOf: ListOf;
+}
+
+/** What the library can ask of a list that a caller has handed back to it. */
+export interface ListBuilder {
+  /** A copy that selects only what the caller has chosen. */
+  withoutChildCount(): Knex.QueryBuilder;
+  /** The table that it reads, and the forest that it is held to where ids repeat. */
+  listContext(): TreeContext;
 }
 
 /** The public methods of Knex's that a node builder overrides. */
@@ -103,7 +111,10 @@ function inCarriedForest(context: TreeContext, keys: NodeKey[]): TreeContext {
 }
 
 function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
-  class NodeBuilder extends (Base as BuilderClass<InterceptedBuilder & Overridden>) {
+  class NodeBuilder
+    extends (Base as BuilderClass<InterceptedBuilder & Overridden>)
+    implements ListBuilder
+  {
     private settings!: Settings;
     /** Knex asks for the clauses at every call, so the list is kept while what it was made from stays. */
     private made?: { context: TreeContext; list: NodeList; from: unknown[] };
@@ -117,18 +128,19 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       return builderClauses(this.state());
     }
 
-    override withoutChildCount(): Knex.QueryBuilder {
+    withoutChildCount(): Knex.QueryBuilder {
       return this.clone().start({ ...this.settings, selectsIds: true });
     }
 
-    override listContext(): TreeContext {
+    listContext(): TreeContext {
       return inCarriedForest(this.settings.context, this.settings.keys);
     }
 
     override toSQL(...args: unknown[]): Knex.Sql {
-      assertPageIsKept(this.settings.context, summarize(this, this.added));
+      const added = summarize(this, this.added);
+      assertPageIsKept(this.settings.context, added);
       const compiled = this.compileAs('statement', args);
-      return Object.assign(compiled, { [NOTHING_TO_UNDO]: !isWrite(compiled) });
+      return Object.assign(compiled, { [NOTHING_TO_UNDO]: !added.updates && !added.isLocking });
     }
 
     override then(...handlers: Parameters<Promise<unknown>['then']>): Promise<unknown> {

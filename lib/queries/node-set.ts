@@ -1,14 +1,17 @@
 import type { Knex } from 'knex';
 import { groupBy } from '../core/collections';
 import { NestedSetError } from '../core/errors';
-import { all, any, NEVER, NOTHING, sql, type Sql } from '../sql/sql';
+import { mentionsName, qualifiesName } from '../db/dialects/errors';
+import { countColumns, isBuilder } from '../db/internals/builder';
+import { all, any, NEVER, NOTHING, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import { nodeKeys, type NodeKey } from '../table/node-key';
 import { isComplete, isSameSpelling, scopeKey } from '../table/scope';
-import { compileSelect, outerTables } from './caller-sql';
+import { compileSelect } from './caller-sql';
 import { hasScope, inIds, joinRows, rowsOf, scopedTable, uniqueIdsInSql } from './forest';
-import { countColumns, isBuilder, type InterceptedBuilder } from './knex-internals';
+import { inGivenIds } from './given-ids';
+import type { ListBuilder } from './node-builder';
 
 /** Many nodes as one argument: a list, or a query for their ids. */
 export interface NodeSet {
@@ -28,16 +31,22 @@ export function nodeSet(context: TreeContext, nodes: unknown): NodeSet | undefin
       "A Knex query that stands for nodes must select one column of ids, as with select('id'). If you meant its rows, await it first.",
     );
   }
-  const ids = (nodes as Partial<InterceptedBuilder>).withoutChildCount?.() ?? nodes;
-  const query = compileSelect(context, ids, 'The query for the nodes');
+  const ids = (nodes as Partial<ListBuilder>).withoutChildCount?.() ?? nodes;
+  const query = compileSelect(ids, 'The query for the nodes');
   const table = context.names.table.name;
-  if (!outerTables(query.text).includes(table.toLowerCase())) {
+  if (!refersToOuterTable(query, table)) {
     return { keys: [], query, builder: nodes };
   }
   throw new NestedSetError(
     'INVALID_INPUT',
     `The query for the nodes refers to "${table}" without selecting from it, which would mean the list's own rows. Give the outer table an alias, and refer to that.`,
   );
+}
+
+/** Whether the name qualifies a column, and stands nowhere else in the query. */
+function refersToOuterTable({ text }: Sql, table: string): boolean {
+  const [query, name] = [text.toLowerCase(), table.toLowerCase()];
+  return qualifiesName(query, name) && !mentionsName(query, name);
 }
 
 /**
@@ -56,7 +65,7 @@ function refuseTreeColumns(context: TreeContext, query: Sql): Sql {
 export function isInSet(context: TreeContext, columns: Columns, { keys, query }: NodeSet): Sql {
   const { dialect, forest } = context;
   if (query) {
-    return all(dialect.compare.inGivenIds(columns.id, query), refuseTreeColumns(context, query));
+    return all(inGivenIds(dialect, columns.id, query), refuseTreeColumns(context, query));
   }
 
   const hasId = (some: NodeKey[]): Sql =>
@@ -113,5 +122,5 @@ export function ambiguousIdIn(context: TreeContext, { keys, query }: NodeSet): S
     isInSet(context, other, { keys: unsure, query }),
     true,
   );
-  return sql`select ${context.dialect.values.asText(other.id)} as id from ${rows} group by ${other.id} having count(*) > 1 limit 1`;
+  return sql`select ${context.dialect.asText(other.id)} as id from ${rows} group by ${other.id} having count(*) > 1 limit 1`;
 }

@@ -1,5 +1,5 @@
 import type { RebuildOptions } from '../core/types';
-import { join, NOTHING, quote, sql, type Sql } from '../sql/sql';
+import { join, NOTHING, quote, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 

@@ -7,9 +7,10 @@ import {
   showId,
   spansShards,
 } from '../core/errors';
-import { errorField, mentionsName, rejectsValue } from '../dialects/errors';
-import { selectRow, selectRows } from '../sql/run';
-import { join, NEVER, physicalName, quote, sql, type Sql } from '../sql/sql';
+import { errorField, mentionsName, rejectsValue } from '../db/dialects/errors';
+import { belongsToTransaction, physicalName } from '../db/internals/client';
+import { selectRow, selectRows } from '../db/run';
+import { join, NEVER, quote, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
 import { invalidScope, isComplete } from '../table/scope';
@@ -45,7 +46,7 @@ export async function keysToRetryWith(
   const { table } = context.config;
   const value = malformedValue(error, context, keys);
   if (value === undefined) throw await explainReadError(context, error, list, keys);
-  if ((context.knex.client as { transacting?: boolean }).transacting) {
+  if (belongsToTransaction(context.knex)) {
     throw abortedByValue(table, String(value), error);
   }
   if (list.ofMany && retries === MAX_MALFORMED_IN_LIST) {
@@ -81,7 +82,7 @@ export function malformedValue(
 
 /** For a statement that compares the context's scope, and perhaps the one that a node carries. */
 export function explainScopeError(error: unknown, context: TreeContext, key?: NodeKey): unknown {
-  const failure = context.dialect.errors.classify(error);
+  const failure = context.dialect.classify(error);
   if (failure === 'spans-shards') return spansShards(context.config.table, error);
   if (failure === 'incomparable') {
     return new NestedSetError(
@@ -123,7 +124,7 @@ async function explainReadError(
 ): Promise<unknown> {
   const { ofMany } = list;
   const { table } = context.config;
-  const failure = context.dialect.errors.classify(error);
+  const failure = context.dialect.classify(error);
   if (failure === 'missing') return explainMissing(context, error);
   // The value may be in one of the caller's own clauses.
   if (

@@ -1,4 +1,4 @@
-import { all, ALWAYS, join, sql, type Sql } from '../sql/sql';
+import { all, ALWAYS, join, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
 import { byBounds } from './by-bounds';
@@ -51,7 +51,7 @@ function neighbourId(context: TreeContext, key: NodeKey, side: Side): Sql {
     column,
     columnOfNode(context, key, node.scope[at]),
   ]);
-  const cases = forest ? [ALWAYS] : dialect.compare.sameScope(scopes);
+  const cases = forest ? [ALWAYS] : dialect.sameScope(scopes);
   const probes = cases.map(
     (
       isInForest,

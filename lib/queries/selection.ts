@@ -1,5 +1,7 @@
-import type { BoundColumns } from '../sql/row-options';
-import { all, ALWAYS, NOTHING, physicalName, quote, sql, Sql } from '../sql/sql';
+import type { Dialect } from '../db/dialects/dialect';
+import { physicalName } from '../db/internals/client';
+import type { BoundColumns } from '../db/internals/row-options';
+import { all, ALWAYS, join, NOTHING, quote, sql, Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { NodeKey } from '../table/node-key';
@@ -32,7 +34,7 @@ export const EVERY_ROW: Selection = { where: ALWAYS };
 export function selectNode(context: TreeContext, key: NodeKey): Selection {
   return {
     within: key,
-    where: context.dialect.compare.isId(context.names.row.id, key.id),
+    where: context.dialect.isId(context.names.row.id, key.id),
     isLookup: true,
   };
 }
@@ -86,8 +88,24 @@ export function isAmong(context: TreeContext, query: KeyQuery): Sql {
   const { dialect, names } = context;
   const identify = context.forest
     ? idOf
-    : ({ id, scope }: KeyColumns): Sql => dialect.compare.rowIdentity([id, ...scope]);
-  return dialect.compare.inSet(identify(names.row), query(identify));
+    : ({ id, scope }: KeyColumns): Sql => rowIdentity(dialect, [id, ...scope]);
+  return dialect.inSet(identify(names.row), query(identify));
+}
+
+/** One value for a row's key, which no other row shares whatever the collation. Never NULL. */
+function rowIdentity({ name }: Dialect, key: Sql[]): Sql {
+  switch (name) {
+    case 'postgres':
+      return sql`cast(row(${join(key)}) as text)`;
+    // Hashed, since a subquery of long text is not materialised.
+    case 'mysql':
+      return sql`sha2(concat(${join(key.map((part) => sql`coalesce(sha2(${part}, 256), '-')`))}), 256)`;
+    case 'sqlite':
+      return sql`(${join(
+        key.map((part) => sql`quote(${part})`),
+        " || ',' || ",
+      )})`;
+  }
 }
 
 /** Those rows of a selection over whole forests that the query gives. They are found by id. */
@@ -98,9 +116,7 @@ export function onlyAmong(context: TreeContext, selection: Selection, query: Key
   if (selection.computed) return narrow(selection, isKey);
   const where = all(
     context.forest ? ALWAYS : isKey,
-    dialect.compare.inQuery(names.row.id, (quantifier) =>
-      query(({ id }) => sql`${quantifier}${id}`),
-    ),
+    dialect.inQuery(names.row.id, (quantifier) => query(({ id }) => sql`${quantifier}${id}`)),
   );
   return { ...narrow(selection, where), isRange: false, isLookup: true };
 }
@@ -116,9 +132,9 @@ export function exactKeyColumns(
 ): Sql[] {
   const { knex, config, dialect } = context;
   return [config.idColumn, context.links?.parent, ...config.scope].flatMap((name) => {
-    if (name === undefined || !dialect.values.exactId || !isWanted(name)) return [];
+    if (name === undefined || !dialect.exactId || !isWanted(name)) return [];
     const column = quote(knex, name);
-    return [sql`${dialect.values.exactId(sql`${qualifier}${column}`)} as ${column}`];
+    return [sql`${dialect.exactId(sql`${qualifier}${column}`)} as ${column}`];
   });
 }
 

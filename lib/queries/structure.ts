@@ -1,4 +1,5 @@
-import type { Sql } from '../sql/sql';
+import type { Dialect } from '../db/dialects/dialect';
+import { sql, type Sql } from '../db/sql';
 import type { ForestContext, TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { NodeKey } from '../table/node-key';
@@ -54,3 +55,10 @@ export interface Structure {
 }
 
 export const CHILD_COUNT = 'childCount';
+
+/** A count, in a type that every driver returns as a number. */
+export function asInteger({ name }: Dialect, value: Sql): Sql {
+  if (name === 'postgres') return sql`cast(${value} as int4)`;
+  // The mariadb driver returns every 64-bit result as a bigint; a double is a number in both.
+  return name === 'mysql' ? sql`(${value} + 0e0)` : value;
+}

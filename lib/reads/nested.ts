@@ -1,4 +1,3 @@
-import type { Knex } from 'knex';
 import { NestedSetError } from '../core/errors';
 import { nestByParents, parentsIn } from '../core/nesting';
 import {
@@ -22,6 +21,7 @@ import type {
   TextOptions,
 } from '../core/types';
 import { wholeForest } from '../core/whole-forest';
+import { settingsOf } from '../db/internals/client';
 import { fullTree, LIST_RULES } from '../queries/lists';
 import { siblingOrder } from '../queries/ordering';
 import { CHILD_COUNT } from '../queries/structure';
@@ -61,7 +61,7 @@ export async function nested(
   const parents = parentsIn(rows, context.config);
   if (!select || rows.length === 0) {
     // To copy every row would add half to the time. Only the application's own objects need it.
-    const { postProcessResponse } = (context.knex.client as Knex.Client).config;
+    const { postProcessResponse } = settingsOf(context.knex);
     const isOwn = !postProcessResponse && rows.every(isPlainObject);
     return nestByParents(isOwn ? rows : rows.map((row) => ({ ...row })), parents);
   }

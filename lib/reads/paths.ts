@@ -5,7 +5,7 @@ import type { AnyRow } from '../core/types';
 import { siblingOrder } from '../queries/ordering';
 import { childrenOrRoots } from '../queries/relations';
 import { narrow } from '../queries/selection';
-import { equalsOrIsNull, join, quote, sql } from '../sql/sql';
+import { equalsOrIsNull, join, quote, sql } from '../db/sql';
 import { isInForest } from '../store/forests';
 import { load } from '../store/load';
 import { forestIn } from '../store/stored-node';
@@ -78,7 +78,7 @@ export async function followPath(
       if (isFound) await assertSameForest(furthest, end, path);
       continue;
     }
-    const value = context.dialect.values.exactBinding(bindable(numberAsText(path[end.steps])));
+    const value = context.dialect.exactBinding(bindable(numberAsText(path[end.steps])));
     const matches = equalsOrIsNull(name, value);
     const children = narrow(childrenOrRoots(end.context, end.key), matches);
     const found = await load(end.context, {

@@ -7,7 +7,7 @@ import { nodeBuilder } from '../queries/node-builder';
 import { structureOf } from '../queries/relations';
 import { narrow, selectNode, type Selection } from '../queries/selection';
 import type { BranchOptions } from '../queries/structure';
-import { all, ALWAYS, sql, type Sql } from '../sql/sql';
+import { all, ALWAYS, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import { nodeKey, nodeKeys, type NodeKey } from '../table/node-key';
 

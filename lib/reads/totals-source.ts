@@ -1,12 +1,13 @@
 import { NestedSetError } from '../core/errors';
-import { identifierProblem, isRecord, type Rule, rule } from '../core/options';
+import { identifierProblem, isRecord, rule, type Rule } from '../core/options';
 import { keyOf } from '../core/rows';
 import { show } from '../core/show';
 import type { NestedSetConfig, TotalsOptions } from '../core/types';
-import { compileSelect, assertNoOtherTransaction } from '../queries/caller-sql';
+import { clausesOf, isBuilder, selectedColumns } from '../db/internals/builder';
+import { all, join, quote, sql, Sql, toRaw } from '../db/sql';
+import { assertNoOtherTransaction, compileSelect } from '../queries/caller-sql';
 import { hasRow, rowsOf } from '../queries/forest';
-import { clausesOf, isBuilder, selectedColumns } from '../queries/knex-internals';
-import { all, join, quote, sql, Sql, toRaw } from '../sql/sql';
+import { isGivenId } from '../queries/given-ids';
 import type { TreeContext } from '../table/context';
 
 export const sourceColumn: Rule = rule(
@@ -57,7 +58,7 @@ export function inVisibleForest(context: TreeContext, rows: Sql, { scope }: Sour
       : sql`${column} = (select ${other.scope[at]} from ${rowsOf(context, other, undefined)} limit 1)`;
   const where = forest
     ? all(...given.map(isOfForest))
-    : hasRow(context, other, { scope: given }, dialect.compare.isGivenId(other.id, sql`ns_by`));
+    : hasRow(context, other, { scope: given }, isGivenId(dialect, other.id, sql`ns_by`));
   return sql`select ns_by, ns_amount from (${rows}) as ns_every_scope where ${where}`;
 }
 
@@ -76,7 +77,7 @@ export function sourceRows(
     );
   }
   assertNoOtherTransaction(context, source, 'The source of totals');
-  const query = compileSelect(context, source, 'The source of totals');
+  const query = compileSelect(source, 'The source of totals');
   const columns = (nameOf: (column: string) => string): Sql => {
     const quoted = (column: string): Sql =>
       join(
@@ -104,7 +105,6 @@ export function sourceRows(
     return sql`select ${columns((column) => column.slice(column.lastIndexOf('.') + 1))} from (${query}) as ns_given`;
   }
   return compileSelect(
-    context,
     source
       .clone()
       .clearSelect()

@@ -7,19 +7,18 @@ import { numberNodes, ROOT } from '../core/outline';
 import { idKey, keyOf } from '../core/rows';
 import type { AnyRow, NodeId, Total, TotalsOptions } from '../core/types';
 import { wholeForest } from '../core/whole-forest';
-import type { NumberKind } from '../dialects/dialect';
+import { selectFields, selectRows } from '../db/run';
+import { join, sql, type Sql } from '../db/sql';
+import { inSnapshot } from '../db/transaction';
 import { belowNode } from '../queries/conditions';
 import { joinRows } from '../queries/forest';
+import { isGivenId } from '../queries/given-ids';
 import { nodeBuilder } from '../queries/node-builder';
 import { preorder } from '../queries/ordering';
 import { explainScopeError } from '../queries/read-errors';
 import { boundColumns, exactKeyColumns } from '../queries/selection';
-import { selectFields, selectRows, together } from '../sql/run';
-import { join, sql, type Sql } from '../sql/sql';
 import { forestOf } from '../store/forests';
 import { isPlainInteger } from '../store/ids';
-import { afterPendingCallbacks } from '../store/statement-queue';
-import { inSnapshot } from '../store/transaction';
 import { readHasUniqueIds } from '../table/columns';
 import type { TreeContext } from '../table/context';
 import { branchKey, type NodeKey } from '../table/node-key';
@@ -31,9 +30,10 @@ import {
   parseSourceKey,
   sourceColumn,
   sourceColumns,
-  type SourceKey,
   sourceRows,
+  type SourceKey,
 } from './totals-source';
+import { bySpelling, numberKind, shortestText, splitAmount, type NumberKind } from './totals-sql';
 
 /** Counts or sums the source's rows for each node, and for each node with its descendants. */
 export async function totals(
@@ -62,12 +62,9 @@ export async function totals(
       key && !context.forest ? { ...snapshot, forest: await forestOf(snapshot, key) } : snapshot;
     const rows = sql`(${inVisibleForest(visible, everyScope, sourceKey)}) as ns_source`;
     const { statement, places, isFloat32 } = await planGroups(visible, rows, sum !== undefined);
-    const nodeRows = await readNodes(visible, key);
-    // The nodes are linked up while the database groups the source.
-    const [groups, { ids, indexOf, parents, upwards }] = await together([
-      selectRows<Group>(visible.knex, statement, boundColumns(visible)),
-      afterPendingCallbacks().then(() => linkNodes(visible, nodeRows)),
-    ]);
+    const { ids, indexOf, parents, upwards } = linkNodes(visible, await readNodes(visible, key));
+    const bounds = boundColumns(visible);
+    const groups = await selectRows<Group>(visible.knex, statement, { bounds });
     await addOtherSpellings(visible, rows, groups, indexOf);
     for (const group of isFloat32 ? groups : []) group.amount &&= shortestFloat32(group.amount);
 
@@ -146,7 +143,7 @@ interface Group {
 }
 
 function sourceId({ dialect }: TreeContext): Sql {
-  return dialect.values.exactId?.(sql`ns_by`) ?? sql`ns_by`;
+  return dialect.exactId?.(sql`ns_by`) ?? sql`ns_by`;
 }
 
 /**
@@ -159,26 +156,26 @@ async function planGroups(
   rows: Sql,
   hasAmount: boolean,
 ): Promise<{ statement: Sql; places: number; isFloat32?: boolean }> {
-  const { values } = context.dialect;
+  const { dialect } = context;
   const [by, amount] = [sql`ns_by`, sql`ns_amount`];
   const kinds = await readNumberKinds(context, rows);
   const grouped = (columns: Sql, ...keys: Sql[]): Sql =>
     sql`select ${sourceId(context)} as id, ${columns} from ${rows} where ${by} is not null
-      group by ${join([kinds.id === 'exact' ? by : values.bySpelling(by), ...keys])}`;
+      group by ${join([kinds.id === 'exact' ? by : bySpelling(dialect, by), ...keys])}`;
 
   if (!hasAmount) return { statement: grouped(sql`count(*) as sum`), places: 0 };
   if (kinds.amount === 'exact') {
-    return { statement: grouped(sql`${values.asText(sql`sum(${amount})`)} as sum`), places: 0 };
+    return { statement: grouped(sql`${dialect.asText(sql`sum(${amount})`)} as sum`), places: 0 };
   }
-  const { units, places = 0, rest = amount } = values.splitAmount?.(amount) ?? {};
+  const { units, places, rest } = splitAmount(dialect, amount);
   const sum = units ? sql`sum(${units})` : sql`null`;
   const groups = grouped(
     sql`${sum} as ns_sum, ${rest} as ns_rest, count(*) as times`,
-    values.bySpelling(rest),
+    bySpelling(dialect, rest),
   );
   const isFloat32 = kinds.amount === 'float32';
-  const text = isFloat32 ? values.numberAsText(sql`ns_rest`) : values.shortestText(sql`ns_rest`);
-  const statement = sql`select id, ${values.asText(sql`ns_sum`)} as sum,
+  const text = isFloat32 ? dialect.numberAsText(sql`ns_rest`) : shortestText(dialect, sql`ns_rest`);
+  const statement = sql`select id, ${dialect.asText(sql`ns_sum`)} as sum,
     ${text} as amount, times from (${groups}) as ns_groups`;
   return { statement, places, isFloat32 };
 }
@@ -200,18 +197,18 @@ async function readNumberKinds(
   context: TreeContext,
   rows: Sql,
 ): Promise<{ id?: NumberKind; amount?: NumberKind }> {
-  const { values } = context.dialect;
-  if (!values.numberKind) return {};
+  const { dialect } = context;
+  if (dialect.name === 'sqlite') return {};
   const statement = sql`select ns_by, ns_amount from ${rows} ${joinNodes(context)} limit 0`;
   const fields = await selectFields(context.knex, statement);
-  const [id, amount] = fields.map((field) => values.numberKind?.(field));
+  const [id, amount] = fields.map((field) => numberKind(dialect, field));
   return { id, amount };
 }
 
 /** Joins each `ns_by` to the node that it names, as `names.other`. */
 function joinNodes(context: TreeContext): Sql {
   const { other } = context.names;
-  const isNamed = context.dialect.compare.isGivenId(other.id, sql`ns_by`);
+  const isNamed = isGivenId(context.dialect, other.id, sql`ns_by`);
   return joinRows(context, other, undefined, isNamed, true);
 }
 
@@ -226,14 +223,14 @@ async function addOtherSpellings(
   const isInteger = (id: number | string): boolean => typeof id === 'number' || isPlainInteger(id);
   if (unmatched.length === 0 || [...unmatched, ...indexOf.keys()].every(isInteger)) return;
 
-  const { values } = context.dialect;
+  const { dialect } = context;
   const { other } = context.names;
   const spellings = await selectRows<{ given: unknown; id: unknown }>(
     context.knex,
-    sql`select ${sourceId(context)} as given, ${values.exactId?.(other.id) ?? other.id} as id
-      from (select ns_by from ${rows} group by ${values.bySpelling(sql`ns_by`)}) as ns_ids
+    sql`select ${sourceId(context)} as given, ${dialect.exactId?.(other.id) ?? other.id} as id
+      from (select ns_by from ${rows} group by ${bySpelling(dialect, sql`ns_by`)}) as ns_ids
       ${joinNodes(context)}`,
-    boundColumns(context),
+    { bounds: boundColumns(context) },
   );
   for (const { given, id } of spellings) {
     const at = indexOf.get(idKey(id));

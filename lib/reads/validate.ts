@@ -14,13 +14,13 @@ import type {
   Validation,
 } from '../core/types';
 import { nodeBuilder } from '../queries/node-builder';
-import { ALWAYS, quote, sql } from '../sql/sql';
+import { ALWAYS, quote, sql } from '../db/sql';
 import { assertForestIsGone, listForests } from '../store/forests';
 import { repeatedIds } from '../store/ids';
 import { byIds } from '../store/load';
 import { scanById, scanByLeft } from '../store/scan';
 import { isTrashed, isUnplaced, nodeColumns, type NodeRecord } from '../store/stored-node';
-import { inSnapshot } from '../store/transaction';
+import { inSnapshot } from '../db/transaction';
 import { storageView, type ForestContext, type TreeContext } from '../table/context';
 import { showScope } from '../table/scope';
 import { differencesFrom, lockTableProblem, readStoredTable } from '../table/stored-tree';

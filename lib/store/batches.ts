@@ -4,12 +4,13 @@ import { inBatches } from '../core/collections';
 import { notWritten } from '../core/errors';
 import type { ProgressCounter } from '../core/progress';
 import { toJson } from '../core/rows';
-import type { Column } from '../dialects/catalog';
-import { batchColumn } from '../dialects/standard';
-import { lockingClause, scopedTable, type ScopedTable } from '../queries/forest';
-import { execute, selectRows } from '../sql/run';
+import type { Column } from '../db/dialects/catalog';
+import type { Dialect } from '../db/dialects/dialect';
+import { batchColumn } from '../db/dialects/standard';
+import { execute, selectRows } from '../db/run';
 import {
   all,
+  ALWAYS,
   isKnexSql,
   join,
   NOTHING,
@@ -18,8 +19,8 @@ import {
   sql,
   toRaw,
   type Sql,
-  ALWAYS,
-} from '../sql/sql';
+} from '../db/sql';
+import { lockingClause, scopedTable, type ScopedTable } from '../queries/forest';
 import { readColumns, requireColumn } from '../table/columns';
 import type { ForestContext, TreeContext } from '../table/context';
 import type { ScopeValues } from '../table/scope';
@@ -99,6 +100,7 @@ export function* withinLimits<Row>(
   valuesOf: (row: Row) => unknown[],
   maxRows: number = MAX_BATCH_ROWS,
 ): Generator<Row[]> {
+  const maxBindings = context.dialect.name === 'sqlite' ? 32_766 : 65_535;
   let batch: Row[] = [];
   let [characters, bindings] = [0, 0];
   for (const row of rows) {
@@ -106,7 +108,7 @@ export function* withinLimits<Row>(
     const isFull =
       batch.length === maxRows ||
       characters + size.characters > MAX_BATCH_CHARACTERS ||
-      bindings + size.bindings > context.dialect.writes.maxBindings - SPARE_BINDINGS;
+      bindings + size.bindings > maxBindings - SPARE_BINDINGS;
     if (isFull && batch.length > 0) {
       yield batch;
       [batch, characters, bindings] = [[], 0, 0];
@@ -178,11 +180,11 @@ export async function rewriteRows(context: ForestContext, rewrite: Rewrite): Pro
     rewrite.also?.map(([name, value]): [Sql, Sql] => [quote(knex, name), value]) ??
     keptTimestamps(knex, known, sql`ns_node.`);
   const differs = sql`(${join(
-    written.map(([column, value]) => dialect.compare.isDistinct(sql`ns_node.${column}`, value)),
+    written.map(([column, value]) => isDistinct(dialect, sql`ns_node.${column}`, value)),
     ' or ',
   )})`;
   const hasSharedValue = shared
-    ? sql`not (${dialect.compare.isDistinct(sql`ns_node.${quote(knex, shared.column)}`, sql`v.${batchColumn(columns.length - 1)}`)})`
+    ? sql`not (${isDistinct(dialect, sql`ns_node.${quote(knex, shared.column)}`, sql`v.${batchColumn(columns.length - 1)}`)})`
     : ALWAYS;
   const [isDue, isDone] =
     shared?.is === 'replaced'
@@ -193,7 +195,7 @@ export async function rewriteRows(context: ForestContext, rewrite: Rewrite): Pro
       { ...context, forest },
       names.node,
       undefined,
-      dialect.writes.isInBatch(names.node.id),
+      dialect.isInBatch(names.node.id),
       true,
     );
   const { table, where } = tableOfBatch(context.forest);
@@ -216,11 +218,11 @@ export async function rewriteRows(context: ForestContext, rewrite: Rewrite): Pro
   function* updates(): Generator<Batch> {
     let isFirst = true;
     for (const rows of inBatches(rewrite.rows, BATCH_ROWS)) {
-      const batch = dialect.writes.batchTable(columns, rows);
+      const batch = dialect.batchTable(columns, rows);
       const mayTrustCount = !(rewrite.hasTriggers ?? isFirst);
       isFirst = false;
       yield {
-        statement: dialect.writes.updateRows({
+        statement: dialect.updateRows({
           table,
           batch,
           where: all(where, isDue, rewrite.everyRow || rewrite.also ? ALWAYS : differs),
@@ -247,4 +249,10 @@ export function keptTimestamps(
   return columns
     .filter(({ updatesItself }) => updatesItself)
     .map(({ name }) => [quotePhysical(knex, name), sql`${qualifier}${quotePhysical(knex, name)}`]);
+}
+
+/** Inequality in which NULL equals NULL. It is never NULL itself. */
+function isDistinct({ name }: Dialect, a: Sql, b: Sql): Sql {
+  if (name === 'postgres') return sql`${a} is distinct from ${b}`;
+  return name === 'mysql' ? sql`not (${a} <=> ${b})` : sql`${a} is not ${b}`;
 }

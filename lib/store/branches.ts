@@ -14,7 +14,7 @@ import {
 import { hasRow, inIds, rowsOf } from '../queries/forest';
 import { preorder } from '../queries/ordering';
 import { structureOf } from '../queries/relations';
-import { all, ALWAYS, any, equalsOrIsNull, integer, join, sql, type Sql } from '../sql/sql';
+import { all, ALWAYS, any, equalsOrIsNull, integer, join, sql, type Sql } from '../db/sql';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
 import {
   load,
@@ -69,15 +69,15 @@ export async function auditedSize(
 const MAX_LISTED_IDS = 10_000;
 
 /**
- * Writing to a range may also lock the gaps at its ends, which can reach into another forest. There,
- * this gives the ids of a branch of ordinary size.
+ * In MySQL, writing to a range also locks the gaps at its ends, which can reach into another forest.
+ * There, this gives the ids of a branch of ordinary size.
  */
 export async function listBranch(
   locked: LockedContext,
   bounds: BoundsInSql,
 ): Promise<string[] | undefined> {
   const { dialect, forest, names } = locked;
-  if (!dialect.session.locksGaps || forest.length === 0) return undefined;
+  if (dialect.name !== 'mysql' || forest.length === 0) return undefined;
   const ids = await loadIds(locked, {
     where: withinBounds(names.row, bounds),
     tail: sql`limit ${integer(MAX_LISTED_IDS)}`,
@@ -103,13 +103,13 @@ export async function branchCondition(locked: LockedContext, branch: Interval): 
 export function isStillAttached(locked: LockedContext, top: StoredNode, ids?: string[]): Sql {
   const { dialect, names } = locked;
   const { bare, other } = names;
-  if (top.parent === undefined || dialect.session.singleWriter) return ALWAYS;
+  if (top.parent === undefined || dialect.singleWriter) return ALWAYS;
   const isTop = all(sql`${bare.id} = ${top.id}`, equalsOrIsNull(bare.parent, top.parent));
   if (ids?.length === 1) return isTop;
   const rows = rowsOf(locked, other, undefined, inInterval(locked, other, top));
   // DISTINCT has MySQL materialise the subquery, as it must for one on the table that is written.
-  const members = dialect.writes.selectsFromTarget
-    ? dialect.compare.inSet(bare.parent, sql`select ${other.id} from ${rows}`)
+  const members = dialect.selectsFromTarget
+    ? dialect.inSet(bare.parent, sql`select ${other.id} from ${rows}`)
     : sql`${bare.parent} in (select ns_id from (select distinct ${other.id} as ns_id from ${rows}) as ns_branch)`;
   return sql`${any([isTop, ids ? inIds(locked, bare.parent, ids) : members])} is true`;
 }
@@ -121,7 +121,7 @@ export function isStillAttached(locked: LockedContext, top: StoredNode, ids?: st
 export function strayProbe(context: TreeContext, isAlways: boolean = false): Read['probes'] {
   if (!context.links || (!isAlways && context.config.childrenCountColumn === undefined)) return {};
   const isStray = sql`case when ${liesUnderItsParent(context)} then null else 1 end`;
-  return { ns_stray: context.dialect.values.asText(isStray) };
+  return { ns_stray: context.dialect.asText(isStray) };
 }
 
 /** For a record that was read with `strayProbe`. */
@@ -131,7 +131,7 @@ export function assertIsNoStray(context: TreeContext, record: NodeRecord): void 
 
 /** Refuses these nodes if one has been given another parent, and keeps that from happening. */
 export async function holdInPlace(locked: LockedContext, ids: string[]): Promise<void> {
-  if (!locked.links || locked.dialect.session.singleWriter) return;
+  if (!locked.links || locked.dialect.singleWriter) return;
   await lockRows(locked, ids);
   for (const batch of inBatches(ids, SHORT_LIST)) {
     const records = await load(locked, {

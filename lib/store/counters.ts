@@ -1,11 +1,10 @@
 import { inBatches } from '../core/collections';
 import { listIds, NestedSetError } from '../core/errors';
+import { all, integer, quote, sql, type Sql } from '../db/sql';
 import { isChildOf } from '../queries/conditions';
 import { inIds, isLive, lockingClause, rowsOf } from '../queries/forest';
 import { structureOf } from '../queries/relations';
 import { narrow } from '../queries/selection';
-import { together } from '../sql/run';
-import { all, integer, quote, sql, type Sql } from '../sql/sql';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
 import { rewriteRows } from './batches';
 import { byIds, countRows, load, loadIds } from './load';
@@ -29,7 +28,8 @@ export async function updateCounterAndTouch(
 ): Promise<void> {
   if (parent === null) return;
   if (change !== 0) assertCounterIsConfigured(locked);
-  await together([addToCounter(locked, parent, change), touchLineages(locked, [parent])]);
+  await addToCounter(locked, parent, change);
+  await touchLineages(locked, [parent]);
 }
 
 async function addToCounter(locked: LockedContext, parent: string, change: number): Promise<void> {
@@ -42,6 +42,7 @@ async function addToCounter(locked: LockedContext, parent: string, change: numbe
 async function touchLineages(locked: LockedContext, parents: string[]): Promise<void> {
   const { dialect, names, config } = locked;
   if (config.touchColumn === undefined) return;
+  const now = dialect.name === 'mysql' ? sql`current_timestamp(6)` : sql`current_timestamp`;
   const structure = structureOf(locked);
   // The lineages of many nodes take a recursive query, which cannot be a locking read.
   for (const batch of inBatches(parents, locked.lockingReads ? 1 : BATCH_NODES)) {
@@ -55,7 +56,7 @@ async function touchLineages(locked: LockedContext, parents: string[]): Promise<
     await updateWhere(
       locked,
       inIds(locked, names.bare.id, ids),
-      [[config.touchColumn, dialect.values.now]],
+      [[config.touchColumn, now]],
       ids.length,
       `touch node ${listIds(batch)} and its ancestors`,
     );
@@ -100,11 +101,13 @@ export function countLiveChildren(context: ForestContext, id: string): Promise<n
 /** The same for many nodes: each one's id and count. */
 async function readChildCounts(context: ForestContext, ids: string[]): Promise<string[][]> {
   if (!context.links) {
-    return Promise.all(ids.map(async (id) => [id, String(await countLiveChildren(context, id))]));
+    const counts: string[][] = [];
+    for (const id of ids) counts.push([id, String(await countLiveChildren(context, id))]);
+    return counts;
   }
   const records = await load(context, {
     ...byIds(context, ids),
-    probes: { ns_count: context.dialect.values.asText(childCount(context)) },
+    probes: { ns_count: context.dialect.asText(childCount(context)) },
   });
   return records.map(({ id, ns_count: children }) => [id, children as string]);
 }

@@ -4,7 +4,7 @@ import type { NestedSetConfig } from '../core/types';
 import { withinBounds } from '../queries/conditions';
 import { boundOfRow, lockingClause, rowsOf } from '../queries/forest';
 import { narrow, type Selection } from '../queries/selection';
-import { integer, sql } from '../sql/sql';
+import { integer, sql } from '../db/sql';
 import { storageView, type ForestContext, type TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
 import { byIds, load, type Read } from './load';
@@ -55,7 +55,7 @@ export function heightProbe(context: ForestContext, key: NodeKey): Read['probes'
   const bounds = { lft: boundOfRow(context, key, 'lft'), rgt: boundOfRow(context, key, 'rgt') };
   const branch = rowsOf(storageView(context), other, undefined, withinBounds(other, bounds));
   const deepest = sql`(select max(${other.depth}) from ${branch}${lockingClause(context)})`;
-  return { ns_deepest: context.dialect.values.asText(deepest) };
+  return { ns_deepest: context.dialect.asText(deepest) };
 }
 
 /** For a record that was read with `heightProbe`. A row without bounds counts as a new leaf. */
@@ -87,7 +87,7 @@ export async function watchDepths(
     for (const selection of selections) {
       const rows = await load(context, {
         ...narrow(selection, sql`${names.row.depth} > ${integer(depthLimit)}`),
-        columns: sql`${dialect.values.asText(names.row.id)} as id, ${names.row.depth} as depth`,
+        columns: sql`${dialect.asText(names.row.id)} as id, ${names.row.depth} as depth`,
       });
       for (const { id, depth } of rows) depths.set(id, Number(depth));
     }

@@ -1,17 +1,23 @@
-import { notMigrated } from '../core/errors';
+import { NestedSetError, notMigrated } from '../core/errors';
+import { transactionKey } from '../db/callers-transaction';
+import { knownServer } from '../db/dialects/mysql/server';
+import { hasReturning } from '../db/dialects/standard';
+import { canCancel, isStatementTimeout } from '../db/internals/client';
+import type { SendOptions } from '../db/internals/statement';
+import { selectRows } from '../db/run';
+import { all, integer, join, sql, type Sql } from '../db/sql';
+import { MAX_TIMER_MS } from '../db/timers';
 import { hasScope } from '../queries/forest';
-import { selectRows, together } from '../sql/run';
-import { all, integer, join, NOTHING, reusable, sql, type Sql } from '../sql/sql';
 import type { ForestContext, TreeContext } from '../table/context';
-import { LAYOUT, layoutOf, NULLS, VERSION } from '../table/lock-table';
+import { LAYOUT, layoutOf, NULLS, onLockRowConflict, VERSION } from '../table/lock-table';
 import {
   invalidScope,
   isSameSpelling,
   scopeKey,
+  showScope,
   type PartialScope,
   type ScopeValues,
 } from '../table/scope';
-import { outermostTransaction, staleTransactions } from './knex-transaction';
 import { forestIn, scopeColumns, type NodeRecord } from './stored-node';
 
 /** A forest whose lock is held. */
@@ -22,9 +28,12 @@ export interface HeldForest {
   identity: string;
 }
 
+/** The transactions whose snapshot has missed a write. */
+const staleTransactions = new WeakSet<object>();
+
 /** The context for reads that must see every committed write. */
 export function withFreshReads(context: TreeContext): TreeContext {
-  return { ...context, lockingReads: staleTransactions.has(outermostTransaction(context.knex)) };
+  return { ...context, lockingReads: staleTransactions.has(transactionKey(context.knex)) };
 }
 
 /** Each scope once, in the one order that keeps two writers from waiting for each other. */
@@ -33,43 +42,42 @@ export function inLockingOrder(forests: readonly ScopeValues[]): ScopeValues[] {
   return [...byKey].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, forest]) => forest);
 }
 
+/** How a write takes its locks. */
+export interface Locking {
+  /** The transaction may have read before. */
+  mayHaveSnapshot: boolean;
+  /** When it stops waiting for another writer, as by `Date.now`. */
+  deadline: number;
+}
+
 /**
  * Locks forests, and adds them to `held` under the keys of their scopes as given. Nothing is read
- * until all are locked, as the first read takes the snapshot. `mayHaveSnapshot` says that the
- * transaction may have read before.
+ * until all are locked, as the first read takes the snapshot.
  */
 export async function lockForests(
   context: TreeContext,
   forests: readonly ScopeValues[],
-  mayHaveSnapshot: boolean,
+  { mayHaveSnapshot, deadline }: Locking,
   held: Map<string, HeldForest>,
 ): Promise<void> {
   const ordered = inLockingOrder(forests);
-  const checksSnapshot = mustCheckSnapshot(context, mayHaveSnapshot);
-  const locks = ordered.map((forest) => bumpVersion(context, forest, checksSnapshot ? 0 : 1));
-  const rows = ordered.map(async (forest, at) => {
-    if (checksSnapshot) return (await bumpAndCheckSnapshot(context, forest)).scope;
-    if (forest.length === 0) return forest;
-    const returned = context.dialect.writes.returning ? await locks[at] : undefined;
-    return (returned ?? (await requireLockRow(context, forest))).scope;
-  });
-  const [, spellings] = await together([together(locks), together(rows)]);
+  const checksSnapshot =
+    mayHaveSnapshot && context.dialect.writesPastSnapshot && !withFreshReads(context).lockingReads;
+  const returned: (LockRow | undefined)[] = [];
+  for (const forest of ordered) {
+    returned.push(await bumpVersion(context, forest, checksSnapshot ? 0 : 1, deadline));
+  }
 
-  ordered.forEach((given, at) => {
+  for (const [at, given] of ordered.entries()) {
+    let stored = given;
+    if (checksSnapshot) stored = (await bumpAndCheckSnapshot(context, given)).scope;
+    else if (given.length > 0)
+      stored = (returned[at] ?? (await requireLockRow(context, given))).scope;
     held.set(scopeKey(given), {
-      forest: canonicalScope(context, given, spellings[at]),
-      identity: scopeKey(spellings[at]),
+      forest: canonicalScope(context, given, stored),
+      identity: scopeKey(stored),
     });
-  });
-}
-
-/** Whether only the lock can tell if the transaction's plain reads would see every committed write. */
-export function mustCheckSnapshot(context: TreeContext, mayHaveSnapshot: boolean): boolean {
-  return (
-    mayHaveSnapshot &&
-    context.dialect.session.writesPastSnapshot &&
-    !withFreshReads(context).lockingReads
-  );
+  }
 }
 
 /**
@@ -77,14 +85,11 @@ export function mustCheckSnapshot(context: TreeContext, mayHaveSnapshot: boolean
  * only if the snapshot has missed a write, which shows as a version that it cannot see.
  */
 async function bumpAndCheckSnapshot(context: TreeContext, forest: ScopeValues): Promise<LockRow> {
-  const [seen, , row] = await together([
-    readLockRow(context, forest),
-    bumpVersion(context, forest, 1),
-    requireLockRow(context, forest),
-  ]);
-  if (!seen || row.version !== seen.version + 1n) {
-    staleTransactions.add(outermostTransaction(context.knex));
-  }
+  const seen = await readLockRow(context, forest);
+  await bumpVersion(context, forest, 1);
+  const row = await requireLockRow(context, forest);
+  if (!seen || row.version !== seen.version + 1n)
+    staleTransactions.add(transactionKey(context.knex));
   return row;
 }
 
@@ -110,7 +115,7 @@ function isLockRow(context: TreeContext, forest: ScopeValues): Sql {
   );
 }
 
-export interface LockRow {
+interface LockRow {
   version: bigint;
   /** The scope as the database spells it. */
   scope: ScopeValues;
@@ -137,6 +142,7 @@ async function bumpVersion(
   context: TreeContext,
   forest: ScopeValues,
   step: 0 | 1,
+  deadline?: number,
 ): Promise<LockRow | undefined> {
   const { dialect, names } = context;
   const { lock, bare } = names;
@@ -144,18 +150,45 @@ async function bumpVersion(
   const values = [
     nullsOf(forest),
     layoutOf(context),
-    ...forest.filter((value) => value !== null).map((value) => dialect.values.exactBinding(value)),
+    ...forest.filter((value) => value !== null).map((value) => dialect.exactBinding(value)),
   ];
-  const version = sql`case when ${isLockRow(context, forest)} then ${dialect.values.asText(VERSION)} end as version`;
-  // With the scope in its own type, a write that has been prepared notices when that type changes.
-  const typed = bare.scope.map((column, at) => sql`${column} as ns_scope${integer(at)}`);
-  const returning =
-    dialect.writes.returning && forest.length > 0
-      ? sql` returning ${join([version, ...scopeColumns(context, bare.scope), ...typed])}`
-      : NOTHING;
-  const upsert = sql`insert into ${lock.sql} (${join(columns)}) values (${join(values)})
-    ${dialect.writes.onConflict([NULLS, ...bare.scope])} ${VERSION} = ${lock.sql}.${VERSION} + ${integer(step)}${returning}`;
-  return toLockRow(context, forest, await onLockTable(context, reusable(upsert), forest));
+  let upsert = sql`insert into ${lock.sql} (${join(columns)}) values (${join(values)})
+    ${onLockRowConflict(context)} ${VERSION} = ${lock.sql}.${VERSION} + ${integer(step)}`;
+  if (hasReturning(dialect) && forest.length > 0) {
+    const version = sql`case when ${isLockRow(context, forest)} then ${dialect.asText(VERSION)} end as version`;
+    upsert = sql`${upsert} returning ${join([version, ...scopeColumns(context, bare.scope)])}`;
+  }
+  const timeout = deadline === undefined ? undefined : lockTimeout(context, deadline);
+  return toLockRow(context, forest, await onLockTable(context, upsert, forest, timeout));
+}
+
+/** A write whose turn comes late still gets the time that a free lock takes. */
+const MIN_LOCK_WAIT_MS = 250;
+
+/** SQLite has a limit of its own, the connection's busy timeout. */
+function lockTimeout({ knex, dialect }: TreeContext, deadline: number): SendOptions['timeout'] {
+  if (dialect.singleWriter) return undefined;
+  // Knex cancels by the session's number, which on another member of a cluster is somebody else's.
+  const server = knownServer(knex);
+  return {
+    ms: Math.min(Math.max(deadline - Date.now(), MIN_LOCK_WAIT_MS), MAX_TIMER_MS),
+    cancel: canCancel(knex) && !server?.isGalera && !server?.hasManyPrimaries,
+  };
+}
+
+/** For a write that has waited for `whom` as long as it may. */
+export function timedOut(
+  { config }: TreeContext,
+  forest: ScopeValues,
+  whom: string,
+  cause?: unknown,
+): NestedSetError {
+  const scope = forest.length > 0 ? ` in the scope (${showScope(config, forest)})` : '';
+  return new NestedSetError(
+    'CONFLICT',
+    `A write to "${config.table}"${scope} timed out waiting for ${whom}. Nothing was written; try again, or raise "retry.timeoutMs" from ${config.retry.timeoutMs}.`,
+    cause === undefined ? undefined : { cause },
+  );
 }
 
 async function readLockRow(
@@ -164,7 +197,7 @@ async function readLockRow(
 ): Promise<LockRow | undefined> {
   const { dialect, names } = context;
   const columns = join([
-    sql`${dialect.values.asText(VERSION)} as version`,
+    sql`${dialect.asText(VERSION)} as version`,
     ...scopeColumns(context, names.bare.scope),
   ]);
   const statement = sql`select ${columns} from ${names.lock.sql} where ${isLockRow(context, forest)}`;
@@ -183,11 +216,15 @@ async function onLockTable(
   context: TreeContext,
   statement: Sql,
   forest: ScopeValues = [],
+  timeout?: SendOptions['timeout'],
 ): Promise<LockRecord | undefined> {
   try {
-    return (await selectRows<LockRecord>(context.knex, statement, undefined, true)).at(0);
+    return (
+      await selectRows<LockRecord>(context.knex, statement, { nothingToUndo: true, timeout })
+    ).at(0);
   } catch (error) {
-    const failure = context.dialect.errors.classify(error);
+    if (isStatementTimeout(error)) throw timedOut(context, forest, 'another writer', error);
+    const failure = context.dialect.classify(error);
     if (failure === 'missing' || failure === 'check') {
       throw notMigrated(context.config.table, error);
     }
@@ -206,7 +243,7 @@ function canonicalScope(
   stored: ScopeValues,
 ): ScopeValues {
   return given.map((value, at) =>
-    typeof dialect.values.exactBinding(value) === 'string' ? stored[at] : value,
+    typeof dialect.exactBinding(value) === 'string' ? stored[at] : value,
   );
 }
 

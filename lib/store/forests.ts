@@ -1,8 +1,10 @@
 import { ambiguousId, hasCode, NestedSetError } from '../core/errors';
+import { selectRow, selectRows } from '../db/run';
+import { ALWAYS, join, sql, type Sql } from '../db/sql';
+import { inTransaction } from '../db/transaction';
 import { lockingClause, rowsWithId } from '../queries/forest';
 import { explainScopeError } from '../queries/read-errors';
 import { selectFrom } from '../queries/selection';
-import { ALWAYS, join, sql, type Sql } from '../sql/sql';
 import { readHasUniqueIds } from '../table/columns';
 import { storageView, type ForestContext, type TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
@@ -10,7 +12,6 @@ import { isComplete, isSameSpelling, scopeKey, showScope, type ScopeValues } fro
 import { takeDatabaseLock } from './forest-locks';
 import { byId, hasRows, requireFound, selectExplained } from './load';
 import { forestIn, scopeColumns, type NodeRecord } from './stored-node';
-import { inTransaction } from './transaction';
 
 /**
  * The scope of a node's forest. Refuses a key that fits the nodes of several. A write asks this once
@@ -119,7 +120,7 @@ async function locateNode(context: TreeContext, key: NodeKey): Promise<ScopeValu
   try {
     return await forestOf(context, key);
   } catch (error) {
-    const mayBeHidden = context.knex.isTransaction && context.dialect.session.writesPastSnapshot;
+    const mayBeHidden = context.knex.isTransaction && context.dialect.writesPastSnapshot;
     if (!mayBeHidden || !hasCode(error, 'NODE_NOT_FOUND')) throw error;
     return forestOf({ ...context, lockingReads: true }, key);
   }
@@ -143,16 +144,20 @@ export async function locateBeforehand(
   subjects: Subjects,
 ): Promise<ScopeValues[] | undefined> {
   const known = knownForests(context, subjects);
-  if (known || context.dialect.session.singleWriter) return known;
+  if (known || context.dialect.singleWriter) return known;
   try {
     return await locate(context, subjects);
   } catch (error) {
-    const mayBeHidden =
-      hasCode(error, 'NODE_NOT_FOUND') &&
-      (await context.dialect.session.keepsSnapshot?.(context.knex));
+    const mayBeHidden = hasCode(error, 'NODE_NOT_FOUND') && (await keepsSnapshot(context));
     if (!mayBeHidden) throw error;
-    return inTransaction(context, {}, (transaction) => locate(transaction.context, subjects));
+    return inTransaction(context, (inside) => locate(inside, subjects));
   }
+}
+
+/** Without autocommit, a MySQL session keeps one snapshot even outside a transaction. */
+async function keepsSnapshot({ knex, dialect }: TreeContext): Promise<boolean> {
+  if (dialect.name !== 'mysql') return false;
+  return (await selectRows(knex, sql`select 1 from dual where @@autocommit = 0`)).length > 0;
 }
 
 /** The forests to lock, found inside the transaction that is about to lock them. */
@@ -160,9 +165,8 @@ export async function locateInTransaction(
   context: TreeContext,
   subjects: Subjects,
 ): Promise<ScopeValues[]> {
-  const { dialect, knex } = context;
-  if (dialect.session.singleWriter) await takeDatabaseLock(context);
-  if (!(await dialect.session.refusesStaleSnapshot?.(knex))) return locate(context, subjects);
+  if (context.dialect.singleWriter) await takeDatabaseLock(context);
+  if (!(await refusesStaleSnapshot(context))) return locate(context, subjects);
 
   // A plain read would take the transaction's snapshot now, and the lock would then be refused if
   // any other write came first. So a carried scope is trusted for the moment, and the rest is found
@@ -177,4 +181,12 @@ export async function locateInTransaction(
     knownForests(context, guessed) ??
     locate({ ...context, lockingReads: await readHasUniqueIds(context) }, guessed)
   );
+}
+
+/** Whether this session is set to refuse a lock on a row that is newer than its snapshot. */
+async function refusesStaleSnapshot({ knex, dialect }: TreeContext): Promise<boolean> {
+  if (dialect.name !== 'mysql') return false;
+  // Only MariaDB has this setting, and SHOW does not mind one that is unknown.
+  const setting = sql`show session variables like 'innodb_snapshot_isolation'`;
+  return (await selectRow<{ Value: string }>(knex, setting))?.Value === 'ON';
 }

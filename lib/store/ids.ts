@@ -1,8 +1,9 @@
 import { inBatches } from '../core/collections';
 import { hasCode, listIds, NestedSetError } from '../core/errors';
+import { generateIdsAbove } from '../db/dialects/postgres/sequences';
+import { ALWAYS, isKnexSql, sql, type Sql } from '../db/sql';
 import { inIds } from '../queries/forest';
 import { narrow, selectNode } from '../queries/selection';
-import { ALWAYS, isKnexSql, sql, type Sql } from '../sql/sql';
 import { findColumn } from '../table/columns';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
 import { showScope } from '../table/scope';
@@ -22,7 +23,7 @@ export async function isSameId(
 ): Promise<boolean> {
   if (given === stored) return true;
   if (given === null || stored === null || [given, stored].every(isPlainInteger)) return false;
-  const isGiven = context.dialect.compare.isId(context.names.row.id, given);
+  const isGiven = context.dialect.isId(context.names.row.id, given);
   return hasRows(context, {
     ...narrow(selectNode(context, { id: stored }), isGiven),
     ids: [given],
@@ -53,13 +54,14 @@ export async function reserveGivenIds(
 ): Promise<void> {
   const { knex, config, dialect, learnt, names } = locked;
   const column = findColumn(locked, learnt.columns ?? [], config.idColumn);
-  if (!column?.countsUp || !dialect.writes.generateIdsAbove) return;
+  // The other databases go on above a given id by themselves.
+  if (!column?.countsUp || dialect.name !== 'postgres') return;
   let highest = 0n;
   for (const { id } of nodes) {
     const isNumber = typeof id !== 'object' && /^\d+$/.test(String(id));
     if (isNumber && BigInt(String(id)) > highest) highest = BigInt(String(id));
   }
-  if (highest > 0n) await dialect.writes.generateIdsAbove(knex, names.table, column.name, highest);
+  if (highest > 0n) await generateIdsAbove(knex, names.table, column.name, highest);
 }
 
 const BATCH_IDS = 5000;

@@ -1,4 +1,3 @@
-import type { Knex } from 'knex';
 import { inBatches } from '../core/collections';
 import {
   corruptTree,
@@ -9,7 +8,10 @@ import {
 } from '../core/errors';
 import { encloses } from '../core/intervals/walk';
 import type { AnyRow } from '../core/types';
-import { rejectsValue } from '../dialects/errors';
+import { rejectsValue } from '../db/dialects/errors';
+import { postProcess } from '../db/internals/client';
+import { execute, selectRows } from '../db/run';
+import { all, ALWAYS, integer, join, NOTHING, sql, Sql } from '../db/sql';
 import { inIds } from '../queries/forest';
 import { explainScopeError } from '../queries/read-errors';
 import { structureOf } from '../queries/relations';
@@ -21,8 +23,6 @@ import {
   selectNode,
   type Selection,
 } from '../queries/selection';
-import { execute, selectRows, together } from '../sql/run';
-import { all, ALWAYS, integer, join, NOTHING, reusable, sql, Sql } from '../sql/sql';
 import type { ForestContext, TreeContext } from '../table/context';
 import { diagnose } from '../table/stored-tree';
 import {
@@ -51,8 +51,6 @@ export interface Read extends Selection {
   hasCallerColumn?: boolean;
   /** It selects bounds that are not cast to text, and that the driver must not round. */
   hasRawBounds?: boolean;
-  /** It may be prepared. See `reusable`. */
-  isReusable?: boolean;
 }
 
 /** A read for `loadTogether`. All of them give a `NodeRecord`. */
@@ -64,7 +62,7 @@ export interface NodeRead extends Omit<Read, 'columns'> {
 }
 
 export function byId(context: TreeContext, id: string): Read {
-  return { ...selectNode(context, { id }), ids: [id], isReusable: true };
+  return { ...selectNode(context, { id }), ids: [id] };
 }
 
 export function byIds(context: TreeContext, ids: readonly string[]): Read {
@@ -90,7 +88,7 @@ export async function loadTogether(
   reads: NodeRead[],
 ): Promise<NodeRecord[][]> {
   const probeNames = [...new Set(reads.flatMap(({ probes = {} }) => Object.keys(probes)))];
-  const noText = context.dialect.values.asText(sql`null`);
+  const noText = context.dialect.asText(sql`null`);
   const parts = reads.map((read, at) => {
     const columns = join([
       read.isProbesOnly ? noNodeColumns(context) : nodeColumns(context),
@@ -102,14 +100,11 @@ export async function loadTogether(
     const needsEnclosing = reads.length > 1 && (read.tail ?? context.lockingReads);
     return needsEnclosing ? sql`select * from (${part}) as ns_part` : part;
   });
-  const [, records] = await together([
-    together(reads.map(({ assignment }) => assignment && execute(context.knex, assignment))),
-    selectExplained<NodeRecord>(context, join(parts, ' union all '), {
-      ids: reads.flatMap(({ ids = [] }) => ids),
-      hasCallerColumn: reads.some((read) => read.hasCallerColumn),
-      isReusable: reads[0].isReusable,
-    }),
-  ]);
+  for (const { assignment } of reads) if (assignment) await execute(context.knex, assignment);
+  const records = await selectExplained<NodeRecord>(context, join(parts, ' union all '), {
+    ids: reads.flatMap(({ ids = [] }) => ids),
+    hasCallerColumn: reads.some((read) => read.hasCallerColumn),
+  });
   const results = reads.map((): NodeRecord[] => []);
   for (const record of records) results[Number(record.ns_read)].push(record);
   return results;
@@ -119,14 +114,14 @@ export async function loadTogether(
 export async function selectExplained<Row>(
   context: TreeContext,
   statement: Sql,
-  { ids = [], hasCallerColumn, hasRawBounds, isReusable }: Partial<Read> = {},
+  { ids = [], hasCallerColumn, hasRawBounds }: Partial<Read> = {},
 ): Promise<Row[]> {
   const { knex, dialect, config } = context;
   const bounds = hasRawBounds ? boundColumns(context) : undefined;
   try {
-    return await selectRows<Row>(knex, isReusable ? reusable(statement) : statement, bounds);
+    return await selectRows<Row>(knex, statement, { bounds });
   } catch (error) {
-    if (!hasCallerColumn && dialect.errors.classify(error) === 'missing') {
+    if (!hasCallerColumn && dialect.classify(error) === 'missing') {
       throw await diagnose(context, notMigrated(config.table, error));
     }
     const malformed = ids.find((id) => rejectsValue(dialect, error, id));
@@ -166,7 +161,7 @@ export async function loadVisibleNode(context: ForestContext, id: string): Promi
 }
 
 export async function loadIds(context: TreeContext, read: Read): Promise<string[]> {
-  const columns = sql`${context.dialect.values.asText(context.names.row.id)} as id`;
+  const columns = sql`${context.dialect.asText(context.names.row.id)} as id`;
   return (await load(context, { ...read, columns })).map(({ id }) => id);
 }
 
@@ -178,7 +173,7 @@ export const SHORT_LIST = 150;
 
 /** Keeps plain SQL, which takes no lock on the forest, from changing these rows or referring to them. */
 export async function lockRows(context: ForestContext, ids: string[]): Promise<void> {
-  if (context.dialect.session.singleWriter) return;
+  if (context.dialect.singleWriter) return;
   const current = { ...context, lockingReads: true };
   for (const batch of inBatches(ids, SHORT_LIST)) await loadIds(current, byIds(current, batch));
 }
@@ -236,8 +231,7 @@ export function wholeRow(context: TreeContext): Sql {
 
 /** Applies the application's `postProcessResponse`, as to any row that it selects. */
 export function postProcessRow(context: TreeContext, row: AnyRow): AnyRow {
-  const client = context.knex.client as Knex.Client;
-  return (client.postProcessResponse([{ ...row }], undefined) as AnyRow[])[0];
+  return postProcess(context.knex, [{ ...row }])[0];
 }
 
 /**

@@ -16,8 +16,8 @@ import type { RebuildOptions } from '../core/types';
 import { inIds, lockingClause, rowsOf } from '../queries/forest';
 import { orderTerms } from '../queries/ordering';
 import { EVERY_ROW, selectFrom } from '../queries/selection';
-import { selectRows } from '../sql/run';
-import { ALWAYS, join, sql, type Sql } from '../sql/sql';
+import { selectRows } from '../db/run';
+import { ALWAYS, join, sql, type Sql } from '../db/sql';
 import type { ForestContext } from '../table/context';
 import { scanById, scanByLeft } from './scan';
 import { boundsColumns, type NodeRecord } from './stored-node';
@@ -29,7 +29,7 @@ export function readLinks(
   parent: Sql = context.names.row.parent,
 ): Promise<Link[]> {
   const { dialect, names } = context;
-  const columns = sql`${dialect.values.asText(names.row.id)} as id, ${dialect.values.asText(parent)} as parent`;
+  const columns = sql`${dialect.asText(names.row.id)} as id, ${dialect.asText(parent)} as parent`;
   return selectRows(
     context.knex,
     selectFrom(context, columns, EVERY_ROW, sql`order by ${join([...order, names.row.id])}`),
@@ -71,7 +71,7 @@ export async function checkLinks(
 export function storedParentId(context: ForestContext): Sql {
   const { row, other } = context.names;
   const parent = rowsOf(context, other, undefined, sql`${other.id} = ${row.parent}`, true);
-  return sql`(select ${context.dialect.values.asText(other.id)} from ${parent} limit 1${lockingClause(context)})`;
+  return sql`(select ${context.dialect.asText(other.id)} from ${parent} limit 1${lockingClause(context)})`;
 }
 
 /** A seeming orphan may spell its parent 'Tools' for 'tools'. Mends such links, and gives them. */
@@ -81,7 +81,7 @@ export async function canonicalizeParents<Each extends Link>(
 ): Promise<Each[]> {
   const { dialect, names } = context;
   const { row } = names;
-  const columns = sql`${dialect.values.asText(row.id)} as id, ${storedParentId(context)} as parent`;
+  const columns = sql`${dialect.asText(row.id)} as id, ${storedParentId(context)} as parent`;
   const mended: Each[] = [];
   // Numeric ids are skipped: if their texts differ, so do the columns' types, and a lookup would
   // change nothing.
@@ -173,6 +173,6 @@ export async function readByBounds(
 ): Promise<Outline> {
   const { dialect } = context;
   const { row } = context.names;
-  const columns = sql`${dialect.values.asText(row.id)} as id, ${dialect.values.numberAsText(row.lft)} as lft, ${dialect.values.numberAsText(row.rgt)} as rgt`;
+  const columns = sql`${dialect.asText(row.id)} as id, ${dialect.numberAsText(row.lft)} as lft, ${dialect.numberAsText(row.rgt)} as rgt`;
   return checkBounds(context, await nestPages(scanById(context, columns, ALWAYS), onRead), options);
 }

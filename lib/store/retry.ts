@@ -1,6 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode, NestedSetError } from '../core/errors';
-import type { Failure } from '../dialects/dialect';
+import { NestedSetError } from '../core/errors';
+import { failureOf } from '../db/dialects/errors';
+import { sleep } from '../db/timers';
+import { asConflict } from '../db/transaction';
 import type { TreeContext } from '../table/context';
 
 /**
@@ -42,36 +43,7 @@ export function lostRace(message: string): NestedSetError {
   return error;
 }
 
-/** Looks through the CONFLICT that a write inside a hook has made of the driver's error. */
-function failureOf(context: TreeContext, error: unknown): Failure | undefined {
-  return hasCode(error, 'CONFLICT')
-    ? failureOf(context, error.cause)
-    : context.dialect.errors.classify(error);
-}
-
 function isRetryable(context: TreeContext, error: unknown): boolean {
   const failure = failureOf(context, error);
   return failure === 'conflict' || failure === 'aborted' || lostRaces.has(error as Error);
-}
-
-export function asConflict(context: TreeContext, error: unknown, advice: string): unknown {
-  const failure = context.dialect.errors.classify(error);
-  if (failure !== 'conflict' && failure !== 'aborted' && failure !== 'lock-timeout') return error;
-  const what = failure === 'lock-timeout' ? 'timed out waiting for' : 'lost to';
-  return new NestedSetError(
-    'CONFLICT',
-    `A write to "${context.config.table}" ${what} another writer. ${advice}`,
-    {
-      cause: error,
-    },
-  );
-}
-
-export async function hasAborted(context: TreeContext, error: unknown): Promise<boolean> {
-  const failure = failureOf(context, error);
-  return (
-    failure === 'aborted' ||
-    (failure === 'lock-timeout' &&
-      !!(await context.dialect.session.abortsOnTimeout?.(context.knex)))
-  );
 }

@@ -2,7 +2,7 @@ import { inBatches } from '../core/collections';
 import { nodeNotFound } from '../core/errors';
 import type { AnyRow } from '../core/types';
 import { boundOrder } from '../queries/ordering';
-import { all, ALWAYS, integer, join, sql, type Sql } from '../sql/sql';
+import { all, ALWAYS, integer, join, sql, type Sql } from '../db/sql';
 import type { ForestContext, TreeContext } from '../table/context';
 import { byIds, load, postProcessRow, wholeRow } from './load';
 import type { NodeRecord } from './stored-node';
@@ -46,7 +46,7 @@ export function scanByLeft<Row extends NodeRecord = NodeRecord>(
   const { row } = context.names;
   const order = [...boundOrder(context, row, row.lft, false), row.id];
   const after = (last: Row): Sql => {
-    const lft = context.dialect.values.bound(last.lft ?? '', context.space);
+    const lft = context.dialect.bound(last.lft ?? '', context.space);
     return sql`${row.lft} >= ${lft} and (${row.lft} > ${lft} or ${row.id} > ${last.id})`;
   };
   return pages<Row>(
@@ -68,7 +68,7 @@ export async function* scanRows(
   ids: string[],
   columns: Sql = wholeRow(context),
 ): AsyncGenerator<AnyRow[]> {
-  const probes = { ns_key: context.dialect.values.asText(context.names.row.id) };
+  const probes = { ns_key: context.dialect.asText(context.names.row.id) };
   for (const page of inBatches(ids, CALLER_PAGE_ROWS)) {
     const rows = await load<AnyRow>(context, {
       ...byIds(context, page),

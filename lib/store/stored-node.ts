@@ -1,6 +1,6 @@
 import { corruptTree, nodeNotFound, unplacedRows } from '../core/errors';
 import type { Interval } from '../core/intervals/space';
-import { join, sql, Sql } from '../sql/sql';
+import { join, sql, Sql } from '../db/sql';
 import type { LockedContext, TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { ScopeValues } from '../table/scope';
@@ -40,7 +40,7 @@ export function scopeColumns(
   columns: Sql[] = context.names.row.scope,
 ): Sql[] {
   return columns.map(
-    (column, at) => sql`${context.dialect.values.asText(column)} as ${new Sql(`scope${at}`)}`,
+    (column, at) => sql`${context.dialect.asText(column)} as ${new Sql(`scope${at}`)}`,
   );
 }
 
@@ -50,7 +50,7 @@ export function forestIn(context: TreeContext, record: Partial<NodeRecord>): Sco
 
 /** The select list for the id and the bounds alone. */
 export function boundsColumns({ dialect, names }: TreeContext, row: Columns = names.row): Sql {
-  return sql`${dialect.values.asText(row.id)} as id, ${dialect.values.asText(row.lft)} as lft, ${dialect.values.asText(row.rgt)} as rgt`;
+  return sql`${dialect.asText(row.id)} as id, ${dialect.asText(row.lft)} as lft, ${dialect.asText(row.rgt)} as rgt`;
 }
 
 /** The select list that gives a `NodeRecord`. */
@@ -59,8 +59,8 @@ export function nodeColumns(context: TreeContext, row: Columns = context.names.r
   const links = context.links;
   return join([
     boundsColumns(context, row),
-    ...(links ? [sql`${dialect.values.asText(row.parent)} as parent, ${row.depth} as depth`] : []),
-    ...(row.deleted ? [sql`${dialect.values.asText(row.deleted)} as mark`] : []),
+    ...(links ? [sql`${dialect.asText(row.parent)} as parent, ${row.depth} as depth`] : []),
+    ...(row.deleted ? [sql`${dialect.asText(row.deleted)} as mark`] : []),
     ...scopeColumns(context, row.scope),
   ]);
 }

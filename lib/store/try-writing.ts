@@ -1,41 +1,42 @@
 import { NestedSetError } from '../core/errors';
-import type { Failure } from '../dialects/dialect';
-import { execute } from '../sql/run';
-import { integer, sql } from '../sql/sql';
+import { transactionKey } from '../db/callers-transaction';
+import type { Failure } from '../db/dialects/dialect';
+import { avoidsSavepoints } from '../db/dialects/mysql/server';
+import { execute } from '../db/run';
+import { integer, sql } from '../db/sql';
 import type { LockedContext } from '../table/context';
-import { outermostTransaction } from './knex-transaction';
 
 /** Tries may nest, and MySQL forgets a savepoint when another takes its name. */
 const openTries = new WeakMap<object, number>();
 
 /**
  * Runs `work` in a savepoint. If it breaks a constraint of one of these kinds, it is rolled back and
- * the result is false, so that the caller can write the same change in another order. A hook that
+ * the result is undefined, so that the caller can write the same change in another order. A hook that
  * `work` has run is undone too, and runs again with the next try.
  */
-export async function tryWriting(
+export async function tryWriting<Result>(
   { knex, dialect, respaced }: LockedContext,
   failures: Failure[],
-  work: () => Promise<unknown>,
-): Promise<boolean> {
+  work: () => Promise<Result>,
+): Promise<{ result: Result } | undefined> {
   const isExpected = (error: unknown): boolean =>
-    failures.some((failure) => failure === dialect.errors.classify(error));
-  if (dialect.session.avoidsSavepoints?.(knex)) {
-    await work().catch((error: unknown) => {
+    failures.some((failure) => failure === dialect.classify(error));
+  if (avoidsSavepoints(knex)) {
+    const result = await work().catch((error: unknown) => {
       throw isExpected(error) ? cannotTryAgain(error) : error;
     });
-    return true;
+    return { result };
   }
 
   const { rows } = respaced;
-  const outermost = outermostTransaction(knex);
-  const level = openTries.get(outermost) ?? 0;
+  const transaction = transactionKey(knex);
+  const level = openTries.get(transaction) ?? 0;
   const savepoint = sql`savepoint ns_try${integer(level)}`;
-  let succeeded = true;
+  let success: { result: Result } | undefined;
   await execute(knex, savepoint);
-  openTries.set(outermost, level + 1);
+  openTries.set(transaction, level + 1);
   try {
-    await work();
+    success = { result: await work() };
   } catch (error) {
     if (!isExpected(error)) throw error;
     // On SQLite a conflict clause may have ended the whole transaction, savepoint and all.
@@ -43,12 +44,11 @@ export async function tryWriting(
       throw error;
     });
     respaced.rows = rows;
-    succeeded = false;
   } finally {
-    openTries.set(outermost, level);
+    openTries.set(transaction, level);
   }
   await execute(knex, sql`release ${savepoint}`);
-  return succeeded;
+  return success;
 }
 
 function cannotTryAgain(cause: unknown): NestedSetError {

@@ -12,11 +12,11 @@ import {
 } from '../core/outline';
 import { progressCounter, type ProgressCounter } from '../core/progress';
 import type { ProgressOptions } from '../core/types';
-import type { Column } from '../dialects/catalog';
-import { batchColumn } from '../dialects/standard';
+import type { Column } from '../db/dialects/catalog';
+import { batchColumn } from '../db/dialects/standard';
 import { selectFrom } from '../queries/selection';
-import { selectRows } from '../sql/run';
-import { ALWAYS, join, quote, sql } from '../sql/sql';
+import { selectRows } from '../db/run';
+import { ALWAYS, join, quote, sql } from '../db/sql';
 import { readColumns } from '../table/columns';
 import type { ForestContext, TreeContext } from '../table/context';
 import { rewriteRows, type Rewrite } from './batches';
@@ -174,7 +174,7 @@ async function nodesWithWrongLinks(
   const { knex, dialect, names, space } = context;
   const stored = links.columns.map(
     (name, at) =>
-      sql`${dialect.values.asText(sql`${names.self}.${quote(knex, name)}`)} as ${batchColumn(at)}`,
+      sql`${dialect.asText(sql`${names.self}.${quote(knex, name)}`)} as ${batchColumn(at)}`,
   );
   const wrong: number[] = [];
   const walk = new BoundsWalk<Interval & { at: number }>(endsBefore);
@@ -212,13 +212,9 @@ async function inheritTrashMarks(
   if (config.deletedColumn === undefined || !deleted) return outline;
   const records = await selectRows<{ id: string; mark: string }>(
     knex,
-    selectFrom(
-      context,
-      sql`${dialect.values.asText(id)} as id, ${dialect.values.asText(deleted)} as mark`,
-      {
-        where: sql`${deleted} is not null`,
-      },
-    ),
+    selectFrom(context, sql`${dialect.asText(id)} as id, ${dialect.asText(deleted)} as mark`, {
+      where: sql`${deleted} is not null`,
+    }),
   );
   if (records.length === 0) return outline;
 

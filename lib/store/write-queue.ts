@@ -1,7 +1,17 @@
+import { existsSync, realpathSync } from 'node:fs';
 import type { Knex } from 'knex';
-import { NestedSetError } from '../core/errors';
+import {
+  filenameOf,
+  isDestroyed,
+  isPoolTimeout,
+  onDestroy,
+  poolOf,
+  settingsOf,
+} from '../db/internals/client';
+import { MAX_TIMER_MS } from '../db/timers';
 import type { TreeContext } from '../table/context';
 import { scopeKey, type ScopeValues } from '../table/scope';
+import { timedOut } from './forest-locks';
 
 /** What a write queues for. Without forests, they are not known before the database is locked. */
 export interface Turn {
@@ -10,9 +20,16 @@ export interface Turn {
   startedAt: number;
 }
 
-/** The writes that wait, in order: for each its ticket, and the function that starts it. */
+interface Waiter {
+  /** Tells which pool the write will ask for a connection. */
+  pool?: object;
+  start(): void;
+  fail(error: unknown): void;
+}
+
 interface Queue {
-  waiting: Map<object, () => void>;
+  /** In order, by their tickets. */
+  waiting: Map<object, Waiter>;
   /** The ticket of the write that joined the queue last. It may be running already. */
   last?: object;
 }
@@ -23,9 +40,6 @@ type Queues = Map<unknown, Queue>;
 const queuesOfFiles: Queues = new Map();
 const queuesOfKnex = new WeakMap<object, Queues>();
 
-/** Node fires a longer timer at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
-
 /**
  * Runs a write after this process's earlier ones to the same forests. It holds no connection while
  * it waits, so a busy forest takes one of the pool's and not all. The database's lock is still what
@@ -33,79 +47,121 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
  */
 export async function inWriteQueue<Result>(
   context: TreeContext,
-  { forests = [], startedAt }: Turn,
+  turn: Turn,
   write: () => Promise<Result>,
   ticket: object = {},
 ): Promise<Result> {
-  const { queues, names } = queuesFor(context, forests);
-  const deadline = startedAt + context.config.retry.timeoutMs;
+  const { knex } = context;
+  const { queues, names } = queuesFor(context, turn);
   const entered: unknown[] = [];
   try {
-    for (const name of names) {
-      if (!(await enter(queues, name, ticket, deadline))) throw timedOut(context);
+    for (const [at, name] of names.entries()) {
+      if (isDestroyed(knex)) throw destroyed();
+      const queue = queues.get(name);
+      if (queue) {
+        failOnDestroy(knex, queues);
+        await waitIn(queue, context, ticket, turn.startedAt, turn.forests?.[at]);
+      } else queues.set(name, { waiting: new Map(), last: ticket });
       entered.push(name);
     }
     return await write();
+  } catch (error) {
+    // Each of those behind it would wait as long again for a connection.
+    if (isPoolTimeout(error))
+      for (const name of entered) failWaiting(queues.get(name), poolOf(knex), error);
+    throw error;
   } finally {
     for (const name of entered) leave(queues, name);
   }
 }
 
 /** The ticket of the write that came last to the queue for this forest. */
-export function lastInQueue(context: TreeContext, { forests = [] }: Turn): object | undefined {
-  const { queues, names } = queuesFor(context, forests);
+export function lastInQueue(context: TreeContext, turn: Turn): object | undefined {
+  const { queues, names } = queuesFor(context, turn);
   return queues.get(names[0])?.last;
 }
 
 function queuesFor(
   { knex, dialect, names }: TreeContext,
-  forests: readonly ScopeValues[],
+  { forests = [] }: Turn,
 ): { queues: Queues; names: unknown[] } {
-  const { config, connectionSettings } = knex.client as Knex.Client;
   // One queue for the file, whichever Knex instance writes. A second connection would wait for the
   // lock on the very thread that its holder needs in order to finish.
-  if (dialect.session.singleWriter) {
-    const { filename = ':memory:' } = (connectionSettings ?? {}) as { filename?: string };
-    return { queues: queuesOfFiles, names: [filename === ':memory:' ? config : filename] };
-  }
-  const queues = queuesOfKnex.get(config) ?? new Map<unknown, Queue>();
-  queuesOfKnex.set(config, queues);
+  if (dialect.singleWriter) return { queues: queuesOfFiles, names: [databaseFileOf(knex)] };
+  const settings = settingsOf(knex);
+  const queues = queuesOfKnex.get(settings) ?? new Map<unknown, Queue>();
+  queuesOfKnex.set(settings, queues);
   return { queues, names: forests.map((forest) => names.lock.sql.text + scopeKey(forest)) };
 }
 
-/** Gives false if the deadline comes before the turn does. */
-function enter(queues: Queues, name: unknown, ticket: object, deadline: number): Promise<boolean> {
-  const queue = queues.get(name);
-  if (!queue) {
-    queues.set(name, { waiting: new Map(), last: ticket });
-    return Promise.resolve(true);
-  }
+const realPaths = new WeakMap<object, string>();
+
+/** The same for every path to one SQLite file. A database without a file belongs to its Knex instance. */
+function databaseFileOf(knex: Knex): unknown {
+  const settings = settingsOf(knex);
+  const filename = filenameOf(knex);
+  if (!filename || filename === ':memory:') return settings;
+  const known = realPaths.get(settings);
+  if (known) return known;
+  if (!existsSync(filename)) return filename;
+  const realPath = realpathSync(filename);
+  realPaths.set(settings, realPath);
+  return realPath;
+}
+
+function waitIn(
+  queue: Queue,
+  context: TreeContext,
+  ticket: object,
+  startedAt: number,
+  forest: ScopeValues = [],
+): Promise<void> {
   queue.last = ticket;
-  return new Promise((resolve) => {
-    const end = (isTurn: boolean): void => {
+  return new Promise((resolve, reject: (error: unknown) => void) => {
+    const stopWaiting = (): void => {
       clearTimeout(timer);
       queue.waiting.delete(ticket);
-      if (!isTurn && queue.last === ticket) queue.last = undefined;
-      resolve(isTurn);
     };
+    const start = (): void => {
+      stopWaiting();
+      resolve();
+    };
+    const fail = (error: unknown): void => {
+      stopWaiting();
+      if (queue.last === ticket) queue.last = undefined;
+      reject(error);
+    };
+    const remainingMs = startedAt + context.config.retry.timeoutMs - Date.now();
     const timer = setTimeout(
-      end,
-      Math.max(0, Math.min(deadline - Date.now(), MAX_TIMER_MS)),
-      false,
+      () => fail(timedOut(context, forest, 'earlier writes of this process')),
+      Math.max(0, Math.min(remainingMs, MAX_TIMER_MS)),
     );
-    queue.waiting.set(ticket, () => end(true));
+    queue.waiting.set(ticket, { pool: poolOf(context.knex), start, fail });
   });
 }
 
 function leave(queues: Queues, name: unknown): void {
-  const [startNext] = queues.get(name)?.waiting.values() ?? [];
-  if (startNext) startNext();
+  const [next] = queues.get(name)?.waiting.values() ?? [];
+  if (next) next.start();
   else queues.delete(name);
 }
 
-function timedOut({ config }: TreeContext): NestedSetError {
-  return new NestedSetError(
-    'CONFLICT',
-    `A write to "${config.table}" timed out waiting for earlier writes of this process. Nothing was written; try again, or raise "retry.timeoutMs" from ${config.retry.timeoutMs}.`,
+function failWaiting(queue: Queue | undefined, pool: object | undefined, error: unknown): void {
+  for (const waiter of queue?.waiting.values() ?? []) if (waiter.pool === pool) waiter.fail(error);
+}
+
+const watchedPools = new WeakSet<object>();
+
+/** Knex aborts the queries that wait for its pool, and these writes wait for it too. */
+function failOnDestroy(knex: Knex, queues: Queues): void {
+  const pool = poolOf(knex);
+  if (!pool || watchedPools.has(pool)) return;
+  watchedPools.add(pool);
+  onDestroy(knex, () => queues.forEach((queue) => failWaiting(queue, pool, destroyed())));
+}
+
+function destroyed(): Error {
+  return new Error(
+    'The write was aborted, because its Knex instance has been destroyed. Nothing was written.',
   );
 }

@@ -1,7 +1,8 @@
 import { notWritten } from '../core/errors';
+import type { Dialect } from '../db/dialects/dialect';
+import { execute } from '../db/run';
+import { all, ALWAYS, assign, quote, sql, Sql } from '../db/sql';
 import { insertInto, scopedTable } from '../queries/forest';
-import { execute } from '../sql/run';
-import { all, ALWAYS, assign, quote, sql, Sql } from '../sql/sql';
 import { readColumns, requireColumn } from '../table/columns';
 import type { ForestContext } from '../table/context';
 import { bindable } from '../table/values';
@@ -52,7 +53,8 @@ export async function updateWhere(
   // The count may leave out a row that has these values already, which is no failure.
   const columns = await readColumns(context);
   const holds = values.map(([name, value]) =>
-    context.dialect.compare.holdsValue(
+    holdsValue(
+      context.dialect,
       quote(context.knex, name),
       value,
       requireColumn(context, columns, name).type,
@@ -60,6 +62,20 @@ export async function updateWhere(
   );
   if ((await countRows(context, { where: all(condition, ...holds) })) !== expected) {
     throw notWritten(context.config, task);
+  }
+}
+
+/** Whether a column has this value already, so that an UPDATE was right not to count its row. */
+function holdsValue({ name }: Dialect, column: Sql, value: Sql, type: string): Sql {
+  switch (name) {
+    // Compared as text, since JSON has no equality.
+    case 'postgres':
+      return sql`cast(${column} as text) is not distinct from cast(cast(${value} as ${new Sql(type)}) as text)`;
+    // No trigger can skip a row here, but a connection may be set to count only rows that have changed.
+    case 'mysql':
+      return ALWAYS;
+    case 'sqlite':
+      return sql`${column} is ${value} collate binary`;
   }
 }
 
@@ -86,7 +102,7 @@ export async function deleteWhere(
 ): Promise<void> {
   const { knex, dialect, names } = context;
   const { id, lft } = names.bare;
-  const deleted = await dialect.writes.deleteBranch(knex, {
+  const deleted = await dialect.deleteBranch(knex, {
     name: names.table,
     ...scopedTable(context, names.bare, undefined, all(condition, guard), true),
     id,

@@ -1,8 +1,9 @@
 import { NestedSetError } from '../core/errors';
 import { show } from '../core/show';
-import type { Column, TableName } from '../dialects/catalog';
-import { selectRows } from '../sql/run';
-import { physicalName, sql, type Sql } from '../sql/sql';
+import type { Column, TableName } from '../db/dialects/catalog';
+import { physicalName } from '../db/internals/client';
+import { selectRows } from '../db/run';
+import { sql, type Sql } from '../db/sql';
 import type { TreeContext } from './context';
 
 export function findColumn(

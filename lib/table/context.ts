@@ -24,8 +24,7 @@ export interface ForestContext extends TreeContext {
 
 /** A forest whose lock is held, with the state of the write that holds it. */
 export interface LockedContext extends ForestContext {
-  /** What hooks are given. It exists only if there are hooks, or if the write has asked for it. */
-  trx: Knex.Transaction;
+  knex: Knex.Transaction;
   /** Counts the rows that re-spacing has rewritten during this write. */
   respaced: { rows: number };
   /** The error message, if the table has a counter column that the options leave out. */

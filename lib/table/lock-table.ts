@@ -1,7 +1,8 @@
 import type { HierarchyKind, NestedSetOptions } from '../core/types';
-import type { Column, Index, TableName } from '../dialects/catalog';
-import { execute, selectRow } from '../sql/run';
-import { physicalName, sql, Sql } from '../sql/sql';
+import type { Column, Index, TableName } from '../db/dialects/catalog';
+import { physicalName } from '../db/internals/client';
+import { execute, selectRow } from '../db/run';
+import { join, sql, Sql } from '../db/sql';
 import type { TreeContext } from './context';
 
 /**
@@ -116,6 +117,12 @@ export async function saveNotes(
   await execute(
     context.knex,
     sql`insert into ${name.sql} (${NULLS}, ${LAYOUT}, ${NOTES}) values (${NOTES_ROW}, ${layoutOf(context)}, ${text})
-      ${context.dialect.writes.onConflict([NULLS, ...context.names.bare.scope])} ${NOTES} = ${text}`,
+      ${onLockRowConflict(context)} ${NOTES} = ${text}`,
   );
+}
+
+/** What comes between an INSERT into the lock table and the assignments for a row that is there already. */
+export function onLockRowConflict({ dialect, names }: TreeContext): Sql {
+  if (dialect.name === 'mysql') return sql`on duplicate key update`;
+  return sql`on conflict (${join([NULLS, ...names.bare.scope])}) do update set`;
 }

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { Knex } from 'knex';
 import type { NestedSetConfig } from '../core/types';
-import type { Index, TableName } from '../dialects/catalog';
-import { NOTHING, physicalName, quote, quotePhysical, sql, type Sql } from '../sql/sql';
+import type { Index, TableName } from '../db/dialects/catalog';
+import { physicalName } from '../db/internals/client';
+import { NOTHING, quote, quotePhysical, sql, type Sql } from '../db/sql';
 
 export interface Columns {
   id: Sql;

@@ -2,13 +2,16 @@ import { isDeepStrictEqual } from 'node:util';
 import { parseDecimal } from '../core/intervals/space';
 import { isRecord } from '../core/options';
 import { toJson } from '../core/rows';
-import type { Column } from '../dialects/catalog';
-import type { Dialect } from '../dialects/dialect';
-import { isKnexSql } from '../sql/sql';
+import type { Column } from '../db/dialects/catalog';
+import type { Dialect } from '../db/dialects/dialect';
+import { isKnexSql } from '../db/sql';
 
 // Values that were read from the table, and may since have been through JSON.
 
 const DATE_AS_JSON = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
+
+/** Whether the driver turns timestamps into Dates, and parses JSON columns. */
+const parsesDatesAndJson = ({ name }: Dialect): boolean => name !== 'sqlite';
 
 function throughJson(value: unknown): unknown {
   const isPlain = typeof value === 'string' || typeof value === 'boolean' || value === null;
@@ -43,9 +46,7 @@ export function fromJson(posted: unknown, { type }: Column, dialect: Dialect): u
   if (isJsonScalar(posted, type, dialect)) return toJson(posted);
   if (typeof posted === 'string') {
     const isDate =
-      dialect.values.parsesDatesAndJson &&
-      /^(date|timestamp)/.test(type) &&
-      DATE_AS_JSON.test(posted);
+      parsesDatesAndJson(dialect) && /^(date|timestamp)/.test(type) && DATE_AS_JSON.test(posted);
     return isDate ? new Date(posted) : posted;
   }
   if (Array.isArray(posted) && !type.endsWith(']')) return toJson(posted);
@@ -58,7 +59,7 @@ export function fromJson(posted: unknown, { type }: Column, dialect: Dialect): u
 
 /** Where the driver parses a JSON column, a string is a JSON string unless it is a document. */
 export function isJsonScalar(value: unknown, type: string, dialect: Dialect): boolean {
-  if (!dialect.values.parsesDatesAndJson || !/^jsonb?$/.test(type)) return false;
+  if (!parsesDatesAndJson(dialect) || !/^jsonb?$/.test(type)) return false;
   if (typeof value === 'string') return !isJsonDocument(value);
   return typeof value === 'number' || typeof value === 'boolean';
 }

@@ -2,7 +2,7 @@ import { defineNestedSet, STORED_OPTIONS, type StoredOption } from '../core/conf
 import { NestedSetError } from '../core/errors';
 import { show } from '../core/show';
 import type { NestedSetOptions } from '../core/types';
-import type { Column } from '../dialects/catalog';
+import type { Column } from '../db/dialects/catalog';
 import { findColumn, learnColumns } from './columns';
 import type { TreeContext } from './context';
 import {

@@ -1,6 +1,6 @@
 import { STORED_OPTIONS, treeColumns } from '../core/config';
 import { hasCode, InvalidScopeError, NestedSetError } from '../core/errors';
-import type { Column } from '../dialects/catalog';
+import type { Column } from '../db/dialects/catalog';
 import { findColumn, readColumns, tableExists } from './columns';
 import type { TreeContext } from './context';
 import { readLockTable, type LockTable } from './lock-table';
@@ -97,7 +97,7 @@ export function differencesFrom(
  * error as it is if not, or if the transaction takes no more statements.
  */
 export async function diagnose(context: TreeContext, error: unknown): Promise<unknown> {
-  const isMissing = context.dialect.errors.classify(error) === 'missing';
+  const isMissing = context.dialect.classify(error) === 'missing';
   if (!isMissing && !hasCode(error, 'NOT_MIGRATED') && !(error instanceof InvalidScopeError)) {
     return error;
   }

@@ -2,9 +2,10 @@ import type { Knex } from 'knex';
 import { defineNestedSet, STORED_OPTIONS } from '../core/config';
 import { Space } from '../core/intervals/space';
 import type { NestedSetConfig, NestedSetOptions } from '../core/types';
-import { dialectOf } from '../dialects';
-import type { Column } from '../dialects/catalog';
-import type { Dialect } from '../dialects/dialect';
+import { dialectOf } from '../db/dialects';
+import type { Column } from '../db/dialects/catalog';
+import type { Dialect } from '../db/dialects/dialect';
+import { settingsOf } from '../db/internals/client';
 import { namesOf, type Names } from './names';
 
 /** The one description of a tree's table. It follows from the options, and needs no statement. */
@@ -49,7 +50,7 @@ interface Cache {
 const caches = new WeakMap<object, Cache>();
 
 function cacheOf(knex: Knex): Cache {
-  const settings = (knex.client as Knex.Client).config;
+  const settings = settingsOf(knex);
   const cache = caches.get(settings) ?? { tables: new WeakMap(), learnt: new Map() };
   caches.set(settings, cache);
   return cache;
@@ -71,7 +72,7 @@ export function describeTable(knex: Knex, options: NestedSetOptions): Table {
     config,
     dialect,
     names: namesOf(knex, config),
-    space: new Space(config, dialect.values.textBounds),
+    space: new Space(config, dialect.textBounds),
     links: config.boundsOnly
       ? undefined
       : { parent: config.parentColumn, depth: config.depthColumn },

@@ -5,7 +5,7 @@ import { identifierProblem, isPlainObject, isRecord } from '../core/options';
 import { assertValues, nodeId } from '../core/rows';
 import { show } from '../core/show';
 import type { AnyRow } from '../core/types';
-import { physicalName } from '../sql/sql';
+import { physicalName } from '../db/internals/client';
 import type { TreeContext } from './context';
 import { scopeValue, type PartialScope } from './scope';
 import type { Role } from './table';

@@ -2,7 +2,7 @@ import { abortedByValue, hasCode } from '../core/errors';
 import type { MoveOptions } from '../core/types';
 import { malformedValue } from '../queries/read-errors';
 import { forestOf, isInForest } from '../store/forests';
-import { inSnapshot } from '../store/transaction';
+import { inSnapshot } from '../db/transaction';
 import { storageView, type ForestContext, type TreeContext } from '../table/context';
 import { nodeKey, type NodeKey } from '../table/node-key';
 import { parseMove } from '../table/position';

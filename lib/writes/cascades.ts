@@ -1,8 +1,8 @@
 import { inBatches } from '../core/collections';
 import { listIds, NestedSetError } from '../core/errors';
-import { ownCascades } from '../dialects/catalog';
+import { ownCascades } from '../db/dialects/catalog';
 import { hasRow, inIds } from '../queries/forest';
-import { all, quotePhysical, sql, type Sql } from '../sql/sql';
+import { all, quotePhysical, sql, type Sql } from '../db/sql';
 import { loadIds, loadNode, lockRows, outsideParent, SHORT_LIST } from '../store/load';
 import type { LockedContext } from '../table/context';
 import type { Columns } from '../table/names';
@@ -42,7 +42,7 @@ export async function assertNoStrayCascade(
 /** Whether a delete may take along a child that plain SQL adds while it runs. */
 export async function mayCascadeToLateChild(locked: LockedContext): Promise<boolean> {
   const { knex, dialect, learnt, links, names } = locked;
-  if (!links || dialect.session.singleWriter) return false;
+  if (!links || dialect.singleWriter) return false;
   learnt.cascades ??= ownCascades(await dialect.catalog.foreignKeys(knex, names.table)).length > 0;
   return learnt.cascades;
 }
@@ -54,7 +54,7 @@ export async function mayCascadeToLateChild(locked: LockedContext): Promise<bool
  */
 export async function assertNoLateChild(locked: LockedContext, ids: string[]): Promise<void> {
   const { dialect, links, names } = locked;
-  if (!links || dialect.session.singleWriter) return;
+  if (!links || dialect.singleWriter) return;
   await lockRows(locked, ids);
   const current = { ...locked, lockingReads: true };
   const listed = new Set(ids);

@@ -3,12 +3,14 @@ import { callback } from '../core/options';
 import type { Outline } from '../core/outline';
 import { field, withoutKeys } from '../core/rows';
 import type { AnyRow, Copy, CopyOptions, NodeId } from '../core/types';
-import type { Column } from '../dialects/catalog';
-import { batchColumn } from '../dialects/standard';
+import type { Column } from '../db/dialects/catalog';
+import type { Dialect } from '../db/dialects/dialect';
+import { withoutLength } from '../db/dialects/postgres';
+import { batchColumn } from '../db/dialects/standard';
+import { integer, join, NOTHING, quotePhysical, sql, type Sql } from '../db/sql';
 import { inInterval } from '../queries/conditions';
 import { insertInto, scopedTable } from '../queries/forest';
 import { exactKeyColumns } from '../queries/selection';
-import { integer, join, NOTHING, quotePhysical, sql, type Sql } from '../sql/sql';
 import { withinLimits, type Batch } from '../store/batches';
 import { auditBranch, readBranches } from '../store/branches';
 import { loadRow, loadVisibleNode } from '../store/load';
@@ -24,8 +26,9 @@ import {
 import { nodeKey } from '../table/node-key';
 import { parseMove } from '../table/position';
 import { bindable, parseValues, roleOf, type ParsedValues } from '../table/values';
+import { explainIdError } from './id-errors';
 import { newNodeToPlace } from './insert';
-import { explainIdError, insertBranches, type BatchMaker } from './insert-branches';
+import { insertBranches, type BatchMaker } from './insert-branches';
 import { withMoveLocks } from './move';
 import { storedNodeToPlace } from './next-sibling';
 
@@ -158,7 +161,7 @@ function copyBatches(
     source,
     names.node,
     undefined,
-    dialect.writes.isInBatch(names.node.id),
+    dialect.isInBatch(names.node.id),
     true,
   );
 
@@ -192,7 +195,7 @@ function copyBatches(
       const changedValue = (column: Column, place: number): Sql => {
         const cases = values.map(
           (row, number) =>
-            sql`when '${integer(number)}' then ${dialect.values.asColumnValue(sql`${bindable(row[place])}`, column)}`,
+            sql`when '${integer(number)}' then ${asColumnValue(dialect, sql`${bindable(row[place])}`, column)}`,
         );
         return sql`case v.${batchColumn(1)} ${join(cases, ' ')} end`;
       };
@@ -203,9 +206,14 @@ function copyBatches(
         ...placementOf(batch[0]).forest,
       ];
       yield {
-        statement: sql`${insert} select ${join(selected)} from ${table} join ${dialect.writes.batchTable([id, ROW_NUMBER, ...placed], rows)} on ${where}`,
+        statement: sql`${insert} select ${join(selected)} from ${table} join ${dialect.batchTable([id, ROW_NUMBER, ...placed], rows)} on ${where}`,
         rows: batch.length,
       };
     }
   };
+}
+
+/** In a CASE, PostgreSQL would take a binding for text. */
+function asColumnValue({ name }: Dialect, value: Sql, { type }: Column): Sql {
+  return name === 'postgres' ? sql`cast(${value} as ${withoutLength(type)})` : value;
 }

@@ -4,7 +4,7 @@ import { gapIn, type Gap } from '../core/intervals/placement';
 import { larger, smaller, type Interval } from '../core/intervals/space';
 import { boundOfRow, lockingClause, rowsOf } from '../queries/forest';
 import { boundOrder } from '../queries/ordering';
-import { ALWAYS, join, sql, type Sql } from '../sql/sql';
+import { ALWAYS, join, sql, type Sql } from '../db/sql';
 import { byId, type NodeRead } from '../store/load';
 import type { NodeRecord } from '../store/stored-node';
 import type { ForestContext } from '../table/context';
@@ -52,9 +52,7 @@ export function gapProbes(
   const { down, next } = GAP_SEARCHES[kind];
   const probes: Record<string, Sql> = {};
   for (const side of next) {
-    probes[`ns_next_${side}`] = context.dialect.values.asText(
-      nearestBound(context, start, down, side),
-    );
+    probes[`ns_next_${side}`] = context.dialect.asText(nearestBound(context, start, down, side));
   }
   return probes;
 }
@@ -70,7 +68,7 @@ export function gapRead(
     : undefined;
   const probes = { ...moreProbes, ...gapProbes(context, kind, start) };
   if (anchor) return { ...byId(context, anchor.id), probes };
-  return { where: ALWAYS, probes, isProbesOnly: true, isReusable: true };
+  return { where: ALWAYS, probes, isProbesOnly: true };
 }
 
 /**

@@ -29,7 +29,7 @@ export async function runHook(
   if (!hooks[name]) return false;
   for (const given of nodes) {
     const node = typeof given === 'string' ? await loadRow(source, given) : given;
-    await hooks[name]({ node, parent: await parentRow(locked, parentId), trx: locked.trx });
+    await hooks[name]({ node, parent: await parentRow(locked, parentId), trx: locked.knex });
   }
   return true;
 }
@@ -77,7 +77,7 @@ export async function withMoveHooks(
   perform: () => Promise<void>,
 ): Promise<boolean> {
   const { hooks } = source.config;
-  const { trx } = source;
+  const { knex: trx } = source;
   const from = origin ? origin.parentId : await parentIdOf(source, branch);
   const to = parent?.id ?? null;
   // A trashed node has left its parent already, and joins one when it is restored.

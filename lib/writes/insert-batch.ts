@@ -2,12 +2,12 @@ import { hasCode } from '../core/errors';
 import { gapIn, place, type Gap } from '../core/intervals/placement';
 import { larger, smaller, type Interval } from '../core/intervals/space';
 import type { AnyRow } from '../core/types';
-import { together } from '../sql/run';
-import { isKnexSql } from '../sql/sql';
+import { isPoolTimeout } from '../db/internals/client';
+import { isKnexSql } from '../db/sql';
+import { afterPendingCallbacks } from '../db/timers';
 import { updateCounterAndTouch } from '../store/counters';
 import type { Subject } from '../store/forests';
 import { assertIdsDoNotRepeat } from '../store/ids';
-import { afterPendingCallbacks } from '../store/statement-queue';
 import { findTurn, writeInTurn } from '../store/write-lock';
 import { inWriteQueue, lastInQueue, type Turn } from '../store/write-queue';
 import type { LockedContext, TreeContext } from '../table/context';
@@ -123,7 +123,12 @@ class InsertBatch {
       if (canGroup && this.members.length > 1) canGroup = await this.writeBatch();
       // The insert at which the batch has stopped needs more: re-spacing, or an error of its own.
       const next = this.members.shift();
-      if (next) await writeAlone(next, next.turn).then(next.resolve, next.reject);
+      try {
+        next?.resolve(await writeAlone(next, next.turn));
+      } catch (error) {
+        next?.reject(error);
+        if (isPoolTimeout(error)) throw error;
+      }
     }
   }
 
@@ -141,9 +146,8 @@ class InsertBatch {
       members.splice(0, rows.length).forEach((member, at) => member.resolve(rows[at]));
       return true;
     } catch (error) {
-      if (hasCode(error, 'CONFLICT') || (isCommitting && !isRefusedCommit(context, error))) {
-        throw error;
-      }
+      const hasWaited = hasCode(error, 'CONFLICT') || isPoolTimeout(error);
+      if (hasWaited || (isCommitting && !isRefusedCommit(context, error))) throw error;
       return false;
     }
   }
@@ -152,8 +156,9 @@ class InsertBatch {
 /** Any other error, a lost connection above all, may hide a commit that has gone through. */
 function isRefusedCommit({ dialect }: TreeContext, error: unknown): boolean {
   return (
-    dialect.errors.classify(error) !== undefined ||
-    (dialect.session.defersTriggers && dialect.errors.refusalIn(error) !== undefined)
+    dialect.classify(error) !== undefined ||
+    // A trigger that is deferred can make a COMMIT fail with an error of its own.
+    (dialect.name === 'postgres' && dialect.refusalIn(error) !== undefined)
   );
 }
 
@@ -191,13 +196,11 @@ async function insertLeaves(locked: LockedContext, inserts: PlainInsert[]): Prom
   }
 
   const rows = await storeLeaves(locked, leaves);
-  await together([
-    assertIdsDoNotRepeat(
-      locked,
-      leaves.map(({ values }) => values),
-    ),
-    ...Array.from(families, ([parent, { size }]) => updateCounterAndTouch(locked, parent, size)),
-  ]);
+  await assertIdsDoNotRepeat(
+    locked,
+    leaves.map(({ values }) => values),
+  );
+  for (const [parent, { size }] of families) await updateCounterAndTouch(locked, parent, size);
   return rows;
 }
 

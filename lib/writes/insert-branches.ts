@@ -1,21 +1,20 @@
 import { inBatches } from '../core/collections';
-import { listIds, missingId, NestedSetError, notWritten } from '../core/errors';
+import { missingId, notWritten } from '../core/errors';
 import { boundAt, type Spread } from '../core/intervals/placement';
 import { numberNodes, ROOT, totalsOf, type Link } from '../core/outline';
 import type { ProgressCounter } from '../core/progress';
-import type { Index } from '../dialects/catalog';
+import { integer, join, sql } from '../db/sql';
 import { inInterval } from '../queries/conditions';
 import { preorder } from '../queries/ordering';
-import { integer, join, physicalName, sql } from '../sql/sql';
 import { insertBatches, runBatches, type Batch } from '../store/batches';
 import { assertCounterIsConfigured, updateCounterAndTouch } from '../store/counters';
 import { assertIdsDoNotRepeat, isSameId, reserveGivenIds } from '../store/ids';
 import { load } from '../store/load';
 import { checksumOf, matchesChecksum } from '../store/scan';
 import { boundsColumns } from '../store/stored-node';
-import type { LockedContext, TreeContext } from '../table/context';
+import type { LockedContext } from '../table/context';
 import type { Target } from '../table/position';
-import type { FlatValues, ParsedValues } from '../table/values';
+import type { FlatValues } from '../table/values';
 import { runHook } from './hooks';
 import { assertScope, findInsertSlot } from './insert';
 import { columnsKey, newRowColumns, newRowValues, placementIn, type Placement } from './new-rows';
@@ -68,33 +67,6 @@ export async function insertBranches(
   const tops = [...ids].flatMap(([at, id]) => (parents[at] === ROOT ? id : []));
   await runHook(locked, 'afterAdd', tops, slot.parent?.id);
   return ids;
-}
-
-/**
- * For an insert that the database has refused over an id. `idKeys` are the unique keys on the id
- * alone: no statement may look into another scope, so only they can tell of an id there.
- */
-export function explainIdError(
-  { knex, config, dialect }: TreeContext,
-  error: unknown,
-  nodes: ParsedValues[],
-  idKeys?: Index[],
-): unknown {
-  const column = physicalName(knex, config.idColumn);
-  if (dialect.errors.lacksValueFor(error, column)) return missingId(config);
-  if (
-    !idKeys ||
-    dialect.errors.classify(error) !== 'duplicate' ||
-    !dialect.errors.isDuplicateIn(error, column, idKeys)
-  ) {
-    return error;
-  }
-  const ids = nodes.flatMap(({ id }) => (id === undefined ? [] : String(id)));
-  return new NestedSetError(
-    'INVALID_INPUT',
-    `One of these ids is taken by a node outside the forest: ${listIds(ids)}. Leave the id out of an entry that is to be new.`,
-    { cause: error },
-  );
 }
 
 const MAX_LISTED_BOUNDS = 500;
@@ -206,7 +178,7 @@ async function readGeneratedIds(
 ): Promise<void> {
   const { row } = locked.names;
   for (const bounds of inBatches(byLeft.keys(), MAX_LISTED_BOUNDS)) {
-    const wanted = join(bounds.map((text) => locked.dialect.values.bound(text, locked.space)));
+    const wanted = join(bounds.map((text) => locked.dialect.bound(text, locked.space)));
     const where = sql`${row.lft} in (${wanted})`;
     for (const { id, lft } of await load(locked, { where, columns: boundsColumns(locked) })) {
       const at = byLeft.get(lft ?? '');
@@ -244,7 +216,7 @@ async function assertBranchesStored(
   if (!matchesChecksum(stored, expected)) throw notWritten(config, 'store every new node');
   if (!locked.links) return;
 
-  const columns = sql`${dialect.values.asText(row.id)} as id, ${dialect.values.asText(row.parent)} as parent`;
+  const columns = sql`${dialect.asText(row.id)} as id, ${dialect.asText(row.parent)} as parent`;
   const tail = sql`order by ${join(preorder(locked))} limit ${integer(MAX_ROWS_READ_BACK)}`;
   const links = await load<Link>(locked, { where, columns, tail });
   for (const [at, { id, parent }] of links.entries()) {

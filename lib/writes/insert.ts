@@ -1,8 +1,7 @@
 import { NestedSetError } from '../core/errors';
 import { nodeId } from '../core/rows';
 import type { AnyRow } from '../core/types';
-import { together } from '../sql/run';
-import { sql, type Sql } from '../sql/sql';
+import { sql, type Sql } from '../db/sql';
 import { updateCounterAndTouch } from '../store/counters';
 import { isLockedScope } from '../store/forest-locks';
 import type { Subject } from '../store/forests';
@@ -47,11 +46,9 @@ export async function insertLocked(
   const place = placementIn(locked, slot, {});
   const spread = await allocate(locked, slot.gap, 2);
   const { parent } = place;
-  const [[row]] = await together([
-    storeLeaves(locked, [{ values, placement: leafPlacement(place, spread) }]),
-    assertIdsDoNotRepeat(locked, [values]),
-    updateCounterAndTouch(locked, parent, 1),
-  ]);
+  const [row] = await storeLeaves(locked, [{ values, placement: leafPlacement(place, spread) }]);
+  await assertIdsDoNotRepeat(locked, [values]);
+  await updateCounterAndTouch(locked, parent, 1);
   const hasRun = await runHook(locked, 'afterAdd', [row], parent);
   return hasRun ? loadRow(locked, nodeId(row, locked.config.idColumn)) : row;
 }

@@ -2,7 +2,7 @@ import type { AnyRow, MoveOptions } from '../core/types';
 import type { NodeSet } from '../queries/node-set';
 import { childrenOrRoots } from '../queries/relations';
 import { narrow } from '../queries/selection';
-import { sql } from '../sql/sql';
+import { sql } from '../db/sql';
 import { loadIds, loadRow, loadVisibleNode, parentIdOf } from '../store/load';
 import { assertVisible, type ListedNode } from '../store/stored-node';
 import { callerView, type LockedContext, type TreeContext } from '../table/context';

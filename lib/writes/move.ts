@@ -1,11 +1,10 @@
 import { corruptTree, listIds, NestedSetError, unplacedRows } from '../core/errors';
 import type { AnyRow, MoveOptions } from '../core/types';
+import { all, integer, join, sql, type Sql } from '../db/sql';
 import { inInterval } from '../queries/conditions';
 import { hasRow } from '../queries/forest';
 import { siblingsOnSide, structureOf } from '../queries/relations';
 import { narrow, selectFrom } from '../queries/selection';
-import { together } from '../sql/run';
-import { all, integer, join, sql, type Sql } from '../sql/sql';
 import { assertIsNoStray, auditBranch, strayProbe } from '../store/branches';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../store/counters';
 import { depthsOf, heightProbe } from '../store/depth-limit';
@@ -45,7 +44,7 @@ import { placementIn, type Place } from './new-rows';
 import { storedNodeToPlace } from './next-sibling';
 import { placeRow, type PlacementPlan } from './place-row';
 import { relocate } from './relocate';
-import { assertParentIsLive, searchSlot, type Slot } from './slot';
+import { assertParentIsLive, searchSlot, type FoundSlot, type Slot } from './slot';
 
 // A move locks its forests, plans (reads the branch and the gap, and checks them), and then writes
 // the branch in one UPDATE, with the counters and the read that checks it.
@@ -133,12 +132,13 @@ export async function planMoveOrPlacement(
     ...byId(source, id),
     probes: { ...strayProbe(source), ...heightProbe(source, { id }) },
   };
-  const reading = loadTogether(source, [ownRead, ...(changesForest ? [] : search.reads)]);
-  const finding = search.finish(
-    changesForest ? loadTogether(destination, search.reads) : reading.then((each) => each.slice(1)),
-  );
+  const [records, ...slotRecords] = await loadTogether(source, [
+    ownRead,
+    ...(changesForest ? [] : search.reads),
+  ]);
   // If both the node and the position are wrong, the node's error is the one reported.
-  const [[records]] = await together([reading, finding.catch(() => undefined)]);
+  const findSlot = async (): Promise<FoundSlot> =>
+    search.finish(changesForest ? await loadTogether(destination, search.reads) : slotRecords);
   const own = requireFound(source, id, records);
   const withPlace = <Plan extends Slot>(plan: Plan): Plan & { place: Place } => ({
     ...plan,
@@ -146,14 +146,14 @@ export async function planMoveOrPlacement(
   });
   if (isUnplaced(own)) {
     await assertCanBePlaced(source, destination, own, target);
-    const { parent, gap } = await finding;
+    const { parent, gap } = await findSlot();
     assertParentIsLive({ parent, gap });
     return withPlace({ parent, gap, unplaced: own });
   }
 
   const branch = requireVisible(source, id, records);
   assertIsNoStray(source, own);
-  const { parent, gap, record: anchor } = await finding;
+  const { parent, gap, record: anchor } = await findSlot();
   const plan = { parent, gap, branch, stays: false };
   if (changesForest) {
     assertParentIsLive(plan);
@@ -239,16 +239,12 @@ async function writeMove(move: Move, plan: MovePlan, changes: Assignments): Prom
   // This sends a statement only if `update` or `sync` also changes the node's values.
   await updateNode(source, branch.id, [...changes, ...newLinks]);
 
+  const { row } = await relocate(source, destination, branch, plan, links && 'written');
+
   const changesParent = from !== to || source !== destination;
   const count = changesParent ? countsAsChild(branch) : 0;
-  const { row } = await relocate(source, destination, branch, plan, {
-    topParentAndDepth: links && 'written',
-    alongside: () =>
-      together([
-        changesParent && updateCounterAndTouch(source, from, -count),
-        updateCounterAndTouch(destination, to, count),
-      ]),
-  });
+  if (changesParent) await updateCounterAndTouch(source, from, -count);
+  await updateCounterAndTouch(destination, to, count);
   return row;
 }
 
@@ -322,9 +318,9 @@ function cycleProbe(context: ForestContext, id: string, { anchor }: Target): Nod
   if (!anchor || !context.links || context.lockingReads) return undefined;
   const above = narrow(
     structure.ancestors(context, { id: anchor.id }, true),
-    dialect.compare.isId(names.row.id, id),
+    dialect.isId(names.row.id, id),
   );
-  return { ns_cycle: dialect.values.asText(sql`(${selectFrom(context, sql`count(*)`, above)})`) };
+  return { ns_cycle: dialect.asText(sql`(${selectFrom(context, sql`count(*)`, above)})`) };
 }
 
 /** Bounds cannot show that a raw change of a parent id would turn this move into a cycle. */
@@ -362,7 +358,7 @@ async function assertCanBePlaced(
   }
   assertVisible(source, { id, isTrashed: isTrashed(record) });
   if (source !== destination) {
-    await assertIdsAreFree(source, destination, id, dialect.compare.isId(names.row.id, id));
+    await assertIdsAreFree(source, destination, id, dialect.isId(names.row.id, id));
   } else if (target.anchor?.id === id) throw intoOwnBranch(id, target);
 }
 

@@ -2,20 +2,13 @@ import { missingId, notWritten } from '../core/errors';
 import { boundAt, type Spread } from '../core/intervals/placement';
 import type { Interval } from '../core/intervals/space';
 import type { AnyRow } from '../core/types';
+import { hasReturning } from '../db/dialects/standard';
+import { physicalName } from '../db/internals/client';
+import { execute, selectRows } from '../db/run';
+import { all, equalsOrIsNull, integer, join, sql, type Sql } from '../db/sql';
 import { boundValue, hasBounds } from '../queries/conditions';
 import { inForest } from '../queries/forest';
 import { boundColumns, selectFrom } from '../queries/selection';
-import { selectRows, together } from '../sql/run';
-import {
-  all,
-  equalsOrIsNull,
-  integer,
-  join,
-  physicalName,
-  reusable,
-  sql,
-  type Sql,
-} from '../sql/sql';
 import { withinLimits } from '../store/batches';
 import { assertFitsDepthLimit, type BranchDepths } from '../store/depth-limit';
 import { reserveGivenIds } from '../store/ids';
@@ -162,15 +155,10 @@ async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<Any
     return selectFrom(locked, columns, { where: sql`${names.row.lft} in (${lefts})` });
   };
 
-  if (dialect.writes.returning) {
-    const statement = reusable(sql`${insert} returning ${columns}`);
-    collect(await selectRows<AnyRow>(knex, statement, bounds));
-    if (stored.size < leaves.length) collect(await selectRows<AnyRow>(knex, byPlace(), bounds));
-  } else {
-    collect(
-      (await together([selectRows(knex, insert), selectRows<AnyRow>(knex, byPlace(), bounds)]))[1],
-    );
-  }
+  if (hasReturning(dialect)) {
+    collect(await selectRows<AnyRow>(knex, sql`${insert} returning ${columns}`, { bounds }));
+  } else await execute(knex, insert);
+  if (stored.size < leaves.length) collect(await selectRows<AnyRow>(knex, byPlace(), { bounds }));
   return leaves.map(({ values }, at) => {
     const row = stored.get(String(at));
     if (!row || (leaves.length > 1 && hasFilledNull(locked, values, row))) {
@@ -187,7 +175,7 @@ function hasFilledNull(
   { columns, id }: ParsedValues,
   row: AnyRow,
 ): boolean {
-  if (dialect.writes.returning) return false;
+  if (dialect.name !== 'mysql') return false;
   const filled = Object.keys(columns).filter(
     (key) => columns[key] === null && row[physicalName(knex, key)] !== null,
   );

@@ -2,7 +2,7 @@ import { columnOfNode, isVisible } from '../queries/forest';
 import { boundOrder, directed, preorder, withinFamily } from '../queries/ordering';
 import { childrenOrRoots } from '../queries/relations';
 import { narrow, selectFrom, type Selection } from '../queries/selection';
-import { all, ALWAYS, integer, join, quote, sql, type Sql } from '../sql/sql';
+import { all, ALWAYS, integer, join, quote, sql, Sql } from '../db/sql';
 import { loadTogether, type NodeRead } from '../store/load';
 import { toStoredNode, type NodeRecord } from '../store/stored-node';
 import { findColumn, learnColumns } from '../table/columns';
@@ -47,7 +47,10 @@ function byPosition(context: ForestContext): Sql {
 function nodeAt(context: ForestContext, start: Sql): NodeRead {
   const { dialect, names } = context;
   const { row } = names;
-  const { assignment, value = start } = dialect.planner.asVariable?.(start) ?? {};
+  // MySQL seeks an index by the value of a costly subquery only once that is in a variable. Unlike
+  // SET, a SELECT does not lock the rows that its subquery reads.
+  const assignment = dialect.name === 'mysql' ? sql`select ${start} into @ns_value` : undefined;
+  const value = assignment ? sql`@ns_value` : start;
   return {
     assignment,
     // Only the order of a range keeps PostgreSQL from another index that starts with the scope.
@@ -129,10 +132,25 @@ async function comparable(
   value: Sql,
 ): Promise<[Sql, Sql]> {
   const { dialect, learnt } = context;
-  if (!dialect.compare.asSorted) return [column, value];
+  if (dialect.name !== 'mysql') return [column, value];
   const typeOf = (): string | undefined => findColumn(context, learnt.columns ?? [], name)?.type;
   if (typeOf() === undefined) await learnColumns(context);
-  return dialect.compare.asSorted(column, value, typeOf() ?? '');
+  return asMysqlSorts(column, value, typeOf() ?? '');
+}
+
+/**
+ * An enum sorts by its members' order but compares as text, and text compares with a number as one.
+ */
+function asMysqlSorts(column: Sql, value: Sql, type: string): [Sql, Sql] {
+  if (/^(var)?char|^\w*text/.test(type)) {
+    const values = value.values.map((each) => (typeof each === 'number' ? String(each) : each));
+    return [column, new Sql(value.text, values)];
+  }
+  if (!type.startsWith('enum')) return [column, value];
+  const members = Array.from(type.matchAll(/'((?:[^']|'')*)'/g), ([, member]) =>
+    member.replace(/(['\\])\1/g, '$1'),
+  );
+  return [sql`(${column} + 0)`, sql`nullif(field(${value}, ${join(members)}), 0)`];
 }
 
 function byValue(
@@ -143,7 +161,11 @@ function byValue(
 ): { selection: Selection; order: Sql } {
   const { dialect, names } = context;
   const { parent } = names.row;
-  const range = context.links && dialect.planner.asRange?.(later.where, parent);
+  // Unless it takes the parent for a range, MySQL seeks by that alone and then skips row after row.
+  const range =
+    context.links && dialect.name === 'mysql'
+      ? sql`(${later.where} or (${parent} > '0' and ${parent} < '0'))`
+      : undefined;
   const byColumn = boundOrder(context, names.row, column, descending);
   const order = range
     ? [...directed([parent], descending), ...byColumn]

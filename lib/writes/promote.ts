@@ -1,5 +1,5 @@
 import { notWritten } from '../core/errors';
-import { sql } from '../sql/sql';
+import { sql } from '../db/sql';
 import { branchCondition } from '../store/branches';
 import { loadNodes } from '../store/load';
 import type { StoredNode } from '../store/stored-node';

@@ -6,15 +6,16 @@ import type { Interval } from '../core/intervals/space';
 import { BoundsWalk, encloses, endsBefore } from '../core/intervals/walk';
 import { checkOptions, isPlainObject, rule } from '../core/options';
 import type { PurgeOptions } from '../core/types';
+import { all, ALWAYS, integer, NEVER, sql, type Sql } from '../db/sql';
+import { assertInTransaction } from '../db/transaction';
 import { inInterval, isChildOf } from '../queries/conditions';
+import { deletedAtInMilliseconds } from '../queries/deleted-at';
 import { hasRow, inIds, isLive } from '../queries/forest';
-import { all, ALWAYS, integer, NEVER, sql, type Sql } from '../sql/sql';
 import { assertIsNoStray, strayProbe } from '../store/branches';
 import { listForests } from '../store/forests';
 import { byId, columnsOf, loadNodes, outsideParent, SHORT_LIST } from '../store/load';
 import { scanByLeft } from '../store/scan';
 import { toStoredNode } from '../store/stored-node';
-import { assertInTransaction } from '../store/transaction';
 import { writeEachForest } from '../store/write-lock';
 import { deleteWhere } from '../store/write-rows';
 import type { LockedContext, TreeContext } from '../table/context';
@@ -51,7 +52,7 @@ function parseBefore(options: PurgeOptions | undefined): Date | undefined {
 function isDue({ dialect }: TreeContext, columns: Columns, before: Date | undefined): Sql {
   const isTrashed = sql`not (${isLive(columns)})`;
   if (!before || !columns.deleted) return isTrashed;
-  return sql`(${isTrashed} and ${dialect.values.markInMilliseconds(columns.deleted)} < ${integer(before.getTime())})`;
+  return sql`(${isTrashed} and ${deletedAtInMilliseconds(dialect, columns.deleted)} < ${integer(before.getTime())})`;
 }
 
 function mayBeDue(context: TreeContext, columns: Columns, before: Date | undefined): Sql {

@@ -2,15 +2,15 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Knex } from 'knex';
 import { groupBy, inBatches } from '../core/collections';
 import { ambiguousId, NestedSetError } from '../core/errors';
+import { join, quotePhysical, sql } from '../db/sql';
 import { assertNoOtherTransaction } from '../queries/caller-sql';
-import type { InterceptedBuilder } from '../queries/knex-internals';
+import type { ListBuilder } from '../queries/node-builder';
 import { ambiguousIdIn, isInSet, type NodeSet } from '../queries/node-set';
 import { preorder } from '../queries/ordering';
-import { join, quotePhysical, sql } from '../sql/sql';
 import { isLockedScope } from '../store/forest-locks';
 import { byIds, load, selectExplained, SHORT_LIST, type Read } from '../store/load';
 import { lostRace } from '../store/retry';
-import { toStoredNode, type NodeRecord, type ListedNode } from '../store/stored-node';
+import { toStoredNode, type ListedNode, type NodeRecord } from '../store/stored-node';
 import { readColumns, readHasUniqueIds } from '../table/columns';
 import { storageView, type LockedContext, type TreeContext } from '../table/context';
 import { isSameSpelling, scopeKey, type ScopeValues } from '../table/scope';
@@ -24,7 +24,7 @@ export async function assertQueryFits(
 ): Promise<void> {
   assertNoOtherTransaction(context, builder, 'The query for the nodes');
   const { forest, names } = context;
-  const list = (builder as Partial<InterceptedBuilder>).listContext?.();
+  const list = (builder as Partial<ListBuilder>).listContext?.();
   if (list?.names.table.name !== names.table.name) return;
   if (list.names.table.schema !== names.table.schema) {
     throw new NestedSetError(
@@ -105,7 +105,7 @@ async function findLocked(
 /** Probes for every column. None are needed where no other writer can be at work. */
 async function everyValue(context: TreeContext): Promise<Read['probes']> {
   const { knex, dialect, names } = context;
-  if (dialect.session.singleWriter) return undefined;
+  if (dialect.singleWriter) return undefined;
   return Object.fromEntries(
     (await readColumns(context)).map(({ name }, at) => [
       `ns_value${at}`,

@@ -3,7 +3,7 @@ import { progressCounter } from '../core/progress';
 import type { RebuildOptions } from '../core/types';
 import { inInterval } from '../queries/conditions';
 import { EVERY_ROW } from '../queries/selection';
-import { ALWAYS, sql } from '../sql/sql';
+import { ALWAYS, sql } from '../db/sql';
 import { watchDepths } from '../store/depth-limit';
 import { assertForestIsGone, EVERY_FOREST } from '../store/forests';
 import { loadVisibleNode } from '../store/load';

@@ -2,12 +2,11 @@ import { boundAt, type Gap } from '../core/intervals/placement';
 import type { Interval } from '../core/intervals/space';
 import { shrinking, transformed, translation, type Transform } from '../core/intervals/transform';
 import type { AnyRow } from '../core/types';
+import { all, ALWAYS, join, sql, type Sql } from '../db/sql';
 import { hasBounds, inInterval } from '../queries/conditions';
 import { lockingClause, rowsOf } from '../queries/forest';
 import { linkAssignments, moveAssignments, type LinkChanges } from '../queries/move-branch';
 import { boundOrder } from '../queries/ordering';
-import { together } from '../sql/run';
-import { all, ALWAYS, join, sql, type Sql } from '../sql/sql';
 import { rewriteRows } from '../store/batches';
 import { auditBranch, branchCondition, measureBounds, readBranches } from '../store/branches';
 import { loadRow } from '../store/load';
@@ -21,26 +20,22 @@ import { scopeKey } from '../table/scope';
 import { hasPlace, type Place } from './new-rows';
 import { allocate } from './respace';
 
-interface RelocateOptions {
-  /** Leaves the top node's parent and depth alone: they have been written already, or are to be kept. */
-  topParentAndDepth?: 'written' | 'kept';
-  /** Starts further statements, which share a round trip with the UPDATE and come before its check. */
-  alongside?: () => Promise<unknown>;
-}
-
 /** Where a branch was written to. `isWhole` is a condition that holds if no row has stayed behind. */
 interface Arrival {
   bounds: Interval;
   isWhole: Sql;
 }
 
-/** Writes a branch into a gap, and checks that all of it has arrived. Gives its top row and new bounds. */
+/**
+ * Writes a branch into a gap, and checks that all of it has arrived. Gives its top row and new bounds.
+ * `topParentAndDepth` leaves those two alone: they have been written already, or are to be kept.
+ */
 export async function relocate(
   source: LockedContext,
   destination: LockedContext,
   branch: StoredNode,
   { gap, place }: { gap: Gap; place: Place },
-  { topParentAndDepth, alongside }: RelocateOptions,
+  topParentAndDepth?: 'written' | 'kept',
 ): Promise<{ row: AnyRow; bounds: Interval }> {
   const { parent, depth, forest } = place;
   const hasItsLinks = parent === branch.parent && depth === branch.depth;
@@ -50,55 +45,35 @@ export async function relocate(
     depthChange: depth - branch.depth,
     forest: scopeKey(forest) === scopeKey(branch.forest) ? undefined : forest,
   };
-  const check = async ({
-    bounds,
-    isWhole,
-  }: Arrival): Promise<{ row: AnyRow; bounds: Interval }> => {
-    const isInPlace =
-      topParentAndDepth === 'kept'
-        ? hasBounds(source, bounds)
-        : hasPlace(source, { ...bounds, parent, depth });
-    const expected = {
-      where: all(isInPlace, isWhole),
-      task: `move node ${branch.id} with its branch`,
-    };
-    const [, row] = await together([alongside?.(), loadRow(destination, branch.id, expected)]);
-    return { row, bounds };
-  };
-
-  if (destination === source) return writeBranch(source, source, branch, gap, changes, check);
-  // Here the check comes last, since the parent ids may be written only after the bounds.
-  let arrival: Arrival = { bounds: branch, isWhole: ALWAYS };
-  await changeScope(source, destination, branch, async () => {
-    arrival = await writeBranch(source, destination, branch, gap, changes, (each) =>
-      Promise.resolve(each),
-    );
-  });
-  return check(arrival);
+  const write = (): Promise<Arrival> => writeBranch(source, destination, branch, gap, changes);
+  const { bounds, isWhole } = await (destination === source
+    ? write()
+    : changeScope(source, destination, branch, write));
+  const isInPlace =
+    topParentAndDepth === 'kept'
+      ? hasBounds(source, bounds)
+      : hasPlace(source, { ...bounds, parent, depth });
+  const task = `move node ${branch.id} with its branch`;
+  const row = await loadRow(destination, branch.id, { where: all(isInPlace, isWhole), task });
+  return { row, bounds };
 }
 
 /**
  * Translates the branch, or shrinks it to fit, in one UPDATE. If it cannot shrink enough, it gets
- * new bounds row by row. `onArrival` is started at once, so that its statements travel with the UPDATE.
+ * new bounds row by row.
  */
-async function writeBranch<Result>(
+async function writeBranch(
   source: LockedContext,
   destination: LockedContext,
   branch: StoredNode,
   gap: Gap,
   changes: LinkChanges,
-  onArrival: (arrival: Arrival) => Promise<Result>,
-): Promise<Result> {
-  const [transform, rows] = await together([
-    translation(branch, gap) ?? shrinkToFit(source, branch, gap),
-    branchCondition(source, branch),
-  ]);
+): Promise<Arrival> {
+  const transform = translation(branch, gap) ?? (await shrinkToFit(source, branch, gap));
   if (transform) {
-    const [, result] = await together([
-      updateUnchecked(source, rows, moveAssignments(source, transform, changes)),
-      onArrival({ bounds: transformed(branch, transform), isWhole: isVacated(source, branch) }),
-    ]);
-    return result;
+    const rows = await branchCondition(source, branch);
+    await updateUnchecked(source, rows, moveAssignments(source, transform, changes));
+    return { bounds: transformed(branch, transform), isWhole: isVacated(source, branch) };
   }
 
   const outline = await readSoundOutline(source, inInterval(source, source.names.row, branch));
@@ -109,10 +84,7 @@ async function writeBranch<Result>(
     also: linkAssignments(source, changes),
     arrivesIn: destination.forest,
   });
-  return onArrival({
-    bounds: { lft: spread.first, rgt: boundAt(spread, count - 1) },
-    isWhole: ALWAYS,
-  });
+  return { bounds: { lft: spread.first, rgt: boundAt(spread, count - 1) }, isWhole: ALWAYS };
 }
 
 async function shrinkToFit(
@@ -139,12 +111,13 @@ async function changeScope(
   source: LockedContext,
   destination: LockedContext,
   branch: StoredNode,
-  write: () => Promise<void>,
-): Promise<void> {
+  write: () => Promise<Arrival>,
+): Promise<Arrival> {
   const size = await auditBranch(source, branch);
   const { links, names } = source;
   if (!links || size === 1) return write();
-  if (await tryWriting(source, ['foreign-key'], write)) return;
+  const whole = await tryWriting(source, ['foreign-key'], write);
+  if (whole) return whole.result;
 
   const { ids, parents } = await readBranches(source, {
     where: inInterval(source, names.row, branch),
@@ -158,6 +131,7 @@ async function changeScope(
       rows: ids.map((id, at) => [id, parentOf(at)]).slice(1),
     });
   await setParents(source, () => null);
-  await write();
+  const arrival = await write();
   await setParents(destination, (at) => ids[parents[at]]);
+  return arrival;
 }

@@ -1,13 +1,12 @@
 import { hasChildren, hasCode } from '../core/errors';
 import { checkOptions, dependentMode } from '../core/options';
 import type { Dependent, RemoveOptions } from '../core/types';
+import { all, ALWAYS, integer, join, sql, type Sql } from '../db/sql';
 import { inInterval, type BoundsInSql } from '../queries/conditions';
 import { boundOfRow, isLive, lockingClause, rowsOf } from '../queries/forest';
 import { nodeSet } from '../queries/node-set';
 import { boundOrder } from '../queries/ordering';
 import { structureOf } from '../queries/relations';
-import { together } from '../sql/run';
-import { all, ALWAYS, integer, join, sql, type Sql } from '../sql/sql';
 import {
   assertIsNoStray,
   auditBranch,
@@ -146,7 +145,7 @@ async function loadBranchToRemove(
       ? sql`case when ${hasVisibleChildren(locked, bounds)} then -1 else ${audit} end`
       : audit;
   const probes = {
-    ns_size: locked.dialect.values.asText(size),
+    ns_size: locked.dialect.asText(size),
     // A descendant that is to be destroyed may have been given another parent since the audit.
     // Promoted children take the node's parent id, and must lie inside that parent.
     ...strayProbe(locked, dependent === 'destroy' || dependent === 'promote'),
@@ -172,11 +171,7 @@ async function deleteNode(
   const key = { id };
   const bounds = { lft: boundOfRow(locked, key, 'lft'), rgt: boundOfRow(locked, key, 'rgt') };
   const keepsChildren = dependent === 'promote' || dependent === 'nullify';
-  const listsAtOnce = dependent === 'deleteAll';
-  const [{ node, size }, listed] = await together([
-    loadBranchToRemove(locked, key, bounds, dependent),
-    listsAtOnce ? listBranch(locked, bounds) : undefined,
-  ]);
+  const { node, size } = await loadBranchToRemove(locked, key, bounds, dependent);
   const parent = hasCounterOrTouch(locked) ? await parentIdOf(locked, node) : null;
   const isAlone = size === 1 || keepsChildren;
   await assertNoStrayCascade(locked, (columns) =>
@@ -184,7 +179,7 @@ async function deleteNode(
   );
 
   if (size === 1 || !keepsChildren) {
-    const ids = isAlone ? [node.id] : listsAtOnce ? listed : await listBranch(locked, bounds);
+    const ids = isAlone ? [node.id] : await listBranch(locked, bounds);
     const where = isAlone
       ? sql`${locked.names.bare.id} = ${node.id}`
       : isInBranch(locked, node, ids);
@@ -192,10 +187,8 @@ async function deleteNode(
       await assertNoLateChild(locked, ids ?? (await loadIds(locked, { where })));
     }
     const task = `delete node ${node.id}${size > 1 ? ' with its branch' : ''}`;
-    await together([
-      deleteWhere(locked, where, size, task, isStillAttached(locked, node, ids)),
-      updateCounterAndTouch(locked, parent, -countsAsChild(node)),
-    ]);
+    await deleteWhere(locked, where, size, task, isStillAttached(locked, node, ids));
+    await updateCounterAndTouch(locked, parent, -countsAsChild(node));
     return size;
   }
 
@@ -253,8 +246,6 @@ async function deleteKeepingChildren(
 async function moveBehindRoots(locked: LockedContext, id: string): Promise<StoredNode> {
   const plan = await planMove(moveWithin(locked, id, lastChildOf(null)));
   if (plan.stays) return plan.branch;
-  const { bounds } = await relocate(locked, locked, plan.branch, plan, {
-    topParentAndDepth: 'kept',
-  });
+  const { bounds } = await relocate(locked, locked, plan.branch, plan, 'kept');
   return { ...plan.branch, ...bounds };
 }

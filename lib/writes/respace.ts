@@ -5,7 +5,7 @@ import { isSparse, planRespacing, type Window } from '../core/intervals/respacin
 import type { Interval } from '../core/intervals/space';
 import { boundValue, inInterval } from '../queries/conditions';
 import { boundOrder } from '../queries/ordering';
-import { all, ALWAYS, integer, join, sql } from '../sql/sql';
+import { all, ALWAYS, integer, join, sql } from '../db/sql';
 import { rewriteRows } from '../store/batches';
 import { loadNodes } from '../store/load';
 import type { StoredNode } from '../store/stored-node';

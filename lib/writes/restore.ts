@@ -5,7 +5,7 @@ import { liveChildCounts } from '../core/outline';
 import type { RestoreOptions } from '../core/types';
 import { inInterval } from '../queries/conditions';
 import { structureOf } from '../queries/relations';
-import { sql } from '../sql/sql';
+import { sql } from '../db/sql';
 import { rewriteRows } from '../store/batches';
 import { auditBranch, readBranches } from '../store/branches';
 import { assertCounterIsConfigured, updateCounterAndTouch } from '../store/counters';

@@ -2,7 +2,6 @@ import { groupBy } from '../core/collections';
 import { NestedSetError } from '../core/errors';
 import type { Gap } from '../core/intervals/placement';
 import { structureOf } from '../queries/relations';
-import { together } from '../sql/run';
 import { byIds, checkedParent, loadTogether, requireVisible, type NodeRead } from '../store/load';
 import { toStoredNode, type NodeRecord, type StoredNode } from '../store/stored-node';
 import type { ForestContext } from '../table/context';
@@ -36,17 +35,16 @@ export interface FoundSlot extends Slot {
 /** The first reads for a slot, which may share a statement with others, and what follows them. */
 export interface SlotSearch {
   reads: NodeRead[];
-  /** To be called as soon as the reads are issued, so that its own can travel with them. */
-  finish(reading: Promise<NodeRecord[][]>): Promise<FoundSlot>;
+  finish(results: NodeRecord[][]): FoundSlot | Promise<FoundSlot>;
 }
 
-export function findSlot(
+export async function findSlot(
   context: ForestContext,
   target: Target,
   placed: NodeToPlace,
 ): Promise<FoundSlot> {
   const search = searchSlot(context, target, placed);
-  return search.finish(loadTogether(context, search.reads));
+  return search.finish(await loadTogether(context, search.reads));
 }
 
 /** `probes` are selected beside the anchor. */
@@ -67,17 +65,11 @@ export function searchSlot(
   if (target.kind === 'index') reads.push(siblingAtIndex(context, target, placed));
   return {
     reads,
-    async finish(reading): Promise<FoundSlot> {
-      const [[record, parent, atIndex], inOrder] = await together([
-        reading.then(([anchors, siblings = []]) => {
-          const anchor = target.anchor
-            ? requireVisible(context, target.anchor.id, anchors)
-            : undefined;
-          return [anchors[0], anchor, siblings.at(0)] as const;
-        }),
-        target.kind === 'sorted' ? nextInOrder(context, target, placed) : undefined,
-      ]);
-      const next = atIndex ?? inOrder;
+    async finish([anchors, atIndex = []]): Promise<FoundSlot> {
+      const [record] = anchors;
+      const parent = target.anchor ? requireVisible(context, target.anchor.id, anchors) : undefined;
+      const next =
+        target.kind === 'sorted' ? await nextInOrder(context, target, placed) : atIndex.at(0);
       if (next === undefined) {
         const gap = gapFrom(context, atEnd.kind, record, parent, parent);
         return { parent, gap, adjacent: atEnd, record };
@@ -100,8 +92,7 @@ function searchBeside(
       gapRead(context, target, probes),
       structureOf(context).parent(context, { id: target.anchor.id }),
     ],
-    async finish(reading): Promise<FoundSlot> {
-      const [anchors, parents] = await reading;
+    finish([anchors, parents]): FoundSlot {
       requireVisible(context, target.anchor.id, anchors);
       const parent = parents.map((record) => toStoredNode(context, record)).at(0);
       const slot = slotBeside(context, target, anchors, parent);
@@ -160,7 +151,7 @@ export async function readEndSlots(
 function gapsRead(context: ForestContext, targets: EndTarget[]): NodeRead {
   const read = gapRead(context, targets[0]);
   const ids = [...new Set(targets.flatMap(({ anchor }) => anchor?.id ?? []))];
-  return ids.length < 2 ? read : { ...byIds(context, ids), probes: read.probes, isReusable: true };
+  return ids.length < 2 ? read : { ...byIds(context, ids), probes: read.probes };
 }
 
 /** The last child's slot under each of these parents, which are named by their stored ids. */

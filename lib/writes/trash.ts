@@ -4,10 +4,12 @@ import { hasChildren, notWritten } from '../core/errors';
 import { boundAt } from '../core/intervals/placement';
 import { checkOptions, oneOf } from '../core/options';
 import type { TrashOptions } from '../core/types';
-import type { Column } from '../dialects/catalog';
+import type { Column } from '../db/dialects/catalog';
+import { all, quote, sql } from '../db/sql';
+import { sleep } from '../db/timers';
 import { boundValue, boundValues, hasBounds, inInterval } from '../queries/conditions';
+import { nextDeletedAt } from '../queries/deleted-at';
 import { inIds, isLive } from '../queries/forest';
-import { all, quote, sql } from '../sql/sql';
 import {
   assertIsNoStray,
   auditBranch,
@@ -36,8 +38,8 @@ import {
   assertVisible,
   isTrashed,
   toStoredNode,
-  type StoredNode,
   type ListedNode,
+  type StoredNode,
 } from '../store/stored-node';
 import { updateNode, updateUnchecked, type Assignments } from '../store/write-rows';
 import { readColumns, requireColumn } from '../table/columns';
@@ -99,11 +101,8 @@ export async function trashBranches(
   const first = branches[0].locked;
   const name = requireDeletedColumn(first.config, 'trash');
   const { type } = requireColumn(first, await readColumns(first), name);
-  // SQLite's marks count milliseconds, and `trashed` could not order two calls within one. This
-  // pause uses no timer, since a test's fake ones would never end it.
-  if (first.dialect.session.singleWriter && Date.now() === lastTrashedAt) {
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
-  }
+  // SQLite's marks count milliseconds, and `trashed` could not order two calls within one.
+  if (first.dialect.singleWriter && Date.now() === lastTrashedAt) await sleep(2);
   let marked = 0;
   for (const branch of branches) {
     const { locked, id } = branch;
@@ -167,7 +166,7 @@ async function readMark(
   const deleted = quote(knex, name);
   const [{ mark, live }] = await load<{ mark: string; live: unknown }>(locked, {
     where: inInterval(locked, locked.names.row, node),
-    columns: sql`${dialect.values.asText(dialect.values.nextMark(deleted, type))} as mark, count(*) - count(${deleted}) as live`,
+    columns: sql`${dialect.asText(nextDeletedAt(dialect, deleted, type))} as mark, count(*) - count(${deleted}) as live`,
   });
   const values: Assignments = [[name, sql`${mark}`]];
   if (config.childrenCountColumn) values.push([config.childrenCountColumn, sql`0`]);

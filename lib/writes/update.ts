@@ -1,9 +1,8 @@
 import { NestedSetError } from '../core/errors';
 import { nodeId } from '../core/rows';
 import type { AnyRow } from '../core/types';
+import { all, ALWAYS, equalsOrIsNull } from '../db/sql';
 import { hasBounds } from '../queries/conditions';
-import { together } from '../sql/run';
-import { all, ALWAYS, equalsOrIsNull } from '../sql/sql';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../store/counters';
 import { isLockedScope } from '../store/forest-locks';
 import { assertSameId, isSameId } from '../store/ids';
@@ -42,10 +41,8 @@ export async function updateValues(
       return updateAndMove(locked, stored.id, lastChildOf(parent), changes);
     }
     const above = hasCounterOrTouch(locked) ? await parentIdOf(locked, stored) : null;
-    const [row] = await together([
-      updateInPlace(locked, stored, changes),
-      updateCounterAndTouch(locked, above, 0),
-    ]);
+    const row = await updateInPlace(locked, stored, changes);
+    await updateCounterAndTouch(locked, above, 0);
     return row;
   });
 }
@@ -60,12 +57,8 @@ async function updateInPlace(
     hasBounds(locked, node),
     node.parent === undefined ? ALWAYS : equalsOrIsNull(locked.names.bare.parent, node.parent),
   );
-
-  const [, row] = await together([
-    updateNode(locked, node.id, changes),
-    loadRow(locked, node.id, { where: hasStayed, task: `update node ${node.id}` }),
-  ]);
-  return row;
+  await updateNode(locked, node.id, changes);
+  return loadRow(locked, node.id, { where: hasStayed, task: `update node ${node.id}` });
 }
 
 /** The values may repeat the node's id and scope, as a form that posts a whole row does. */
@@ -108,9 +101,8 @@ async function updateAndMove(
   if (changes.length > 0 && hasMoveHooks(locked)) {
     // A move that is going to be refused is refused before anything is written.
     await planMove(moveWithin(locked, id, target));
-    isWritten = await tryWriting(locked, ['duplicate', 'check'], () =>
-      updateNode(locked, id, changes),
-    );
+    const update = (): Promise<void> => updateNode(locked, id, changes);
+    isWritten = !!(await tryWriting(locked, ['duplicate', 'check'], update));
   }
   return (await moveLocked(moveWithin(locked, id, target), { changes: isWritten ? [] : changes }))
     .row;

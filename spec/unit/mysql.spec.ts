@@ -1,5 +1,5 @@
-import { groupIndexes } from '../../lib/dialects/catalog';
-import { isTooOld } from '../../lib/dialects/mysql/server';
+import { groupIndexes } from '../../lib/db/dialects/catalog';
+import { isTooOld } from '../../lib/db/dialects/mysql/server';
 import { changedDefinition, dependentIn } from '../../lib/migrations/ddl/mysql-definition';
 import { brokenMysqlRules } from '../support/mysql-rules';
 

@@ -1,4 +1,4 @@
-import { changeColumn, collationOf } from '../../lib/dialects/sqlite/table-definition';
+import { changeColumn, collationOf } from '../../lib/db/dialects/sqlite/table-definition';
 
 const table = (column: string) =>
   `CREATE TABLE "a (b" ( -- lft not null,\n "x, lft" text default 'lft not null)', ${column}, check (lft is not null)) STRICT`;

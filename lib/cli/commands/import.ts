@@ -1,7 +1,7 @@
 import { parse } from 'node:path';
 import type { Knex } from 'knex';
 import { printable } from '../../core/show';
-import type { Column } from '../../dialects/catalog';
+import type { Column } from '../../db/dialects/catalog';
 import { addHierarchy } from '../../migrations/add-hierarchy';
 import { ddlOf } from '../../migrations/ddl';
 import { createTableFrom } from '../../migrations/ddl/ddl';

@@ -1,5 +1,5 @@
-import type { Column } from '../../dialects/catalog';
-import type { Dialect } from '../../dialects/dialect';
+import type { Column } from '../../db/dialects/catalog';
+import type { Dialect } from '../../db/dialects/dialect';
 import type { TreeContext } from '../../table/context';
 import { badInput } from '../failure';
 import type { Field, FileTree } from '../reading/file-tree';

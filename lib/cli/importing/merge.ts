@@ -2,7 +2,7 @@ import { groupBy } from '../../core/collections';
 import { NestedSetError } from '../../core/errors';
 import { ROOT, type Outline } from '../../core/outline';
 import type { AnyRow, SyncResult } from '../../core/types';
-import { ALWAYS, quotePhysical, sql } from '../../sql/sql';
+import { ALWAYS, quotePhysical, sql } from '../../db/sql';
 import { readBranches, type RecordedOutline } from '../../store/branches';
 import { countRows, loadIds } from '../../store/load';
 import type { ForestContext, TreeContext } from '../../table/context';

@@ -1,6 +1,6 @@
 import { numberNodes, ROOT } from '../../core/outline';
 import type { AnyRow } from '../../core/types';
-import type { Column } from '../../dialects/catalog';
+import type { Column } from '../../db/dialects/catalog';
 import { isPlainInteger } from '../../store/ids';
 import { requireColumn } from '../../table/columns';
 import type { TreeContext } from '../../table/context';

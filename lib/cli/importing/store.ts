@@ -1,5 +1,5 @@
 import type { SyncResult } from '../../core/types';
-import { ALWAYS, sql } from '../../sql/sql';
+import { ALWAYS, sql } from '../../db/sql';
 import { isPlainInteger } from '../../store/ids';
 import { loadIds } from '../../store/load';
 import { withWriteLocks } from '../../store/write-lock';
@@ -10,6 +10,7 @@ import {
   type LockedContext,
   type TreeContext,
 } from '../../table/context';
+import { isDuplicateIn } from '../../writes/id-errors';
 import { keysOnId } from '../../writes/sync';
 import { badInput } from '../failure';
 import { isOutside } from '../reading/file-tree';
@@ -87,10 +88,8 @@ async function storeForests(
 async function explainTakenId(context: TreeContext, error: unknown): Promise<unknown> {
   const { knex, config, dialect } = context;
   const mayBeTaken =
-    config.scope.length > 0 &&
-    dialect.errors.classify(error) === 'duplicate' &&
-    !knex.isTransaction;
-  return mayBeTaken && dialect.errors.isDuplicateIn(error, config.idColumn, await keysOnId(context))
+    config.scope.length > 0 && dialect.classify(error) === 'duplicate' && !knex.isTransaction;
+  return mayBeTaken && isDuplicateIn(dialect, error, config.idColumn, await keysOnId(context))
     ? badInput(
         `An id in the file is taken by a node in another scope of "${config.table}". Change the ids, or use another --table.`,
       )
@@ -112,20 +111,12 @@ export async function storeFile(
         'The file spells one scope in two ways, which the database takes for the same. Spell it alike in every row.',
       );
     }
-    return storeForests(
-      context,
-      await withoutIdClashes(locks[0], source),
-      forests,
-      flags,
-      // A merge is a write of its own, and so needs a transaction in which to set its savepoint.
-      locks.map((locked) => ({ ...locked, knex: locked.trx })),
-    );
+    return storeForests(context, await withoutIdClashes(locks[0], source), forests, flags, locks);
   };
   return withWriteLocks(
     context,
     forests.map(({ scope }) => scope),
     write,
-    { needsKnexTransaction: true },
   ).catch(async (error: unknown) => {
     throw await explainTakenId(context, error);
   });

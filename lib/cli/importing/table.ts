@@ -1,9 +1,9 @@
 import { computedColumns } from '../../core/config';
 import type { NestedSetConfig } from '../../core/types';
-import type { Column } from '../../dialects/catalog';
+import type { Column } from '../../db/dialects/catalog';
 import { ddlOf } from '../../migrations/ddl';
 import type { Ddl } from '../../migrations/ddl/ddl';
-import { join, quote, sql, Sql } from '../../sql/sql';
+import { join, quote, sql, Sql } from '../../db/sql';
 import type { TreeContext } from '../../table/context';
 import { cutToBytes } from '../../table/names';
 import { badInput } from '../failure';

@@ -3,7 +3,7 @@ import { toJson } from '../../core/rows';
 import { visit } from '../../core/text';
 import type { AnyRow, Nested } from '../../core/types';
 import type { NestedSetRepository } from '../../repository';
-import { quote, sql, toRaw } from '../../sql/sql';
+import { quote, sql, toRaw } from '../../db/sql';
 import { isPlainInteger } from '../../store/ids';
 import { createContext } from '../../table/context';
 
@@ -25,10 +25,10 @@ export async function restoreLargeIntegers(
   for (const column of Object.keys(rows[0]).filter((name) =>
     rows.some((row) => isRounded(row[name])),
   )) {
-    const exact = toRaw(knex, sql`${dialect.values.asText(quote(knex, column))} as ns_exact`);
+    const exact = toRaw(knex, sql`${dialect.asText(quote(knex, column))} as ns_exact`);
     const id = toRaw(
       knex,
-      sql`${dialect.values.asText(quote(knex, config.idColumn))} as ${quote(knex, config.idColumn)}`,
+      sql`${dialect.asText(quote(knex, config.idColumn))} as ${quote(knex, config.idColumn)}`,
     );
     const found: AnyRow[] = await tree
       .fullTree()

@@ -1,8 +1,8 @@
 import type { Knex } from 'knex';
 import type { DecimalType } from '../../core/intervals/space';
-import type { Column, ColumnChange, Index, TableName } from '../../dialects/catalog';
-import { execute } from '../../sql/run';
-import { inSchemaOf, join, NOTHING, quotePhysical, sql, type Sql } from '../../sql/sql';
+import type { Column, ColumnChange, Index, TableName } from '../../db/dialects/catalog';
+import { execute } from '../../db/run';
+import { inSchemaOf, join, NOTHING, quotePhysical, sql, type Sql } from '../../db/sql';
 
 /** What differs between databases in a migration. All names are physical ones. */
 export interface Ddl {

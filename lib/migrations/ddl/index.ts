@@ -1,4 +1,4 @@
-import type { Dialect } from '../../dialects/dialect';
+import type { Dialect } from '../../db/dialects/dialect';
 import type { Ddl } from './ddl';
 import { mysqlDdl } from './mysql';
 import { postgresDdl } from './postgres';

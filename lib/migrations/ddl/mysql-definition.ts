@@ -1,5 +1,5 @@
 import { NestedSetError } from '../../core/errors';
-import type { Column, ColumnChange } from '../../dialects/catalog';
+import type { Column, ColumnChange } from '../../db/dialects/catalog';
 
 // SHOW CREATE TABLE gives each column and constraint a line of its own.
 

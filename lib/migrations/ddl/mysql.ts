@@ -1,10 +1,10 @@
 import type { Knex } from 'knex';
-import type { ColumnChange, Index, TableName } from '../../dialects/catalog';
-import { isInformationOn, mysqlCatalog } from '../../dialects/mysql/catalog';
-import { isTooOld, serverOf } from '../../dialects/mysql/server';
-import { decimalType } from '../../dialects/standard';
-import { selectRow, selectRows } from '../../sql/run';
-import { quotePhysical, sql, Sql } from '../../sql/sql';
+import type { ColumnChange, Index, TableName } from '../../db/dialects/catalog';
+import { isInformationOn, mysqlCatalog } from '../../db/dialects/mysql/catalog';
+import { isTooOld, serverOf } from '../../db/dialects/mysql/server';
+import { decimalType } from '../../db/dialects/standard';
+import { selectRow, selectRows } from '../../db/run';
+import { quotePhysical, sql, Sql } from '../../db/sql';
 import {
   alterTable,
   changeSchema,

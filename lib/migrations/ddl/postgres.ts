@@ -1,10 +1,10 @@
 import type { Knex } from 'knex';
-import { selectNames, type TableName } from '../../dialects/catalog';
-import { errorField } from '../../dialects/errors';
-import { oidOf } from '../../dialects/postgres/catalog';
-import { decimalType } from '../../dialects/standard';
-import { execute, selectRow, selectRows } from '../../sql/run';
-import { inSchemaOf, quotePhysical, sql, Sql } from '../../sql/sql';
+import { selectNames, type TableName } from '../../db/dialects/catalog';
+import { errorField } from '../../db/dialects/errors';
+import { oidOf } from '../../db/dialects/postgres/catalog';
+import { decimalType } from '../../db/dialects/standard';
+import { execute, selectRow, selectRows } from '../../db/run';
+import { inSchemaOf, quotePhysical, sql, Sql } from '../../db/sql';
 import {
   alterTable,
   changeSchema,

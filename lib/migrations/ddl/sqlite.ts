@@ -1,9 +1,10 @@
 import type { Knex } from 'knex';
-import { selectNames, type ColumnChange, type TableName } from '../../dialects/catalog';
-import { createTableOf, isTable, sqliteCatalog } from '../../dialects/sqlite/catalog';
-import { changeColumn, replacesOnConflict } from '../../dialects/sqlite/table-definition';
-import { execute, selectRows } from '../../sql/run';
-import { inSchemaOf, integer, quotePhysical, sql } from '../../sql/sql';
+import { selectNames, type ColumnChange, type TableName } from '../../db/dialects/catalog';
+import { createTableOf, isTable, sqliteCatalog } from '../../db/dialects/sqlite/catalog';
+import { changeColumn, replacesOnConflict } from '../../db/dialects/sqlite/table-definition';
+import { connectionOf } from '../../db/internals/client';
+import { execute, selectRows } from '../../db/run';
+import { inSchemaOf, integer, quotePhysical, sql } from '../../db/sql';
 import { alterTable, changeSchema, createIndexSql, namedInSchema, type Ddl } from './ddl';
 
 export const sqliteDdl: Ddl = {
@@ -85,9 +86,7 @@ async function changeColumns(knex: Knex, table: TableName, changes: ColumnChange
   const [{ schema_version }] = await selectRows<{ schema_version: unknown }>(knex, versionPragma);
 
   // better-sqlite3 keeps the schema read-only outside this mode.
-  const connection = (await (knex.client as Knex.Client).acquireConnection()) as {
-    unsafeMode?(on: boolean): void;
-  };
+  const connection: { unsafeMode?(on: boolean): void } = await connectionOf(knex);
   connection.unsafeMode?.(true);
   try {
     await execute(knex, sql`pragma writable_schema = on`);

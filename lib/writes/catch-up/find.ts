@@ -2,7 +2,7 @@ import { liesUnderItsParent } from '../../queries/conditions';
 import { rowsOf } from '../../queries/forest';
 import { boundOrder, preorder } from '../../queries/ordering';
 import { selectFrom, type Selection } from '../../queries/selection';
-import { all, integer, join, sql, Sql, any, NEVER } from '../../sql/sql';
+import { all, integer, join, sql, Sql, any, NEVER } from '../../db/sql';
 import { hasWrongCounter } from '../../store/counters';
 import { listForests } from '../../store/forests';
 import {
@@ -92,7 +92,7 @@ function seekEachForest(context: TreeContext): Sql {
   /** A column of the first row that has the first `fixed` values, in the order of the index. */
   const first = (column: Sql, fixed: number, condition: Sql, order: Sql[]): Sql => {
     const pairs = other.scope.slice(0, fixed).map((each, at): [Sql, Sql] => [each, values[at]]);
-    const probes = context.dialect.compare
+    const probes = context.dialect
       .sameScope(pairs)
       .map((isSame) => rowsOf(context, other, undefined, all(isSame, condition)))
       .map((rows) => sql`(select ${column} from ${rows} order by ${join(order)} limit 1)`);

@@ -7,7 +7,7 @@ import { hasWrongCounter, recount } from '../../store/counters';
 import { watchDepths, withoutDepthLimit } from '../../store/depth-limit';
 import { locate } from '../../store/forests';
 import { loadIds } from '../../store/load';
-import { assertInTransaction } from '../../store/transaction';
+import { assertInTransaction } from '../../db/transaction';
 import { writeEachForest } from '../../store/write-lock';
 import { storageView, type LockedContext, type TreeContext, hasHooks } from '../../table/context';
 import { nodeKeys, type NodeKey } from '../../table/node-key';
@@ -79,7 +79,7 @@ async function catchUpForest(
 
 /** The caller's snapshot may hide a changed parent id. The lock does not show that, as plain SQL takes none. */
 function mayBeStale({ knex, dialect }: TreeContext): boolean {
-  return !!knex.isTransaction && dialect.session.writesPastSnapshot;
+  return !!knex.isTransaction && dialect.writesPastSnapshot;
 }
 
 async function findListedWork(context: TreeContext, keys: NodeKey[]): Promise<Work[]> {

@@ -5,7 +5,7 @@ import { isLive } from '../../queries/forest';
 import { boundOrder } from '../../queries/ordering';
 import { structureOf } from '../../queries/relations';
 import { narrow, EVERY_ROW } from '../../queries/selection';
-import { all, ALWAYS, integer, join, sql, type Sql } from '../../sql/sql';
+import { all, ALWAYS, integer, join, sql, type Sql } from '../../db/sql';
 import { rewriteRows } from '../../store/batches';
 import { hasCounterOrTouch, recountAndTouch } from '../../store/counters';
 import {
@@ -153,7 +153,7 @@ async function assertNoCycle(locked: LockedContext, id: string): Promise<void> {
 async function writeMove(locked: LockedContext, branch: StoredNode, slot: EndSlot): Promise<void> {
   const { config, names } = locked;
   const plan = { gap: slot.gap, place: placementIn(locked, slot, branch) };
-  const { bounds } = await relocate(locked, locked, branch, plan, { topParentAndDepth: 'kept' });
+  const { bounds } = await relocate(locked, locked, branch, plan, 'kept');
   const { depth } = plan.place;
   if (depth !== branch.depth) {
     await updateNode(locked, branch.id, [[config.depthColumn, integer(depth)]]);

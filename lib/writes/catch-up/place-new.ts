@@ -9,7 +9,7 @@ import {
   type Link,
 } from '../../core/outline';
 import { preorder } from '../../queries/ordering';
-import { join, sql } from '../../sql/sql';
+import { join, sql } from '../../db/sql';
 import { rewriteRows } from '../../store/batches';
 import { assertCounterIsConfigured, recountAndTouch } from '../../store/counters';
 import { byId, load } from '../../store/load';
@@ -60,13 +60,13 @@ export async function placeNewRows(locked: LockedContext): Promise<string[]> {
 
 /** One statement reads the rows, so that none that arrives meanwhile is seen without its parent. */
 async function readFamilies(locked: LockedContext): Promise<Family[]> {
-  const { values } = locked.dialect;
+  const { dialect } = locked;
   const { row } = locked.names;
-  const mark = row.deleted ? [sql`${values.asText(row.deleted)} as mark`] : [];
+  const mark = row.deleted ? [sql`${dialect.asText(row.deleted)} as mark`] : [];
   const rows = await load<NewRow>(locked, {
     ...newRows(locked),
     columns: join([
-      sql`${values.asText(row.id)} as id, ${values.asText(row.parent)} as parent`,
+      sql`${dialect.asText(row.id)} as id, ${dialect.asText(row.parent)} as parent`,
       ...mark,
     ]),
     tail: sql`order by ${join([...preorder(locked), row.id])}`,

@@ -1,8 +1,8 @@
 import { NestedSetError } from '../../core/errors';
 import { ROOT } from '../../core/outline';
 import type { AnyRow } from '../../core/types';
-import type { Index } from '../../dialects/catalog';
-import { sql } from '../../sql/sql';
+import type { Index } from '../../db/dialects/catalog';
+import { sql } from '../../db/sql';
 import { rewriteRows } from '../../store/batches';
 import { holdInPlace } from '../../store/branches';
 import { updateCounterAndTouch } from '../../store/counters';
@@ -13,7 +13,8 @@ import type { LockedContext } from '../../table/context';
 import { lastChildOf, type Target } from '../../table/position';
 import type { ParsedValues } from '../../table/values';
 import { hasMoveHooks, parentRow, type MoveOrigin } from '../hooks';
-import { explainIdError, insertBranches } from '../insert-branches';
+import { explainIdError } from '../id-errors';
+import { insertBranches } from '../insert-branches';
 import { moveLocked, moveWithin, type MoveDetails } from '../move';
 import { removeLocked } from '../remove';
 import { trashBranches } from '../trash';
@@ -41,13 +42,8 @@ type Move = Step & { action: 'move' };
 export async function rearrange(locked: LockedContext, plan: Rearrangement): Promise<number> {
   const writes = plan.steps.length + changesInPlace(plan).length + plan.removals.tops.length;
   if (writes <= 1 || !locked.links) return writeDirectly(locked, plan);
-  let removed = 0;
-  const isDone = await tryWriting(
-    locked,
-    ['duplicate'],
-    async () => (removed = await writeDirectly(locked, plan)),
-  );
-  return isDone ? removed : writeDetachedFirst(locked, plan);
+  const direct = await tryWriting(locked, ['duplicate'], () => writeDirectly(locked, plan));
+  return direct ? direct.result : writeDetachedFirst(locked, plan);
 }
 
 async function writeDirectly(locked: LockedContext, plan: Rearrangement): Promise<number> {
