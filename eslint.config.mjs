@@ -5,8 +5,7 @@ import tseslint from 'typescript-eslint';
 /** The parts of lib/ from the bottom up. Each may import only from the rows before its own. */
 const LAYERS = [
   ['core'],
-  ['sql'],
-  ['dialects'],
+  ['db'],
   ['table'],
   ['queries'],
   ['store'],
@@ -34,21 +33,40 @@ const importDirection = LAYERS.flatMap((layer, at) =>
 );
 
 /** Only queries/forest.ts may put the tree's table in a statement on its rows: it adds the scope. */
-const tableOnlyWithScope = {
-  files: ['lib/**'],
-  ignores: ['lib/queries/forest.ts', 'lib/dialects/**', 'lib/migrations/ddl/**'],
-  rules: {
-    'no-restricted-syntax': [
-      'error',
-      {
-        selector:
-          "MemberExpression[property.name='sql']:matches([object.name='table'], [object.property.name='table'])",
-        message:
-          'Name the table through queries/forest.ts, so that the statement carries the scope.',
-      },
-    ],
-  },
+const TABLE_WITHOUT_SCOPE = {
+  selector:
+    "MemberExpression[property.name='sql']:matches([object.name='table'], [object.property.name='table'])",
+  message: 'Name the table through queries/forest.ts, so that the statement carries the scope.',
 };
+
+const PRIVATE_NAME =
+  '/^(_\\w*[a-z]|(client|connectionSettings|acquireConnection|releaseConnection)$)/';
+
+/** Only db/internals may name a private member of Knex or a driver, or reach into a Knex client. */
+const PRIVATE_MEMBER = {
+  selector: [
+    `MemberExpression[property.name=${PRIVATE_NAME}]`,
+    `MemberExpression[property.value=${PRIVATE_NAME}]`,
+    `ObjectPattern > Property[key.name=${PRIVATE_NAME}]`,
+    "CallExpression[callee.name='clientOf']",
+  ].join(', '),
+  message:
+    'Keep what needs the internals of Knex or a driver in lib/db/internals, and pin it by a test.',
+};
+
+const restrict = (files, ...rules) => ({
+  files,
+  rules: { 'no-restricted-syntax': ['error', ...rules] },
+});
+
+const restrictedSyntax = [
+  restrict(['lib/**'], TABLE_WITHOUT_SCOPE, PRIVATE_MEMBER),
+  restrict(
+    ['lib/queries/forest.ts', 'lib/db/dialects/**', 'lib/migrations/ddl/**'],
+    PRIVATE_MEMBER,
+  ),
+  restrict(['lib/db/internals/**'], TABLE_WITHOUT_SCOPE),
+];
 
 export default defineConfig(
   { ignores: ['dist', 'coverage', 'spec/docs/prisma/prisma.config.mjs'] },
@@ -78,5 +96,5 @@ export default defineConfig(
   // Public functions read `arguments` to refuse surplus ones. A rest parameter would show in their types.
   { files: ['lib/**'], rules: { 'prefer-rest-params': 'off' } },
   importDirection,
-  tableOnlyWithScope,
+  restrictedSyntax,
 );

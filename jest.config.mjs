@@ -31,9 +31,12 @@ const SQLITE3_FILES =
 
 /** Builders and transactions depend on Knex's insides, so their tests also run on the oldest supported version. */
 const oldestKnex = {
-  testMatch: ['reads/*', 'concurrency/transactions', 'writes/hooks'].map(
-    (files) => `<rootDir>/spec/${files}.spec.ts`,
-  ),
+  testMatch: [
+    'reads/*',
+    'concurrency/{transactions,driver-connections,queue}',
+    'writes/hooks',
+    'drivers/internals',
+  ].map((files) => `<rootDir>/spec/${files}.spec.ts`),
   moduleNameMapper: { ...shared.moduleNameMapper, '^knex$': 'knex-3.1' },
 };
 

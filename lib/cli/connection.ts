@@ -2,7 +2,7 @@ import { existsSync, rmSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { knex as connect, type Knex } from 'knex';
 import { isRecord } from '../core/options';
-import { clientOf } from '../db/internals/client';
+import { readDatesAsText, readJsonAsText } from '../db/internals/text-values';
 import { assertServerUrl, schemeOf } from './address';
 import { badInput } from './failure';
 import { findKnexfile, isInstalled, loadKnexfile, type KnexfileFlags } from './knexfile';
@@ -68,24 +68,6 @@ function missingFile({ connection }: Knex.Config): string | undefined {
   return isFile && !existsSync(filename) ? filename : undefined;
 }
 
-interface DriverParts {
-  connectionSettings?: { dateStrings?: boolean; jsonStrings?: boolean };
-  driver: { types?: { setTypeParser(oid: number, parse: (text: string) => string): void } };
-}
-
-/** As a JavaScript Date, a day would shift with the time zone on its way to a file and back. */
-function readDatesAsText({ connectionSettings, driver }: DriverParts): void {
-  if (connectionSettings) connectionSettings.dateStrings = true;
-  // PostgreSQL's date, timestamp and timestamptz.
-  for (const oid of [1082, 1114, 1184]) driver.types?.setTypeParser(oid, (text) => text);
-}
-
-function readJsonAsText({ connectionSettings, driver }: DriverParts): void {
-  if (connectionSettings) connectionSettings.jsonStrings = true;
-  // PostgreSQL's json and jsonb.
-  for (const oid of [114, 3802]) driver.types?.setTypeParser(oid, (text) => text);
-}
-
 /** The command works with the database's own names, so a knexfile's case mappers are left out. */
 export async function withConnection(
   flags: ConnectionFlags,
@@ -108,8 +90,8 @@ export async function withConnection(
     compileSqlOnError: false,
     log: { warn: quiet, error: quiet, deprecate: quiet },
   });
-  readDatesAsText(clientOf(knex) as DriverParts);
-  if (jsonAsText) readJsonAsText(clientOf(knex) as DriverParts);
+  readDatesAsText(knex);
+  if (jsonAsText) readJsonAsText(knex);
   // Knex puts the whole statement, which may be a thousand rows, in front of the driver's message.
   knex.on('query-error', (error: Error & { detail?: string }, { sql }: { sql: string }) => {
     if (error.message.startsWith(`${sql} - `)) {

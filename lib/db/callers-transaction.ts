@@ -5,8 +5,8 @@ import { hasNothingToUndo } from './internals/statement';
 
 // The outermost transaction around a write. Knex has begun it, or something else has lent it.
 
-/** By the Knex transaction of each write that lies directly in a lent one. */
-const lentTransactions = new WeakMap<Knex, LentTransaction>();
+/** By the Knex transaction of each write that lies directly in a lent one. `knex` is the borrowed instance. */
+const lentTransactions = new WeakMap<Knex, { lent: LentTransaction; knex: Knex }>();
 const lastWrites = new WeakMap<LentTransaction, Promise<unknown>>();
 
 function outermost(trx: Knex): Knex.Transaction {
@@ -18,7 +18,7 @@ function outermost(trx: Knex): Knex.Transaction {
 /** The same object for all writes in one transaction of the database. */
 export function transactionKey(trx: Knex): object {
   const top = outermost(trx);
-  return lentTransactions.get(top) ?? top;
+  return lentTransactions.get(top)?.lent ?? top;
 }
 
 /** Runs a write after the earlier ones in a lent transaction, as Knex does with its own savepoints. */
@@ -35,8 +35,12 @@ export function afterEarlierWrites<Result>(
 }
 
 /** Ties a write's Knex transaction to the lent one that it lies in, and refuses if there is none. */
-export async function enterLent(lent: LentTransaction, trx: Knex.Transaction): Promise<void> {
-  lentTransactions.set(trx, lent);
+export async function enterLent(
+  lent: LentTransaction,
+  knex: Knex,
+  trx: Knex.Transaction,
+): Promise<void> {
+  lentTransactions.set(trx, { lent, knex });
   if (lent.hasEnded() || !(await lent.isOpen(trx))) throw notInTransaction();
 }
 
@@ -59,7 +63,7 @@ export interface StatementCount {
 
 export function countStatements(trx: Knex.Transaction): StatementCount {
   const top = outermost(trx);
-  const lent = lentTransactions.get(top);
+  const lent = lentTransactions.get(top)?.lent;
   const before = lent?.countStatements() ?? 0;
   let [own, all] = [0, 0];
   const countOwn = (query: object): number => (own += hasNothingToUndo(query) ? 0 : 1);
@@ -84,8 +88,8 @@ export async function abandon(
   isRolledBack: boolean,
 ): Promise<void> {
   const top = outermost(trx);
-  const lent = lentTransactions.get(top);
-  if (lent) return lent.abandon(top, error, isRolledBack);
+  const loan = lentTransactions.get(top);
+  if (loan) return loan.lent.abandon(loan.knex, error, isRolledBack);
   // On a transaction that has ended, Knex's own `commit` does nothing and resolves.
   Object.assign(top, { commit: () => Promise.reject(error as Error) });
   await top.rollback(error);

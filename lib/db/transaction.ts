@@ -218,7 +218,7 @@ class Session<Context extends Database> {
     this.trx = trx;
     this.connection = await connectionOf(trx);
     this.context = { ...outer, knex: trx };
-    if (lent) await enterLent(lent, trx);
+    if (lent) await enterLent(lent, outer.knex, trx);
     else if (outer.knex.isTransaction && !trx.parentTransaction) {
       throw new NestedSetError('INVALID_OPTIONS', 'This Knex is too old. Use Knex 3.1 or later.');
     }
@@ -229,8 +229,9 @@ class Session<Context extends Database> {
   async run<Result>(work: Work<Context, Result>): Promise<Result> {
     try {
       const result = await work(this.context);
-      if (this.trx.isCompleted())
+      if (this.trx.isCompleted()) {
         throw new Error('Transaction query already complete: it ended during a write.');
+      }
       return result;
     } catch (error) {
       const isConsequence = /already complete/.test(errorField(error, 'message'));

@@ -1,14 +1,18 @@
 import { PassThrough, pipeline, type Readable, type Writable } from 'node:stream';
 import type { Knex } from 'knex';
+import { treeColumns } from '../core/config';
 import { NestedSetError } from '../core/errors';
 import {
+  copyAs,
   interceptClauses,
   knexOf,
   summarize,
+  type BuilderClass,
   type Clause,
   type InterceptedBuilder,
   type InterceptedClass,
 } from '../db/internals/builder';
+import { physicalName } from '../db/internals/client';
 import { withRowOptions } from '../db/internals/row-options';
 import { NOTHING_TO_UNDO } from '../db/internals/statement';
 import { toRaw } from '../db/sql';
@@ -25,6 +29,7 @@ import {
   type NodeList,
 } from './builder-sql';
 import { assertOwnColumns, assertPageIsKept } from './builder-writes';
+import type { ListBuilder } from './node-set';
 import { keysToRetryWith } from './read-errors';
 import { boundColumns } from './selection';
 
@@ -43,14 +48,6 @@ interface Settings extends Omit<BuilderState, 'list' | 'added'> {
   listOf: ListOf;
 }
 
-/** What the library can ask of a list that a caller has handed back to it. */
-export interface ListBuilder {
-  /** A copy that selects only what the caller has chosen. */
-  withoutChildCount(): Knex.QueryBuilder;
-  /** The table that it reads, and the forest that it is held to where ids repeat. */
-  listContext(): TreeContext;
-}
-
 /** The public methods of Knex's that a node builder overrides. */
 interface Overridden {
   toSQL(...args: unknown[]): Knex.Sql;
@@ -64,9 +61,9 @@ interface Overridden {
   withSchema(schema?: string): this;
   clear(kind: string): this;
   clearOrder(): this;
+  queryContext(): unknown;
 }
 
-type BuilderClass<Instance> = new (client: Knex.Client) => Instance;
 type Startable = { start(settings: Settings): Knex.QueryBuilder };
 
 /** By the class of Knex's builder, which differs between its dialects and its installed copies. */
@@ -85,9 +82,7 @@ export function nodeBuilder(
   const NodeBuilder =
     nodeBuilderClasses.get(plain.constructor) ?? defineNodeBuilder(interceptClauses(plain));
   nodeBuilderClasses.set(plain.constructor, NodeBuilder);
-  // The copy keeps whatever the application sets on each new builder. `and` is the builder itself.
-  const builder = new NodeBuilder(plain.client);
-  return Object.assign(builder, plain, { and: builder }).start({
+  return copyAs(NodeBuilder, plain).start({
     context,
     firstContext: context,
     keys,
@@ -251,6 +246,7 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       const { knex, names } = this.settings.context;
       const toSQL = (): Knex.Sql => {
         const state = this.state();
+        assertNamesStay(state.context, this.queryContext());
         if (!needsEnclosing(state)) return toRaw(knex, builderTable(state)).toSQL();
         const enclosed = this.compileAs('enclosed');
         return { ...enclosed, sql: `(${enclosed.sql}) as ${names.self.text}` };
@@ -307,6 +303,19 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
     upsert: methods.insert,
   });
   return NodeBuilder;
+}
+
+/** The library quotes its names once, and so without the context that Knex gives to `wrapIdentifier`. */
+function assertNamesStay({ knex, config }: TreeContext, queryContext: unknown): void {
+  if (queryContext === undefined) return;
+  const renamed = [config.schema, config.table, ...treeColumns(config)].find(
+    (name) =>
+      name !== undefined && physicalName(knex, name, queryContext) !== physicalName(knex, name),
+  );
+  if (renamed === undefined) return;
+  refuse(
+    `With this queryContext, wrapIdentifier gives "${renamed}" another name, which a list cannot follow. Make a repository for that name.`,
+  );
 }
 
 function refuse(message: string): never {

@@ -11,7 +11,6 @@ import { isComplete, isSameSpelling, scopeKey } from '../table/scope';
 import { compileSelect } from './caller-sql';
 import { hasScope, inIds, joinRows, rowsOf, scopedTable, uniqueIdsInSql } from './forest';
 import { inGivenIds } from './given-ids';
-import type { ListBuilder } from './node-builder';
 
 /** Many nodes as one argument: a list, or a query for their ids. */
 export interface NodeSet {
@@ -19,6 +18,14 @@ export interface NodeSet {
   query?: Sql;
   /** What the query was compiled from. */
   builder?: Knex.QueryBuilder;
+}
+
+/** What the library can ask of a list that a caller has handed back to it. */
+export interface ListBuilder {
+  /** A copy that selects only what the caller has chosen. */
+  withoutChildCount(): Knex.QueryBuilder;
+  /** The table that it reads, and the forest that it is held to where ids repeat. */
+  listContext(): TreeContext;
 }
 
 /** Undefined for an argument that is meant as one node, or none. */

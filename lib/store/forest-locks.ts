@@ -71,8 +71,9 @@ export async function lockForests(
   for (const [at, given] of ordered.entries()) {
     let stored = given;
     if (checksSnapshot) stored = (await bumpAndCheckSnapshot(context, given)).scope;
-    else if (given.length > 0)
+    else if (given.length > 0) {
       stored = (returned[at] ?? (await requireLockRow(context, given))).scope;
+    }
     held.set(scopeKey(given), {
       forest: canonicalScope(context, given, stored),
       identity: scopeKey(stored),
@@ -88,8 +89,9 @@ async function bumpAndCheckSnapshot(context: TreeContext, forest: ScopeValues): 
   const seen = await readLockRow(context, forest);
   await bumpVersion(context, forest, 1);
   const row = await requireLockRow(context, forest);
-  if (!seen || row.version !== seen.version + 1n)
+  if (!seen || row.version !== seen.version + 1n) {
     staleTransactions.add(transactionKey(context.knex));
+  }
   return row;
 }
 

@@ -18,7 +18,7 @@ import {
   type Subjects,
 } from './forests';
 import { withRetry } from './retry';
-import { inWriteQueue, type Turn } from './write-queue';
+import { assertNotDestroyed, inWriteQueue, type Turn } from './write-queue';
 
 // The one way into a write: wait in the queue, begin, lock the forest, check that the node is still
 // in it, write, and commit. A write that loses to another is retried.
@@ -102,6 +102,7 @@ export function writeInTurn<Result>(
   write: Write<Result>,
 ): Promise<Result> {
   const attempt = async (isRetry: boolean): Promise<Result> => {
+    assertNotDestroyed(context.knex);
     const counterMismatch = await learnTable(context);
     const expected = isRetry ? await locateBeforehand(context, subjects) : forests;
     return tryWrite(context, subjects, { forests: expected, startedAt }, write, counterMismatch);
@@ -152,8 +153,9 @@ function tryWrite<Result>(
       forests.map(({ identity }) => byIdentity.get(identity) as LockedContext),
     );
 
-    if (respaced.rows > 0)
+    if (respaced.rows > 0) {
       await context.config.hooks.onRespace?.({ rows: respaced.rows, trx: shared.knex });
+    }
     // If a hook has swallowed a failed statement, PostgreSQL answers COMMIT with a silent rollback.
     if (hasHooks(context)) await selectRows(inside.knex, sql`select 1`);
     return result;

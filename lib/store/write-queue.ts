@@ -24,7 +24,7 @@ interface Waiter {
   /** Tells which pool the write will ask for a connection. */
   pool?: object;
   start(): void;
-  fail(error: unknown): void;
+  fail(error: Error): void;
 }
 
 interface Queue {
@@ -56,9 +56,9 @@ export async function inWriteQueue<Result>(
   const entered: unknown[] = [];
   try {
     for (const [at, name] of names.entries()) {
-      if (isDestroyed(knex)) throw destroyed();
       const queue = queues.get(name);
       if (queue) {
+        assertNotDestroyed(knex);
         failOnDestroy(knex, queues);
         await waitIn(queue, context, ticket, turn.startedAt, turn.forests?.[at]);
       } else queues.set(name, { waiting: new Map(), last: ticket });
@@ -67,8 +67,9 @@ export async function inWriteQueue<Result>(
     return await write();
   } catch (error) {
     // Each of those behind it would wait as long again for a connection.
-    if (isPoolTimeout(error))
+    if (isPoolTimeout(error)) {
       for (const name of entered) failWaiting(queues.get(name), poolOf(knex), error);
+    }
     throw error;
   } finally {
     for (const name of entered) leave(queues, name);
@@ -117,7 +118,7 @@ function waitIn(
   forest: ScopeValues = [],
 ): Promise<void> {
   queue.last = ticket;
-  return new Promise((resolve, reject: (error: unknown) => void) => {
+  return new Promise((resolve, reject) => {
     const stopWaiting = (): void => {
       clearTimeout(timer);
       queue.waiting.delete(ticket);
@@ -126,7 +127,7 @@ function waitIn(
       stopWaiting();
       resolve();
     };
-    const fail = (error: unknown): void => {
+    const fail = (error: Error): void => {
       stopWaiting();
       if (queue.last === ticket) queue.last = undefined;
       reject(error);
@@ -146,7 +147,7 @@ function leave(queues: Queues, name: unknown): void {
   else queues.delete(name);
 }
 
-function failWaiting(queue: Queue | undefined, pool: object | undefined, error: unknown): void {
+function failWaiting(queue: Queue | undefined, pool: object | undefined, error: Error): void {
   for (const waiter of queue?.waiting.values() ?? []) if (waiter.pool === pool) waiter.fail(error);
 }
 
@@ -158,6 +159,10 @@ function failOnDestroy(knex: Knex, queues: Queues): void {
   if (!pool || watchedPools.has(pool)) return;
   watchedPools.add(pool);
   onDestroy(knex, () => queues.forEach((queue) => failWaiting(queue, pool, destroyed())));
+}
+
+export function assertNotDestroyed(knex: Knex): void {
+  if (isDestroyed(knex)) throw destroyed();
 }
 
 function destroyed(): Error {

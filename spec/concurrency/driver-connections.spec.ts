@@ -102,6 +102,23 @@ describe.each(Object.entries(FORMS[client]))('%s', (_, open) => {
     expect(await shapeOf(tree)).toBe(shape);
   });
 
+  test("a failed write beside the caller's statements makes the commit fail", async () => {
+    const audit = await db.createTable();
+    const addRow = () => host.run(`insert into ${audit} (name) values ('row')`);
+    const { tree, nodes } = await setUp();
+    const afterMove = async () => {
+      await addRow();
+      throw new Error('no');
+    };
+    await host.run('begin');
+    const inside = via(db.knex, tree, { hooks: { afterMove } }).transacting(host.connection);
+    await expect(inside.moveToRoot(nodes.b)).rejects.toThrow('no');
+    await expect(host.run('commit')).rejects.toBeDefined();
+    expect([await db.dump(audit), await shapeOf(tree)]).toEqual([[], 'a(b) c']);
+    // On a server, the connection has been closed.
+    if (family !== 'sqlite') host.close = () => undefined;
+  });
+
   test('outside a transaction, a read works and a write is refused', async () => {
     const { tree, inside, nodes } = await setUp();
     await host.run('begin');

@@ -1,4 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { relative } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Knex } from 'knex';
 import { addHierarchy, NestedSetRepository } from 'knex-nested-set';
 import {
   family,
@@ -8,7 +11,9 @@ import {
   useDatabase,
   via,
   withTenant,
+  type Repository,
 } from '../support/database';
+import { rawRows } from '../support/schema';
 import { failsWith, plant, shapeOf } from '../support/shapes';
 import { signal, times } from '../support/timing';
 import { untilBlocked } from '../support/waiting';
@@ -124,3 +129,91 @@ testIf(family === 'postgres')(
     }
   },
 );
+
+describe('a write that waits for a forest which another transaction holds', () => {
+  async function whileHeld(wait: (tree: Repository, knex: Knex) => Promise<unknown>) {
+    const all = await db.createTree({ scope: 'tenant' }, withTenant);
+    await plant(all.scoped({ tenant: 7 }), 'a');
+    const knex = db.connect({ pool: { min: 1, max: 1 } });
+    const tree = via(knex, all, { retry: { timeoutMs: 300 } }).scoped({ tenant: 7 });
+    const setting =
+      family === 'postgres' ? 'show lock_timeout' : 'select @@innodb_lock_wait_timeout';
+    const before = await rawRows(knex, setting);
+    await db.knex.transaction(async (holder) => {
+      await all.scoped({ tenant: 7 }).transacting(holder).insert({ name: 'b' });
+      await wait(tree, knex);
+    });
+    await tree.insert({ name: 'c' });
+    expect(await rawRows(knex, setting)).toEqual(before);
+    return shapeOf(tree);
+  }
+  const givesUp = (tree: Repository) =>
+    failsWith(
+      tree.insert({ name: 'lost' }),
+      'CONFLICT',
+      `${tree.config.table}.*tenant.*7.*another writer`,
+    );
+
+  testOnServers('gives up after retry.timeoutMs, and is not stored later', async () => {
+    expect(await whileHeld(givesUp)).toBe('a b c');
+  });
+
+  testOnServers("leaves the caller's transaction fit to commit", async () => {
+    const audit = await db.createTable();
+    const shape = await whileHeld((tree, knex) =>
+      knex.transaction(async (trx) => {
+        await givesUp(tree.transacting(trx));
+        await trx(audit).insert({ name: 'kept' });
+      }),
+    );
+    expect([shape, (await db.dump(audit)).length]).toEqual(['a b c', 1]);
+  });
+});
+
+describe.each([{}, { groupInserts: true }])('with %j and the only connection taken', (options) => {
+  async function queueWrites(config: Knex.Config) {
+    const created = await db.createTree(options);
+    const knex = db.connect({ pool: { min: 0, max: 1 }, log: { warn: () => {} }, ...config });
+    const tree = via(knex, created);
+    const { a } = await plant(tree, 'a');
+    const holder = await knex.transaction();
+    const writes = Array.from({ length: 8 }, (_, at) =>
+      (at < 5 ? tree.insert({ name: 'x' }) : tree.update(a, { name: 'x' })).catch((error) => error),
+    );
+    return { created, knex, holder, writes };
+  }
+
+  test('queued writes reject when Knex is destroyed', async () => {
+    const { created, knex, holder, writes } = await queueWrites({});
+    await sleep(20);
+    const destroying = knex.destroy();
+    // Knex aborts the one that waits for the pool when the holder has let go.
+    const queued = await Promise.all(writes.slice(5));
+    await holder.rollback();
+    await destroying;
+    for (const error of [...queued, ...(await Promise.all(writes))]) {
+      expect(error.message).toMatch(/aborted/);
+    }
+    expect(await shapeOf(created)).toBe('a');
+  });
+
+  test("the pool's timeout ends all queued writes at once", async () => {
+    const { holder, writes } = await queueWrites({ acquireConnectionTimeout: 1000 });
+    const errors = await Promise.all(writes);
+    await holder.rollback();
+    expect([new Set(errors).size, errors[0].name]).toEqual([1, 'KnexTimeoutError']);
+  });
+});
+
+testIf(family === 'sqlite')('two paths to one SQLite file share a queue', async () => {
+  const tree = await db.createTree();
+  const other = db.connect({ connection: { filename: relative('.', db.url) } });
+  const [hasBegun, mayEnd] = [signal(), signal()];
+  const afterAdd = () => (hasBegun.fire(), mayEnd.fired);
+  const first = via(db.knex, tree, { hooks: { afterAdd } }).insert({ name: 'a' });
+  await hasBegun.fired;
+  const impatient = via(other, tree, { retry: { timeoutMs: 20 } });
+  await failsWith(impatient.insert({ name: 'x' }), 'CONFLICT', 'earlier writes of this process');
+  mayEnd.fire();
+  await first;
+});

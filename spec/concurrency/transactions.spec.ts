@@ -76,15 +76,56 @@ describe("in the caller's transaction", () => {
     expect(kept).toBe(sent);
   });
 
-  test('a write is undone if a hook has written', async () => {
-    const refuse = withHooks(({ all }) => ({
-      async beforeMove({ trx }) {
-        await all.transacting(trx).leaves().update({ name: 'lost' });
-        throw refusal;
-      },
-    }));
-    expect((await beside(refuse)).sent).toBeGreaterThan(2);
-  });
+  const UNDOING_FAILURES: [string, Refuse][] = [
+    [
+      'a hook that has written',
+      withHooks(({ all }) => ({
+        async beforeMove({ trx }) {
+          await all.transacting(trx).leaves().update({ name: 'lost' });
+          throw refusal;
+        },
+      })),
+    ],
+    ['a hook after the move', withHooks(() => ({ afterMove: () => Promise.reject(refusal) }))],
+    [
+      'a unique key',
+      (trx, { all, n }) => all.transacting(trx).insert({ id: n.a.id }, { parent: n.b }),
+    ],
+  ];
+
+  test.each(UNDOING_FAILURES)(
+    "a failure over %s, beside the caller's statements, makes the commit fail",
+    async (_, refuse) => {
+      const set = await plantTenants(db);
+      const audit = await db.createTable();
+      const addRows = async (trx: Knex.Transaction) => {
+        for (let count = 0; count < 8; count += 1) await trx(audit).insert({ name: 'row' });
+      };
+      const inCallback = db.knex.transaction((trx) =>
+        Promise.allSettled([refuse(trx, set), addRows(trx)]),
+      );
+      await expect(inCallback).rejects.toBeDefined();
+
+      const trx = await db.knex.transaction();
+      await Promise.allSettled([refuse(trx, set), addRows(trx)]);
+      await expect(trx.commit()).rejects.toBeDefined();
+      expect([await db.dump(audit), await shapeOf(set.all)]).toEqual([[], 'a(b(c)) x(y)']);
+    },
+  );
+
+  test.each(UNDOING_FAILURES)(
+    'a failure over %s can be caught if the write was alone',
+    async (_, refuse) => {
+      const set = await plantTenants(db);
+      const audit = await db.createTable();
+      await db.knex.transaction(async (trx) => {
+        await trx(audit).insert({ name: 'before' });
+        await expect(refuse(trx, set)).rejects.toBeDefined();
+        await trx(audit).insert({ name: 'after' });
+      });
+      expect([(await db.dump(audit)).length, await shapeOf(set.all)]).toEqual([2, 'a(b(c)) x(y)']);
+    },
+  );
 
   // This driver answers within the same turn of the event loop, so ticks reach every moment of the move.
   testIf(client === 'better-sqlite3').each(shortAndLong(10, 1))(

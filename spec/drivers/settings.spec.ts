@@ -1,4 +1,4 @@
-import type { Knex } from 'knex';
+import { knex as makeKnex, type Knex } from 'knex';
 import { knex as oldKnex } from 'knex-3.0';
 import { addHierarchy, NestedSetRepository } from 'knex-nested-set';
 import { client, family, testIf, useDatabase, via, withTenant } from '../support/database';
@@ -84,37 +84,36 @@ describe('MySQL settings', () => {
   );
 });
 
-test('Knex below 3.1 is refused', async () => {
-  const knex = oldKnex({ client: 'pg' }) as unknown as Knex;
+test("below Knex 3.1, a write in the caller's transaction is refused", async () => {
+  const tree = await db.createTree();
+  const knex = oldKnex(db.settings({ client: client === 'mariadb' ? 'mysql2' : client }) as never);
+  const writing = (knex as unknown as Knex).transaction((trx) => via(trx, tree).insert({}));
   await failsWith(
-    () => new NestedSetRepository(knex, { table: 't' }),
+    writing.finally(() => knex.destroy()),
     'INVALID_OPTIONS',
     'Knex 3.1',
   );
+  expect(await db.dump(tree)).toEqual([]);
 });
 
-testIf(client === 'mysql2')('the mysql client gives exact bounds and ids', async () => {
-  const { config } = await db.createTree({}, (t) => [
-    t.bigInteger('id').primary(),
-    t.string('name'),
-  ]);
-  const knex = db.connect({ client: 'mysql' });
-  if (!(await db.isMariadb())) {
-    // That client does not know MySQL 8's default way to log in.
-    await expect(knex.raw('select 1')).rejects.toThrow('ER_NOT_SUPPORTED_AUTH_MODE');
-    return;
-  }
-  const tree = new NestedSetRepository(knex, config);
-  const rows = [
-    await tree.insert({ id: 7 }),
-    await tree.insert({ id: '9007199254740993' }, { parent: 7 }),
-  ];
-  expect(rows).toMatchObject([
-    { id: 7, lft: expect.stringMatching(/\.\d{30}$/) },
-    { id: '9007199254740993' },
-  ]);
-  expect(await tree.fullTree()).toEqual(rows);
-  await exercise(knex);
+test('the driver called mysql, which rounds decimals, is refused', async () => {
+  const open = () => new NestedSetRepository(makeKnex({ client: 'mysql' }), { table: 't' });
+  await failsWith(open, 'INVALID_OPTIONS', 'mysql2');
+});
+
+test('a list whose queryContext would lead to another table is refused', async () => {
+  const created = await db.createTree();
+  const { table } = created.config;
+  const knex = db.connect({
+    wrapIdentifier: (name, wrap, context) =>
+      wrap(name === table && context?.prefix ? context.prefix + name : name),
+  });
+  const tree = via(knex, created);
+  const { a } = await plant(tree, 'a(b)');
+  await failsWith(tree.roots().queryContext({ prefix: 'other_' }), 'INVALID_INPUT', 'queryContext');
+  const ids = tree.children(a).select('id').queryContext({ prefix: 'other_' });
+  await failsWith(knex(table).whereIn('id', ids), 'INVALID_INPUT', 'queryContext');
+  expect(await tree.roots().queryContext({ user: 1 })).toEqual([a]);
 });
 
 testIf(family === 'postgres')(

@@ -115,3 +115,14 @@ test('a bad list changes nothing', async () => {
   ).toEqual([1, 1, 1]);
   expect(await shapeOf(all)).toBe('a(e) f i(x g(h))');
 });
+
+test("a path by a column that the table lacks is the database's error", async () => {
+  const tree = await db.createTree();
+  for (const call of [tree.findByPath, tree.findOrCreateByPath]) {
+    const error = await call.call(tree, 'nmae', ['a']).catch((error) => error);
+    expect([error.name, error.message]).toEqual([
+      expect.not.stringMatching('NestedSet'),
+      expect.stringMatching('nmae'),
+    ]);
+  }
+});

@@ -245,9 +245,7 @@ async function expectCorrelated(world: World, list: () => Knex.QueryBuilder, has
       EVERY.filter((node) => has(person, node)).map((node) => ({ person, node })),
     ),
   );
-  const expected = (await db.isMariadb())
-    ? expect.stringMatching(/^INVALID_INPUT MariaDB/)
-    : wanted;
+  const expected = (await db.isMariadb()) ? expect.stringMatching(/^ER_BAD_FIELD_ERROR /) : wanted;
   const found: Record<string, unknown> = {};
   for (const [name, place] of Object.entries(CORRELATED_PLACES)) {
     found[name] = await (async () => asTexts((await place(list, world)) as never))().catch(

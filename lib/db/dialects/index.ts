@@ -18,8 +18,9 @@ export function dialectOf(knex: Knex): Dialect {
   const { dialect: name, driverName } = describeClient(knex);
   if (name === undefined) refuse('The first argument must be a Knex instance or transaction.');
   // It makes a number of every decimal and large integer.
-  if (driverName === 'mysql')
+  if (driverName === 'mysql') {
     refuse('The driver "mysql" is not supported. Use client: \'mysql2\'.');
+  }
   return (
     DIALECTS[name] ??
     refuse(`The Knex dialect "${name}" is not supported. Use PostgreSQL, MySQL, MariaDB or SQLite.`)

@@ -34,6 +34,17 @@ export interface InterceptedBuilder {
 
 export type InterceptedClass = abstract new (client: Knex.Client) => InterceptedBuilder;
 
+export type BuilderClass<Instance> = new (client: Knex.Client) => Instance;
+
+/** The copy keeps whatever the application sets on each new builder. `and` is the builder itself. */
+export function copyAs<Instance extends object>(
+  Subclass: BuilderClass<Instance>,
+  builder: Knex.QueryBuilder,
+): Instance {
+  const copy = new Subclass(builder.client);
+  return Object.assign(copy, builder, { and: copy });
+}
+
 /** The methods that do more to the list than append to it. */
 const EDITING_METHODS = [
   'clear',
@@ -154,8 +165,8 @@ export function summarize(builder: object, clauses: Clause[]): ClauseSummary {
 /** A `knex` for raw statements that go where a builder's do. It may have been given a transaction or a connection. */
 export function knexOf(builder: { client: Knex.Client }): Knex {
   const { client, _connection: connection } = builder as typeof builder & KnexFields;
-  const raw = (...args: Parameters<Knex.Client['raw']>): Knex.Raw => {
-    const statement = client.raw(...args) as Knex.Raw;
+  const raw = (text: string, values?: unknown[]): Knex.Raw => {
+    const statement = client.raw(text, values) as Knex.Raw;
     return connection ? statement.connection(connection) : statement;
   };
   return { client, raw } as Knex;

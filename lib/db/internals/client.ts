@@ -109,7 +109,7 @@ export function onDestroy(knex: Knex, listener: () => void): void {
   clientOf(knex).pool?.on?.('poolDestroyRequest', listener);
 }
 
-export function isPoolTimeout(error: unknown): boolean {
+export function isPoolTimeout(error: unknown): error is Error {
   const { name, message = '' } = (error ?? {}) as Partial<Error>;
   return name === 'KnexTimeoutError' && message.includes('acquiring a connection');
 }

@@ -56,8 +56,10 @@ export function borrow(knex: Knex, lender: Lender): Knex {
     client: LentClient as unknown as typeof Knex.Client,
     useNullAsDefault: true,
   });
-  const { config, version, driver, logger, valueForUndefined } = source as Client &
-    Record<'version' | 'driver' | 'valueForUndefined', unknown>;
+  const { config, version, driver, logger, valueForUndefined } = source as unknown as Record<
+    string,
+    unknown
+  >;
   // Knex's own settings say nothing of where this connection leads, or of how it parses rows.
   const shared = { config, version, driver, logger, valueForUndefined };
   const client = clientOf(lent);
