@@ -7,12 +7,14 @@ import { chart } from './chart';
 import { DATABASES, versionOf, withDatabase, type Database } from './database';
 import { costTable, report, targetsReport } from './report';
 import type { Figure, Results } from './results';
+import { besideWorkload } from './workloads/beside';
 import { bulkWorkload } from './workloads/bulk';
 import { catchUpWorkload } from './workloads/catch-up';
 import { everydayWorkload } from './workloads/everyday';
 import { fetchingWorkload } from './workloads/fetching';
 import { insertsWorkload } from './workloads/inserts';
 import { layeredWorkload, linkWorkload } from './workloads/layered';
+import { lookupsWorkload } from './workloads/lookups';
 import { menuWorkload } from './workloads/menu';
 import { repairWorkload } from './workloads/repair';
 import { wideWorkload } from './workloads/wide';
@@ -23,6 +25,7 @@ interface Flags {
   million?: boolean;
   wide: string;
   only?: string;
+  beside?: string;
   peersUpTo: number;
 }
 
@@ -43,6 +46,7 @@ const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Fi
     layeredWorkload(database, million ? [1e4, 1e5, 1e6] : [1e4, 1e5], peersUpTo),
   inserts: (database) => each([0, 20_000], (size) => insertsWorkload(database, size)),
   link: linkWorkload,
+  lookups: lookupsWorkload,
   menu: menuWorkload,
   wide: (database, { wide }) =>
     each(wide.split(','), (count) => wideWorkload(database, Number(count))),
@@ -54,6 +58,8 @@ const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Fi
   'catch-up': (database, { million }) => catchUpWorkload(database, million ? 1e6 : 1e5),
   repair: (database, { million }) =>
     each(million ? [1e5, 1e6] : [], (size) => repairWorkload(database, size)),
+  beside: (database, { beside }) =>
+    each(beside ? [beside] : [], (dist) => besideWorkload(database, dist)),
 };
 
 /** Each workload gets a fresh server, so that none pays for the clean-up after another. */
@@ -82,7 +88,8 @@ async function measure(names: string[], flags: Flags): Promise<void> {
 
 async function publish(): Promise<void> {
   const runs = DATABASES.map((name): Results => {
-    const parts = Object.keys(WORKLOADS).map(
+    const published = Object.keys(WORKLOADS).filter((workload) => workload !== 'beside');
+    const parts = published.map(
       (workload) =>
         JSON.parse(readFileSync(join(RESULTS, `${name}-${workload}.json`), 'utf8')) as Results,
     );
@@ -104,6 +111,7 @@ const program = new Command('npm run bench --')
   .option('--million', 'add 1,000,000 nodes, and the repair workload')
   .option('--wide <counts>', 'how many children go under each of the 1,000', '0,1')
   .option('--only <workloads>', `some of ${Object.keys(WORKLOADS).join(',')}`)
+  .option('--beside <dist>', 'add the workload that compares writes with another build')
   .option(
     '--peers-up-to <nodes>',
     'compare larger layered trees with the adjacency list alone',

@@ -4,8 +4,10 @@ import { LTREE } from './contenders/ltree';
 import { OURS } from './contenders/ours';
 import { STRATEGIES } from './contenders/typeorm';
 import { findFigure, layeredTitle, type Results } from './results';
+import { BESIDE, OTHER_BUILD } from './workloads/beside';
 import { CATCHING_UP } from './workloads/catch-up';
 import { FETCHING, PLAIN } from './workloads/fetching';
+import { LOOKUPS, PLAIN_KNEX } from './workloads/lookups';
 
 export interface Target {
   name: string;
@@ -75,7 +77,27 @@ const againstBareLoops = (loops: number, limit: Target['limit']): Target => ({
     valueOf(r, 'Inserts per second', `${loops} loops, bare INSERT`),
 });
 
+const againstOtherBuild = (measure: string): Target => ({
+  name: `${capitalized(measure)} ÷ the other build's`,
+  atMost: !measure.includes('per second'),
+  limit: () => undefined,
+  ratio: (r) => valueOf(r, BESIDE, measure) / valueOf(r, BESIDE, measure, OTHER_BUILD),
+});
+
+const againstPlainKnex = (measure: string, limit: Target['limit']): Target => ({
+  name: `${capitalized(measure)} ÷ plain Knex`,
+  atMost: true,
+  limit,
+  ratio: (r) => valueOf(r, LOOKUPS, measure) / valueOf(r, LOOKUPS, measure, PLAIN_KNEX),
+});
+
 export const TARGETS: Target[] = [
+  ...['', ' over a 1 ms link'].flatMap((where) =>
+    ['insert', 'move', 'remove'].map((write) => againstOtherBuild(write + where)),
+  ),
+  ...[8, 64].map((loops) => againstOtherBuild(`${loops} loops, inserts per second`)),
+  againstPlainKnex('children', (database) => (database === 'sqlite' ? 1.4 : 1.15)),
+  ...['find', 'ancestors'].map((read) => againstPlainKnex(read, () => undefined)),
   againstBareInsert(
     '20,000',
     perDatabase({ postgres: 1.8, mariadb: 2.7, mysql: 3.8, sqlite: 2.2 }),

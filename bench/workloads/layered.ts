@@ -26,7 +26,7 @@ interface Inputs {
 const MANY: Schedule = { rounds: 5, calls: 200, budgetMs: 150 };
 const FEW: Schedule = { rounds: 5, calls: 20, budgetMs: 150 };
 
-function inputsFor(data: Data): Inputs {
+export function inputsFor(data: Data): Inputs {
   const random = seeded(7);
   const all = Array.from(data.parents.keys());
   const sample = (nodes: number[]): number[] =>
@@ -66,7 +66,7 @@ type Operation = (
 ) => PromiseLike<unknown> | undefined;
 
 /** `needs` names a method that not every contender has. */
-const OPERATIONS: {
+export const OPERATIONS: {
   measure: string;
   schedule: Schedule;
   run: Operation;

@@ -1,33 +1,55 @@
 import { NestedSetRepository, type Position } from '../../lib';
 import { createTree, OURS, type Node } from '../contenders/ours';
-import type { Database } from '../database';
+import { layered, toNestedValues } from '../data';
+import { settle, type Database } from '../database';
 import type { Figure } from '../results';
 import { summarize, time } from '../timing';
 
 const INSERTS = 3000;
 
-const PATTERNS: Record<string, (first: Node, latest: Node) => Position<Node>> = {
-  chain: (_, latest) => ({ parent: latest }),
-  gap: (first) => ({ after: first }),
+interface Pattern {
+  /** How many nodes the forest has before. The pattern starts at the last of them. */
+  size?: number;
+  position(first: Node, latest: Node, count: number): Position<Node>;
+}
+
+const PATTERNS: Record<string, Pattern> = {
+  'one chain': { position: (_, latest) => ({ parent: latest }) },
+  'one gap': { position: (first) => ({ after: first }) },
+  'zigzag among 100,000': {
+    size: 100_000,
+    position: (_, latest, count) => (count % 2 ? { after: latest } : { before: latest }),
+  },
 };
 
 /** The patterns that use up a gap fastest. */
 export async function worstCases(database: Database): Promise<Figure[]> {
   const figures: Figure[] = [];
-  for (const [pattern, position] of Object.entries(PATTERNS)) {
-    let rewritten = 0;
-    const { config } = await createTree(database, { table: `worst_${pattern}` });
+  for (const [pattern, { size, position }] of Object.entries(PATTERNS)) {
+    let [rewritten, mostRewritten] = [0, 0];
+    const table = `worst${figures.length}`;
+    const created = await createTree(database, { table });
+    if (size) {
+      await created.insertTree(toNestedValues(layered(size), true));
+      await settle(database, table);
+    }
     const tree = new NestedSetRepository<Node>(database.knex, {
-      ...config,
-      hooks: { onRespace: ({ rows }): number => (rewritten += rows) },
+      ...created.config,
+      hooks: {
+        onRespace({ rows }): void {
+          rewritten += rows;
+          mostRewritten = Math.max(mostRewritten, rows);
+        },
+      },
     });
-    const first = await tree.insert({ name: 'first' });
-    let latest = await tree.insert({ name: 'second' });
+    const first = await tree.insert({ name: 'first' }, { parent: size ?? null });
+    let latest = await tree.insert({ name: 'second' }, { after: first });
     const times: number[] = [];
     while (times.length < INSERTS) {
       times.push(
         await time(
-          async () => (latest = await tree.insert({ name: 'new' }, position(first, latest))),
+          async () =>
+            (latest = await tree.insert({ name: 'new' }, position(first, latest, times.length))),
         ),
       );
     }
@@ -36,10 +58,11 @@ export async function worstCases(database: Database): Promise<Figure[]> {
       median,
       'slowest write': max,
       'other rows per insert': rewritten / INSERTS,
+      'most other rows in one write': mostRewritten,
     })) {
       figures.push({
         workload: 'Worst cases',
-        measure: `one ${pattern}: ${measure}`,
+        measure: `${pattern}: ${measure}`,
         contender: OURS,
         value,
       });

@@ -4,7 +4,20 @@ import type { Database } from '../database';
 import type { Figure } from '../results';
 import { interleave } from '../timing';
 
-const INSERTS = 1280;
+export const INSERTS_IN_LOOPS = 1280;
+
+/** A runner that shares those inserts out among loops which run at once. */
+export function insertInLoops(
+  loops: number,
+  insert: (loop: number) => Promise<unknown>,
+): () => Promise<unknown> {
+  return () =>
+    Promise.all(
+      Array.from({ length: loops }, async (_, loop) => {
+        for (let done = 0; done < INSERTS_IN_LOOPS / loops; done += 1) await insert(loop);
+      }),
+    );
+}
 
 /** Loops in one process, with `groupInserts` and Knex's default pool of ten connections on the servers. */
 export async function writersWorkload(database: Database, loops: number): Promise<Figure[]> {
@@ -25,21 +38,18 @@ export async function writersWorkload(database: Database, loops: number): Promis
     'a scope each': (loop) => own[loop].insert({ name: 'new' }, { parent: ownRoots[loop] }),
     'bare INSERT': () => floor.insert(1),
   };
-  const together = (insert: (loop: number) => Promise<unknown>) => (): Promise<unknown> =>
-    Promise.all(
-      Array.from({ length: loops }, async (_, loop) => {
-        for (let done = 0; done < INSERTS / loops; done += 1) await insert(loop);
-      }),
-    );
-  const timings = await interleave(Object.values(cases).map(together), {
-    rounds: 5,
-    calls: 1,
-    budgetMs: 1,
-  });
+  const timings = await interleave(
+    Object.values(cases).map((insert) => insertInLoops(loops, insert)),
+    {
+      rounds: 5,
+      calls: 1,
+      budgetMs: 1,
+    },
+  );
   return Object.keys(cases).map((name, at) => ({
     workload: 'Inserts per second',
     measure: `${loops} loops, ${name}`,
     contender: OURS,
-    value: (INSERTS * 1000) / timings[at].median,
+    value: (INSERTS_IN_LOOPS * 1000) / timings[at].median,
   }));
 }

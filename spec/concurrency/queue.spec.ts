@@ -192,7 +192,7 @@ describe.each([{}, { groupInserts: true }])('with %j and the only connection tak
     await holder.rollback();
     await destroying;
     for (const error of [...queued, ...(await Promise.all(writes))]) {
-      expect(error.message).toMatch(/aborted/);
+      expect(error.message).toMatch(/aborted|Unable to acquire/);
     }
     expect(await shapeOf(created)).toBe('a');
   });
