@@ -23,6 +23,7 @@ import {
   withKnexTransaction,
 } from './internals/knex-transaction';
 import { lenderOf, type LentTransaction } from './internals/lent-client';
+import { sendDirectly } from './internals/statement';
 import { execute, selectRows } from './run';
 import { integer, sql, type Sql } from './sql';
 
@@ -217,6 +218,7 @@ class Session<Context extends Database> {
     const { outer, lent } = this;
     this.trx = trx;
     this.connection = await connectionOf(trx);
+    sendDirectly(trx, this.connection);
     this.context = { ...outer, knex: trx };
     if (lent) await enterLent(lent, outer.knex, trx);
     else if (outer.knex.isTransaction && !trx.parentTransaction) {
@@ -247,7 +249,7 @@ class Session<Context extends Database> {
     const timeout = timeoutMs && !isEmbedded(trx, connection) ? { ms: timeoutMs } : undefined;
     this.takesStatements = true;
     try {
-      return execute(trx, statement, { connection, timeout, nothingToUndo: true });
+      return execute(trx, statement, { timeout, nothingToUndo: true });
     } finally {
       this.takesStatements = false;
     }

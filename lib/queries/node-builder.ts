@@ -13,7 +13,7 @@ import {
   type InterceptedClass,
 } from '../db/internals/builder';
 import { physicalName } from '../db/internals/client';
-import { withRowOptions } from '../db/internals/row-options';
+import { BOUNDS, withRowOptions } from '../db/internals/row-options';
 import { NOTHING_TO_UNDO } from '../db/internals/statement';
 import { toRaw } from '../db/sql';
 import { mustLearnUniqueIds, readHasUniqueIds } from '../table/columns';
@@ -135,7 +135,10 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
       const added = summarize(this, this.added);
       assertPageIsKept(this.settings.context, added);
       const compiled = this.compileAs('statement', args);
-      return Object.assign(compiled, { [NOTHING_TO_UNDO]: !added.updates && !added.isLocking });
+      return Object.assign(compiled, {
+        [BOUNDS]: boundColumns(this.settings.context),
+        [NOTHING_TO_UNDO]: !added.updates && !added.isLocking,
+      });
     }
 
     override then(...handlers: Parameters<Promise<unknown>['then']>): Promise<unknown> {
@@ -257,7 +260,7 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
     /** Has Knex send the statement, with the options that keep bounds exact. */
     private send<Result>(start: () => Result): Result {
       this.settings.isSent = true;
-      return withRowOptions(this, boundColumns(this.settings.context), start);
+      return withRowOptions(this, start);
     }
 
     /** The context for further statements that must go where this builder's does. */

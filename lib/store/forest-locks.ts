@@ -1,7 +1,6 @@
 import { NestedSetError, notMigrated } from '../core/errors';
 import { transactionKey } from '../db/callers-transaction';
 import { knownServer } from '../db/dialects/mysql/server';
-import { hasReturning } from '../db/dialects/standard';
 import { canCancel, isStatementTimeout } from '../db/internals/client';
 import type { SendOptions } from '../db/internals/statement';
 import { selectRows } from '../db/run';
@@ -156,7 +155,7 @@ async function bumpVersion(
   ];
   let upsert = sql`insert into ${lock.sql} (${join(columns)}) values (${join(values)})
     ${onLockRowConflict(context)} ${VERSION} = ${lock.sql}.${VERSION} + ${integer(step)}`;
-  if (hasReturning(dialect) && forest.length > 0) {
+  if (dialect.name !== 'mysql' && forest.length > 0) {
     const version = sql`case when ${isLockRow(context, forest)} then ${dialect.asText(VERSION)} end as version`;
     upsert = sql`${upsert} returning ${join([version, ...scopeColumns(context, bare.scope)])}`;
   }

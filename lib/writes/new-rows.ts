@@ -2,10 +2,10 @@ import { missingId, notWritten } from '../core/errors';
 import { boundAt, type Spread } from '../core/intervals/placement';
 import type { Interval } from '../core/intervals/space';
 import type { AnyRow } from '../core/types';
-import { hasReturning } from '../db/dialects/standard';
+import { knownServer } from '../db/dialects/mysql/server';
 import { physicalName } from '../db/internals/client';
 import { execute, selectRows } from '../db/run';
-import { all, equalsOrIsNull, integer, join, sql, type Sql } from '../db/sql';
+import { all, ALWAYS, equalsOrIsNull, integer, join, sql, type Sql } from '../db/sql';
 import { boundValue, hasBounds } from '../queries/conditions';
 import { inForest } from '../queries/forest';
 import { boundColumns, selectFrom } from '../queries/selection';
@@ -91,14 +91,15 @@ export function leafPlacement(place: Place, spread: Spread): Placement {
 
 /** Whether a row, by `names.bare`, has these bounds, this parent and this depth. */
 export function hasPlace(context: TreeContext, place: Omit<Placement, 'children' | 'forest'>): Sql {
-  const { bare } = context.names;
-  const bounds = hasBounds(context, place);
-  if (!context.links) return bounds;
-  return all(
-    bounds,
-    equalsOrIsNull(bare.parent, place.parent),
-    sql`${bare.depth} = ${place.depth}`,
-  );
+  return all(hasBounds(context, place), hasParentAndDepth(context, place));
+}
+
+function hasParentAndDepth(
+  { links, names }: TreeContext,
+  { parent, depth }: Pick<Placement, 'parent' | 'depth'>,
+): Sql {
+  const { bare } = names;
+  return links ? all(equalsOrIsNull(bare.parent, parent), sql`${bare.depth} = ${depth}`) : ALWAYS;
 }
 
 export interface NewLeaf {
@@ -132,21 +133,28 @@ function runsOfSameColumns(leaves: NewLeaf[]): NewLeaf[][] {
 }
 
 async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<AnyRow[]> {
-  const { knex, names, dialect, config } = locked;
+  const { knex, names, dialect, config, space } = locked;
+  const { bare } = names;
   const insert = insertRows(
     locked,
     newRowColumns(locked, leaves[0].values),
     leaves.map(({ values, placement }) => newRowValues(locked, values, placement)),
   );
-  const places = leaves.map(
-    ({ placement }, at) => sql`when ${hasPlace(locked, placement)} then '${integer(at)}'`,
+  // A row has arrived if it has its leaf's bounds, and the parent and depth of its leaf's family.
+  const families = new Map(leaves.map(({ placement }) => [placement.parent, placement]));
+  const parents = [...families.keys()];
+  const isOfFamily = Array.from(
+    families.values(),
+    (placement, at) =>
+      sql`when ${all(inForest(locked, bare, undefined), hasParentAndDepth(locked, placement))} then '${integer(at)}'`,
   );
-  const whichLeaf = sql`case when ${inForest(locked, names.bare, undefined)} then case ${join(places, ' ')} end end`;
-  const columns = sql`${wholeRow(locked)}, ${whichLeaf} as ns_leaf`;
-  const stored = new Map<unknown, AnyRow>();
+  const columns = sql`${wholeRow(locked)}, case ${join(isOfFamily, ' ')} end as ns_family,
+    ${dialect.asText(bare.lft)} as ns_lft, ${dialect.asText(bare.rgt)} as ns_rgt`;
+  const stored = new Map<string, AnyRow>();
   const bounds = boundColumns(locked);
   const collect = (rows: AnyRow[]): void => {
-    for (const { ns_leaf: at, ...row } of rows) if (at !== null) stored.set(at, row);
+    for (const { ns_family: family, ns_lft: lft, ns_rgt: rgt, ...row } of rows)
+      stored.set([family, lft, rgt].join(), row);
   };
   // Rows are found by their places: their ids may have been generated, and a trigger that has
   // routed them to another partition returns nothing.
@@ -155,12 +163,12 @@ async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<Any
     return selectFrom(locked, columns, { where: sql`${names.row.lft} in (${lefts})` });
   };
 
-  if (hasReturning(dialect)) {
+  if (dialect.name !== 'mysql' || knownServer(knex)?.isMariadb) {
     collect(await selectRows<AnyRow>(knex, sql`${insert} returning ${columns}`, { bounds }));
   } else await execute(knex, insert);
   if (stored.size < leaves.length) collect(await selectRows<AnyRow>(knex, byPlace(), { bounds }));
-  return leaves.map(({ values }, at) => {
-    const row = stored.get(String(at));
+  return leaves.map(({ values, placement: { parent, lft, rgt } }) => {
+    const row = stored.get([parents.indexOf(parent), space.encode(lft), space.encode(rgt)].join());
     if (!row || (leaves.length > 1 && hasFilledNull(locked, values, row))) {
       throw notWritten(config, 'store the new node');
     }

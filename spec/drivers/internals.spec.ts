@@ -21,7 +21,7 @@ import {
 } from '../../lib/db/internals/client';
 import { withKnexTransaction } from '../../lib/db/internals/knex-transaction';
 import { borrow } from '../../lib/db/internals/lent-client';
-import { hasNothingToUndo } from '../../lib/db/internals/statement';
+import { hasNothingToUndo, sendDirectly } from '../../lib/db/internals/statement';
 import { execute, selectFields, selectRows } from '../../lib/db/run';
 import { quote, sql } from '../../lib/db/sql';
 import { client, family, testOnServers, useDatabase } from '../support/database';
@@ -118,12 +118,12 @@ describe('a statement', () => {
     expect(await selectFields(knex, ONE)).toHaveLength(family === 'sqlite' ? 0 : 1);
   });
 
-  test('is on its way when the call returns, if it names its connection', async () => {
+  test('is on its way when the call returns, once its connection is known', async () => {
     await db.knex.transaction(async (trx) => {
-      const connection = await connectionOf(trx);
+      sendDirectly(trx, await connectionOf(trx));
       const announced: object[] = [];
       trx.on('query', (query) => announced.push(query));
-      const answer = selectRows(trx, ONE, { connection });
+      const answer = selectRows(trx, ONE);
       expect(announced.map(hasNothingToUndo)).toEqual([true]);
       expect(await answer).toEqual([{ found: 'one' }]);
     });

@@ -44,8 +44,3 @@ export function batchColumn(at: number): Sql {
 export function decimalType({ precision, scale }: DecimalType): string {
   return `decimal(${precision},${scale})`;
 }
-
-/** Whether an INSERT takes a RETURNING clause. */
-export function hasReturning({ name }: Dialect): boolean {
-  return name !== 'mysql';
-}

@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import { onceForEach } from '../../core/collections';
 
 // An application may set its driver to round decimals, or to give rows another shape. These options
 // undo that for one statement. They are chosen when it is sent, since only the connection knows the
@@ -10,7 +11,7 @@ export interface BoundColumns {
   scale: number;
 }
 
-function rowOptions(client: Knex.Client, connection: object, bounds?: BoundColumns): object {
+export function rowOptions(client: Knex.Client, connection: object, bounds?: BoundColumns): object {
   if (client.dialect === 'mysql') return mysqlOptions(client, connection, bounds);
   return bounds && client.dialect === 'postgresql' ? pgOptions(connection, bounds) : {};
 }
@@ -75,8 +76,12 @@ function mysqlOptions(
   return { ...exact, typeCast };
 }
 
+/** Where a compiled statement names the bounds among its rows. */
+export const BOUNDS: unique symbol = Symbol('bounds');
+
 interface Compiled {
   options?: object;
+  [BOUNDS]?: BoundColumns;
 }
 
 /** What Knex's runner of a query asks of its client. */
@@ -85,21 +90,12 @@ interface RunnerClient {
   stream(connection: object, query: Compiled, stream: unknown, options?: object): unknown;
 }
 
-/** Has the query that `start` runs sent with these options. Its own options come first. */
-export function withRowOptions<Result>(
-  query: object,
-  bounds: BoundColumns | undefined,
-  start: () => Result,
-): Result {
+/** For a query whose connection is not known yet: `start` has it sent with these options. Its own come first. */
+export function withRowOptions<Result>(query: object, start: () => Result): Result {
   const holder = query as { client: Knex.Client };
   const { client } = holder;
-  if (client.dialect === 'sqlite3' || (!bounds && client.dialect !== 'mysql')) return start();
-  const runner = (builder: Knex.QueryBuilder): object => {
-    // An application may have given the runner another client, as for a replica.
-    const made = client.runner(builder) as { client: Knex.Client };
-    return Object.assign(made, { client: addingOptions(made.client, bounds) });
-  };
-  holder.client = Object.assign(Object.create(client) as Knex.Client, { runner });
+  if (client.dialect === 'sqlite3') return start();
+  holder.client = withOptionsInRunner(client);
   try {
     return start();
   } finally {
@@ -107,14 +103,23 @@ export function withRowOptions<Result>(
   }
 }
 
-function addingOptions(client: Knex.Client, bounds?: BoundColumns): RunnerClient {
+const withOptionsInRunner = onceForEach((client: Knex.Client): Knex.Client => {
+  const runner = (builder: Knex.QueryBuilder): object => {
+    // An application may have given the runner another client, as for a replica.
+    const made = client.runner(builder) as { client: Knex.Client };
+    return Object.assign(made, { client: addingOptions(made.client) });
+  };
+  return Object.assign(Object.create(client) as Knex.Client, { runner });
+});
+
+const addingOptions = onceForEach((client: Knex.Client): RunnerClient => {
   const sender = client as unknown as RunnerClient;
-  const merged = (connection: object, own?: object): object => ({
-    ...rowOptions(client, connection, bounds),
+  const merged = (connection: object, query: Compiled, own?: object): object => ({
+    ...rowOptions(client, connection, query[BOUNDS]),
     ...own,
   });
   const withOptions = (connection: object, query: Compiled): Compiled =>
-    Object.assign(query, { options: merged(connection, query.options) });
+    Object.assign(query, { options: merged(connection, query, query.options) });
   const methods: RunnerClient = {
     query: (connection, query) => sender.query(connection, withOptions(connection, query)),
     // Knex gives pg the options of the stream, and not those of the query.
@@ -123,11 +128,11 @@ function addingOptions(client: Knex.Client, bounds?: BoundColumns): RunnerClient
         connection,
         withOptions(connection, query),
         stream,
-        merged(connection, options),
+        merged(connection, query, options),
       ),
   };
   return Object.assign(Object.create(client) as object, methods, {
     acquireConnection: (): unknown => client.acquireConnection(),
     releaseConnection: (connection: object): unknown => client.releaseConnection(connection),
   });
-}
+});

@@ -1,5 +1,6 @@
 import type { Knex } from 'knex';
-import { withRowOptions, type BoundColumns } from './row-options';
+import { clientOf } from './client';
+import { BOUNDS, rowOptions, withRowOptions, type BoundColumns } from './row-options';
 
 // Sends the library's own SQL as a `knex.raw`, and reads the driver's answer. A plain raw result would
 // pass through the application's `postProcessResponse`, and under sqlite3 would have no count of rows.
@@ -12,8 +13,6 @@ export interface SendOptions {
   bounds?: BoundColumns;
   /** By default only a SELECT has nothing to undo. */
   nothingToUndo?: boolean;
-  /** With it, the statement is on its way before the call returns. */
-  connection?: object;
   timeout?: { ms: number; cancel?: boolean };
 }
 
@@ -52,13 +51,21 @@ const METHODS: Partial<Record<string, string>> = {
   delete: 'del',
 };
 
+const connections = new WeakMap<Knex, object>();
+
+/** From now on, a statement of this transaction is on its way before `send` returns. */
+export function sendDirectly(trx: Knex, connection: object): void {
+  connections.set(trx, connection);
+}
+
 export async function send(
   knex: Knex,
   { sql: text, bindings }: { sql: string; bindings: readonly unknown[] },
   wantsRows: boolean,
-  { bounds, nothingToUndo, connection, timeout }: SendOptions,
+  { bounds, nothingToUndo, timeout }: SendOptions,
 ): Promise<Answer> {
   const raw = knex.raw(text);
+  const connection = connections.get(knex);
   if (connection) void raw.connection(connection);
   if (timeout) void raw.timeout(timeout.ms, { cancel: !!timeout.cancel });
 
@@ -68,6 +75,8 @@ export async function send(
     method,
     bindings,
     returning: wantsRows,
+    options: connection && rowOptions(clientOf(knex) as Knex.Client, connection, bounds),
+    [BOUNDS]: bounds,
     [NOTHING_TO_UNDO]: nothingToUndo ?? method === 'select',
     output(result: (DriverResult & object) | undefined, fields?: ResultField[]): [] {
       answer = {
@@ -80,7 +89,7 @@ export async function send(
     },
   });
   raw.toSQL = (): Knex.Sql => compiled;
-  await withRowOptions(raw, bounds, () => raw.then());
+  await (connection ? raw.then() : withRowOptions(raw, () => raw.then()));
   return answer as Answer;
 }
 
