@@ -30,6 +30,7 @@ import type {
   WholeForest,
 } from './core/types';
 import { wholeForest } from './core/whole-forest';
+import { toRaw } from './db/sql';
 import { inInterval } from './queries/conditions';
 import { scopedTable } from './queries/forest';
 import {
@@ -44,7 +45,6 @@ import {
   siblings,
 } from './queries/lists';
 import { moveAssignments } from './queries/move-branch';
-import { toRaw } from './db/sql';
 import { createContext, storageView, type TreeContext } from './table/context';
 import { parseScope } from './table/scope';
 
@@ -299,12 +299,12 @@ export function moveBranchQuery<Row extends object = AnyRow>(
     forest: options.newScope && parseScope(options.newScope, scope),
   });
   const values = update.map(([column, value]) => [column, toRaw(knex, value)]);
-  const { bare } = context.names;
+  const { unqualified } = context.names;
   const { table, where } = scopedTable(
     storageView(context),
-    bare,
+    unqualified,
     undefined,
-    inInterval(context, bare, { lft, rgt }),
+    inInterval(context, unqualified, { lft, rgt }),
   );
   return knex(toRaw(knex, table))
     .whereRaw(toRaw(knex, where))

@@ -1,4 +1,5 @@
 import { deepStrictEqual } from 'node:assert';
+import type { Knex } from 'knex';
 import { createTree, OURS } from '../contenders/ours';
 import { layered, toNestedValues } from '../data';
 import { settle, type Database } from '../database';
@@ -23,7 +24,7 @@ export async function lookupsWorkload(database: Database): Promise<Figure[]> {
   const { any, inner, deepest } = inputsFor(data);
   const plainAncestors: Read = (id) =>
     knex
-      .withRecursive('up', ['above'], (query) =>
+      .withRecursive('up', ['above'], (query: Knex.QueryBuilder) =>
         query
           .select('parent_id')
           .from(table)
@@ -32,7 +33,7 @@ export async function lookupsWorkload(database: Database): Promise<Figure[]> {
       )
       .select(`${table}.*`)
       // With a plain JOIN, SQLite would read the whole table in order.
-      .fromRaw('up cross join ??', [table])
+      .from(knex.raw('up cross join ??', [table]))
       .whereRaw('id = above')
       .orderBy('lft');
   const reads: [string, number[], Read, Read][] = [

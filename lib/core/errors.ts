@@ -80,10 +80,10 @@ export function placingAdvice({ boundsOnly }: Pick<TableOptions, 'boundsOnly'>):
 }
 
 export function unplacedRows(options: TableOptions, ids: readonly string[]): NestedSetError {
-  const subject = ids.length > 1 ? `Nodes ${listIds(ids)}` : `Node ${ids[0]}`;
+  const lockTarget = ids.length > 1 ? `Nodes ${listIds(ids)}` : `Node ${ids[0]}`;
   return new NestedSetError(
     'CORRUPT_TREE',
-    `${subject} in "${options.table}" ${ids.length > 1 ? 'have' : 'has'} no bounds yet. ${placingAdvice(options)}.`,
+    `${lockTarget} in "${options.table}" ${ids.length > 1 ? 'have' : 'has'} no bounds yet. ${placingAdvice(options)}.`,
   );
 }
 

@@ -7,7 +7,7 @@ export const ROOT = -1;
  * The shape of a forest without its bounds, in flat arrays: a million nodes must fit in memory, and
  * nothing may recurse on depth. Siblings are in the order of their indexes.
  */
-export interface Outline {
+export interface ParentArray {
   ids: string[];
   /** The index of each node's parent, or ROOT. */
   parents: Int32Array;
@@ -21,7 +21,7 @@ export interface Outline {
 }
 
 /** Null for a root. */
-export function parentIdAt({ ids, parents }: Outline, at: number): string | null {
+export function parentIdAt({ ids, parents }: ParentArray, at: number): string | null {
   return parents[at] === ROOT ? null : ids[parents[at]];
 }
 
@@ -168,7 +168,7 @@ export interface Span {
   rgt?: bigint;
 }
 
-export interface BoundedOutline extends Outline {
+export interface BoundedOutline extends ParentArray {
   /** Nodes whose bounds are missing, reversed, shared or crossing. The outline has them as last roots. */
   invalidIds: string[];
 }

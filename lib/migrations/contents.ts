@@ -1,9 +1,9 @@
 import { listIds, NestedSetError, notWritten } from '../core/errors';
-import { ROOT, type Outline, type OutlineTotals } from '../core/outline';
+import { ROOT, type OutlineTotals, type ParentArray } from '../core/outline';
 import type { Column } from '../db/dialects/catalog';
-import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { selectRows } from '../db/run';
 import { integer, quote, quotePhysical, sql, type Sql } from '../db/sql';
+import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { countRows, hasRows, loadIds } from '../store/load';
 import { readLinks } from '../store/read-outline';
 import { checksumOf, matchesChecksum } from '../store/scan';
@@ -37,7 +37,7 @@ export async function assertUsableValues(
     );
   }
   await assertHoldsTimes(context, columns);
-  await assertHoldsMarks(context, columns);
+  await assertHoldsDeletedAt(context, columns);
 }
 
 function ignoresCase({ type, collation }: Column): boolean {
@@ -45,7 +45,7 @@ function ignoresCase({ type, collation }: Column): boolean {
 }
 
 async function assertComparable(context: TreeContext, parent: Column, id: Column): Promise<void> {
-  const { row } = context.names;
+  const { qualified } = context.names;
   const [parentType, idType] = [parent, id].map((column) => copyType(column).text);
   const mismatch = (problem: string): NestedSetError =>
     refusal(
@@ -56,7 +56,7 @@ async function assertComparable(context: TreeContext, parent: Column, id: Column
     throw mismatch('ignores letter case, unlike');
   }
   try {
-    await hasRows(context, { where: sql`${row.parent} = ${row.id} and 1 = 0` });
+    await hasRows(context, { where: sql`${qualified.parent} = ${qualified.id} and 1 = 0` });
   } catch (error) {
     if (context.dialect.refusalIn(error) === undefined) throw error;
     throw mismatch('cannot be compared with');
@@ -78,7 +78,7 @@ export async function assertHoldsTimes(context: TreeContext, columns: Column[]):
   );
 }
 
-export async function assertHoldsMarks(context: TreeContext, columns: Column[]): Promise<void> {
+export async function assertHoldsDeletedAt(context: TreeContext, columns: Column[]): Promise<void> {
   const { table, deletedColumn } = context.config;
   const column =
     deletedColumn === undefined ? undefined : findColumn(context, columns, deletedColumn);
@@ -122,7 +122,7 @@ export async function checkOldDepths(
   context: TreeContext,
   totals: Omit<OutlineTotals, 'withParent'>,
 ): Promise<boolean> {
-  const { depth, id } = context.names.row;
+  const { depth, id } = context.names.qualified;
   const limit = integer(Math.min(totals.rows, totals.levels + STALE_LEVELS));
   const isForeign = sql`(${depth} < 0 or ${depth} > ${limit} or ${depth} <> round(${depth}))`;
   const foreign = await loadIds(context, { where: isForeign, tail: sql`order by ${id} limit 100` });
@@ -154,22 +154,22 @@ export function foreignDepths(
  */
 export async function assertOneForest(
   context: ForestContext,
-  { ids, parents }: Outline,
+  { ids, parents }: ParentArray,
   order: Sql[],
 ): Promise<void> {
   const { knex, dialect, names } = context;
-  const { row } = names;
+  const { qualified } = names;
   const roots = [...ids.keys()].filter((at) => parents[at] === ROOT);
   if (roots.length < 2) return;
   const lefts = await readLinks(
     context,
     order,
-    sql`case when ${row.lft} < ${row.rgt} then ${row.lft} end`,
+    sql`case when ${qualified.lft} < ${qualified.rgt} then ${qualified.lft} end`,
   );
   const [{ lowest }] = await selectRows<{ lowest: string | null }>(
     knex,
-    selectFrom(context, sql`${dialect.asText(sql`min(${row.lft})`)} as lowest`, {
-      where: sql`${row.lft} < ${row.rgt}`,
+    selectFrom(context, sql`${dialect.asText(sql`min(${qualified.lft})`)} as lowest`, {
+      where: sql`${qualified.lft} < ${qualified.rgt}`,
     }),
   );
   const hasChildren = new Set(parents);
@@ -193,7 +193,7 @@ function repeatedBounds({ config }: TreeContext, roots: string[]): NestedSetErro
 
 /** The last step of a migration before it commits its rows. Those that have arrived meanwhile have no bounds. */
 export async function assertAllPlaced(context: TreeContext, totals: OutlineTotals): Promise<void> {
-  const placed = await checksumOf(context, sql`${context.names.row.lft} is not null`);
+  const placed = await checksumOf(context, sql`${context.names.qualified.lft} is not null`);
   // Another writer may have changed parent ids meanwhile.
   if (!matchesChecksum({ ...placed, withParent: undefined }, totals)) {
     throw notWritten(context.config, 'place every row');

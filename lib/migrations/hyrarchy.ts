@@ -1,6 +1,6 @@
 import { listIds, NestedSetError } from '../core/errors';
 import { powerOfTen, Ticks } from '../core/intervals/space';
-import { numberNodes, ROOT, type Outline } from '../core/outline';
+import { numberNodes, ROOT, type ParentArray } from '../core/outline';
 import { ALWAYS, quote, sql } from '../db/sql';
 import { scanById } from '../store/scan';
 import type { ForestContext, TreeContext } from '../table/context';
@@ -44,11 +44,11 @@ class Fractions {
 /** Both the parent id and the fraction name a node's parent. Refuses rows where they disagree. */
 export async function assertFractionsAgree(
   context: ForestContext,
-  { ids, parents }: Outline,
+  { ids, parents }: ParentArray,
 ): Promise<void> {
   const { dialect, knex, names } = context;
   const [numer, denom] = [NUMER, DENOM].map((name) => dialect.asText(quote(knex, name)));
-  const columns = sql`${dialect.asText(names.row.id)} as id, ${numer} as numer, ${denom} as denom`;
+  const columns = sql`${dialect.asText(names.qualified.id)} as id, ${numer} as numer, ${denom} as denom`;
   const indexOf = new Map(ids.map((id, at) => [id, at]));
   const fractions = new Fractions(ids.length);
   type Row = { id: string; numer: string | null; denom: string | null };
@@ -73,7 +73,7 @@ export async function assertFractionsAgree(
   );
 }
 
-export function encodeFractions(context: TreeContext, { ids, parents }: Outline): Fractions {
+export function encodeFractions(context: TreeContext, { ids, parents }: ParentArray): Fractions {
   const { preorder, places } = numberNodes(parents);
   const fractions = new Fractions(ids.length);
   const latestChild = new Int32Array(ids.length + 1);

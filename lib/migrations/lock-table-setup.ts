@@ -29,7 +29,7 @@ export function scopeDefinitions(context: TreeContext, columns: Column[]): Sql[]
     const column = requireColumn(context, columns, name);
     const filler = ddlOf(context).filler(column);
     if (filler !== undefined) {
-      return sql`${context.names.bare.scope[at]} ${copyType(column)} not null default ${new Sql(filler)}`;
+      return sql`${context.names.unqualified.scope[at]} ${copyType(column)} not null default ${new Sql(filler)}`;
     }
     throw new NestedSetError(
       'INVALID_OPTIONS',
@@ -44,7 +44,7 @@ export async function createLockTable(
   columns: Column[],
   notes: MigrationNotes,
 ): Promise<void> {
-  const { pendingLock, bare } = context.names;
+  const { pendingLock, unqualified } = context.names;
   // DDL takes no bindings; the layout holds only words and digits.
   const layout = new Sql(`'${layoutOf(context)}'`);
   const definitions = [
@@ -53,7 +53,7 @@ export async function createLockTable(
     sql`${VERSION} bigint not null default 1`,
     sql`${LAYOUT} varchar(160) not null check (${LAYOUT} = ${layout})`,
     sql`${NOTES} text`,
-    sql`primary key (${join([NULLS, ...bare.scope])})`,
+    sql`primary key (${join([NULLS, ...unqualified.scope])})`,
   ];
   await dropTable(context, pendingLock);
   await createTableFrom(context.knex, pendingLock, definitions);

@@ -13,7 +13,12 @@ import { findColumn, requireColumn } from '../table/columns';
 import type { TreeContext } from '../table/context';
 import { saveNotes, storedOptions, type LockTable } from '../table/lock-table';
 import { OPTIONAL_COLUMNS, staleScope } from '../table/stored-options';
-import { assertAllPlaced, assertHoldsMarks, assertHoldsTimes, checkOldDepths } from './contents';
+import {
+  assertAllPlaced,
+  assertHoldsDeletedAt,
+  assertHoldsTimes,
+  checkOldDepths,
+} from './contents';
 import { ddlOf } from './ddl';
 import { startsWithColumns } from './ddl/ddl';
 import {
@@ -31,7 +36,7 @@ import {
   addColumns,
   createIndexes,
   dropColumns,
-  hasMarks,
+  hasTrashedRows,
   hasType,
   neededColumns,
   refusal,
@@ -72,9 +77,9 @@ export async function mendTree(
     assertHoldsNumbers(context, table, 'childrenCountColumn', config.childrenCountColumn);
   }
   if (options.touchColumn !== stored?.touchColumn) await assertHoldsTimes(context, columns);
-  const hasOtherMarks = options.deletedColumn !== stored?.deletedColumn;
-  if (hasOtherMarks) {
-    await assertHoldsMarks(context, columns);
+  const hasOtherDeletedColumn = options.deletedColumn !== stored?.deletedColumn;
+  if (hasOtherDeletedColumn) {
+    await assertHoldsDeletedAt(context, columns);
     await assertTrashIsEmpty(context, columns, stored?.deletedColumn);
   }
   // While there was no lock table, only raw statements could write.
@@ -82,7 +87,7 @@ export async function mendTree(
     !lock ||
     mayHaveRegrouped(context, columns, lock) ||
     hasNewCounter ||
-    (hasOtherMarks && (await hasMarks(context, columns, config.deletedColumn))) ||
+    (hasOtherDeletedColumn && (await hasTrashedRows(context, columns, config.deletedColumn))) ||
     missing.some(([name]) => name === config.childrenCountColumn);
   const repair = needsRepair ? await readForests(context, adoption) : undefined;
 
@@ -113,7 +118,7 @@ export async function mendTree(
   );
   await createIndexes(context, indexes);
   // Without statistics on the column, a planner takes nearly every row for a trashed one.
-  if (hasOtherMarks) await ddlOf(context).analyze(context.knex, names.table);
+  if (hasOtherDeletedColumn) await ddlOf(context).analyze(context.knex, names.table);
   if (!isStale) return saveNotes(context, names.lock, notes);
   await createLockTable(context, columns, notes);
   if (lock) await ddlOf(context).copyGrants?.(context.knex, names.lock, names.pendingLock);
@@ -126,7 +131,7 @@ async function assertTrashIsEmpty(
   columns: Column[],
   formerColumn?: string,
 ): Promise<void> {
-  if (!(await hasMarks(context, columns, formerColumn))) return;
+  if (!(await hasTrashedRows(context, columns, formerColumn))) return;
   throw refusal(
     `"${context.config.table}" has nodes in the trash, marked by "${formerColumn}". Give that as "deletedColumn", or restore or remove them first.`,
   );
@@ -179,7 +184,11 @@ async function assertOptionsFitRows(context: TreeContext, table: InspectedTable)
   const bound = requireColumn(context, table.columns, config.leftColumn);
   const [range] = await selectRows<Record<string, string | null>>(
     context.knex,
-    selectFrom(context, sql`${dialect.asText(sql`max(${names.row.rgt})`)} as highest`, EVERY_ROW),
+    selectFrom(
+      context,
+      sql`${dialect.asText(sql`max(${names.qualified.rgt})`)} as highest`,
+      EVERY_ROW,
+    ),
   );
   if (
     !hasType(bound, ddlOf(context).boundType(config)) ||

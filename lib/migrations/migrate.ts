@@ -12,7 +12,7 @@ import {
   type MigrationNotes,
 } from '../table/lock-table';
 import { namesOf } from '../table/names';
-import { forgetLearnt } from '../table/table';
+import { clearSchemaCache } from '../table/table';
 import { ddlOf } from './ddl';
 import type { TableTraits } from './ddl/ddl';
 import { listIndexes, refusal } from './steps';
@@ -49,7 +49,7 @@ export async function migrate(context: TreeContext, work: Migration): Promise<vo
       { cause: error },
     );
   } finally {
-    forgetLearnt(knex);
+    clearSchemaCache(knex);
   }
 }
 

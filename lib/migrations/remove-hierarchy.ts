@@ -30,8 +30,8 @@ import {
   createIndexes,
   dropColumns,
   dropIndexes,
-  hasMarks,
   hasParentIds,
+  hasTrashedRows,
   hasType,
   hierarchyKind,
   refusal,
@@ -110,7 +110,10 @@ async function releaseTable(
   const touch = config.touchColumn === undefined ? notes.options?.touchColumn : undefined;
   // Without their marks, trashed nodes would come back.
   const deleted = notes.options?.deletedColumn ?? config.deletedColumn;
-  const spared = [touch, (await hasMarks(context, table.columns, deleted)) ? deleted : undefined];
+  const spared = [
+    touch,
+    (await hasTrashedRows(context, table.columns, deleted)) ? deleted : undefined,
+  ];
   const isSpared = (name: string): boolean =>
     spared.some((column) => column !== undefined && isColumn(context, name, column));
   const unwanted = [...new Set([...notes.added, config.leftColumn, config.rightColumn])].filter(
@@ -209,9 +212,9 @@ async function markRoots(
   rootValue: string,
 ): Promise<void> {
   const { knex, names } = context;
-  const { id, parent } = names.bare;
+  const { id, parent } = names.unqualified;
   const isRoot = sql`${parent} is null`;
-  const { table, where } = scopedTable(context, names.bare, undefined, isRoot);
+  const { table, where } = scopedTable(context, names.unqualified, undefined, isRoot);
   const assignments = assign([
     [parent, rootValue === 'self' ? id : rootValue],
     ...keptTimestamps(knex, columns),

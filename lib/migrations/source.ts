@@ -1,13 +1,13 @@
 import { hasCode, NestedSetError } from '../core/errors';
-import { numberNodes, type Link, type Outline, correctLink } from '../core/outline';
+import { correctLink, numberNodes, type Link, type ParentArray } from '../core/outline';
 import { progressCounter, type ProgressCounter } from '../core/progress';
 import { show } from '../core/show';
 import type { AddHierarchyOptions, RebuildOptions } from '../core/types';
 import type { Column, Index } from '../db/dialects/catalog';
-import { orderTerms } from '../queries/ordering';
-import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { selectRow } from '../db/run';
 import { sql, Sql } from '../db/sql';
+import { orderTerms } from '../queries/ordering';
+import { EVERY_ROW, selectFrom } from '../queries/selection';
 import { listForests } from '../store/forests';
 import { countRows } from '../store/load';
 import { checkLinks, readByBounds, readForest, readLinks } from '../store/read-outline';
@@ -35,7 +35,7 @@ export async function readSource(
   const onRead = progressCounter(options, 'read');
   const rowsBefore = await countRows(context);
   const forests = await listForests(context);
-  const readIfItFits = async (forest: ForestContext): Promise<Outline> => {
+  const readIfItFits = async (forest: ForestContext): Promise<ParentArray> => {
     const outline = await read(forest, onRead);
     spreadOver(context, outline);
     return outline;
@@ -59,7 +59,7 @@ export async function readTree(
 async function readEach(
   context: TreeContext,
   forests: ScopeValues[],
-  read: (forest: ForestContext) => Promise<Outline>,
+  read: (forest: ForestContext) => Promise<ParentArray>,
   rowsBefore?: number,
 ): Promise<ForestOutline[]> {
   const outlines: ForestOutline[] = [];
@@ -142,7 +142,7 @@ export function assertColumns(
   );
 }
 
-type Reader = (forest: ForestContext, onRead: ProgressCounter) => Promise<Outline>;
+type Reader = (forest: ForestContext, onRead: ProgressCounter) => Promise<ParentArray>;
 
 /**
  * Parent ids decide wherever there are any, as in a rebuild; bounds then give the sibling order.
@@ -154,7 +154,7 @@ async function chooseReader(
   options: AddHierarchyOptions,
 ): Promise<Reader> {
   const { leftColumn, depthColumn } = context.config;
-  const { row } = context.names;
+  const { qualified } = context.names;
   const hasParents = await hasParentIds(context, columns);
   if (!hasParents && (from === 'nested-set' || from === 'hausdorff')) {
     await assertBoundsSurvive(context);
@@ -181,7 +181,7 @@ async function chooseReader(
   return async (forest, onRead) => {
     const outline = await adoptLinks(
       forest,
-      await readLinks(forest, order, hasParents ? row.parent : sql`null`),
+      await readLinks(forest, order, hasParents ? qualified.parent : sql`null`),
       options,
     );
     onRead(outline.ids.length);
@@ -200,7 +200,7 @@ async function adoptLinks(
   context: ForestContext,
   links: Link[],
   options: AddHierarchyOptions,
-): Promise<Outline> {
+): Promise<ParentArray> {
   const marker = options.rootValue ?? undefined;
   for (const link of marker === undefined ? [] : links) {
     if (link.parent === (marker === 'self' ? link.id : String(marker))) correctLink(link, null);
@@ -241,9 +241,12 @@ function withAdvice(error: unknown, advice: string): unknown {
  * An adjacency list's `depth` column may mean something else. It is taken over only if it holds each
  * node's level.
  */
-async function assertDepthIsOurs(context: ForestContext, { ids, parents }: Outline): Promise<void> {
+async function assertDepthIsOurs(
+  context: ForestContext,
+  { ids, parents }: ParentArray,
+): Promise<void> {
   const { depths } = numberNodes(parents);
-  const rows = await readLinks(context, [], context.names.row.depth);
+  const rows = await readLinks(context, [], context.names.qualified.depth);
   const stored = new Map(rows.map(({ id, parent: depth }) => [id, depth]));
   const foreign = ids.filter(
     (id, at) => !['0', String(depths[at])].includes(stored.get(id) ?? '0'),
@@ -254,8 +257,8 @@ async function assertDepthIsOurs(context: ForestContext, { ids, parents }: Outli
 /** Where a change of type cannot be undone, it must not round two bounds into one. */
 async function assertBoundsSurvive(context: TreeContext): Promise<void> {
   if (ddlOf(context).transactional) return;
-  const { row } = context.names;
-  const [lefts, rights] = [row.lft, row.rgt].map((bound) =>
+  const { qualified } = context.names;
+  const [lefts, rights] = [qualified.lft, qualified.rgt].map((bound) =>
     selectFrom(context, sql`${bound} as bound`, EVERY_ROW),
   );
   const type = new Sql(ddlOf(context).boundType(context.space));

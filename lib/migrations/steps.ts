@@ -19,11 +19,11 @@ export function refusal(message: string): NestedSetError {
 
 export async function hasParentIds(context: TreeContext, columns: Column[]): Promise<boolean> {
   if (!findColumn(context, columns, context.config.parentColumn)) return false;
-  return hasRows(context, { where: sql`${context.names.row.parent} is not null` });
+  return hasRows(context, { where: sql`${context.names.qualified.parent} is not null` });
 }
 
 /** Whether the column is there, and marks any row as trashed. */
-export async function hasMarks(
+export async function hasTrashedRows(
   context: TreeContext,
   columns: Column[],
   name?: string,

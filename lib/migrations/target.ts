@@ -1,5 +1,5 @@
 import { NestedSetError } from '../core/errors';
-import { numberNodes, ROOT, type Numbering, type Outline } from '../core/outline';
+import { numberNodes, ROOT, type Numbering, type ParentArray } from '../core/outline';
 import type { HierarchyKind } from '../core/types';
 import { decimalType } from '../db/dialects/standard';
 import { sql, Sql } from '../db/sql';
@@ -27,10 +27,10 @@ export interface TargetKind {
   /** The columns to keep even though `addHierarchy` added them. */
   keeps: string[];
   /** Checks that a forest can be written at all, and gives a way to list its rows. */
-  prepare(outline: Outline): () => Generator<(string | null)[]>;
+  prepare(outline: ParentArray): () => Generator<(string | null)[]>;
 }
 
-type BoundValues = (outline: Outline) => (at: number, numbering: Numbering) => string[];
+type BoundValues = (outline: ParentArray) => (at: number, numbering: Numbering) => string[];
 
 function boundValues(context: TreeContext, to: HierarchyKind): BoundValues {
   switch (to) {
@@ -98,7 +98,7 @@ function largestValue(type: string): number {
 
 function assertRoom(
   { config, dialect }: TreeContext,
-  { ids }: Outline,
+  { ids }: ParentArray,
   types: string[] = [],
 ): void {
   const narrow = dialect.textBounds

@@ -1,14 +1,14 @@
 import type { Knex } from 'knex';
+import {
+  clausesOf,
+  replaceSelected,
+  selectsByName,
+  type Clause,
+  type ClauseSummary,
+} from '../db/internals/builder';
 import { all, ALWAYS, join, quote, quotePhysical, sql, Sql, toRaw } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import { inForest, type ScopedTable } from './forest';
-import {
-  type Clause,
-  clausesOf,
-  type ClauseSummary,
-  replaceSelected,
-  selectsByName,
-} from '../db/internals/builder';
 import {
   EVERY_ROW,
   exactKeyColumns,
@@ -58,20 +58,20 @@ interface ListTable extends ScopedTable {
  */
 function tableToWrite({ context, list, added }: BuilderState): ListTable {
   const { dialect, names } = context;
-  const { row } = names;
+  const { qualified } = names;
   if (!list.computed && dialect.selectsFromTarget) return tableOf(context, list);
 
-  const { scope, selected } = scopeAliases(context, row);
-  const keyColumns = sql`distinct ${join([sql`${row.id} as ns_id`, ...selected])}`;
+  const { scope, selected } = scopeAliases(context, qualified);
+  const keyColumns = sql`distinct ${join([sql`${qualified.id} as ns_id`, ...selected])}`;
   const keys = sql`(${selectFrom(context, keyColumns, list)}) as ns_keys`;
-  const isListed = all(sql`${row.id} = ns_id`, inForest(context, row, { scope }));
+  const isListed = all(sql`${qualified.id} = ns_id`, inForest(context, qualified, { scope }));
   // Without a join MariaDB scans and locks the whole forest, but with one it takes no ORDER BY or
   // LIMIT.
   if (!dialect.selectsFromTarget && !added.isPaged && added.others.length === 0) {
     return { ...tableOf(context, EVERY_ROW), join: sql`join ${keys} on ${isListed}` };
   }
   const hasId = dialect.inQuery(
-    row.id,
+    qualified.id,
     (quantifier) => sql`select ${quantifier}ns_id from ${keys}`,
   );
   const hasKey = context.forest ? ALWAYS : sql`exists (select 1 from ${keys} where ${isListed})`;
@@ -108,7 +108,8 @@ export function builderTable(state: BuilderState): Sql {
     return sql`${table} ${dialect.planner.secondTable}`;
   }
   const order = treeOrder(state);
-  const isPreorder = order.at(-1) === names.row.lft && order.length <= config.scope.length + 1;
+  const isPreorder =
+    order.at(-1) === names.qualified.lft && order.length <= config.scope.length + 1;
   const isPlainRange =
     use === 'statement' && !added.updates && list.isRange && isPreorder && added.onlyColumns;
   if (!isPlainRange) return table;
@@ -144,11 +145,11 @@ export function builderClauses(state: BuilderState): Clause[] {
   if (order.length > 0) void after.orderByRaw(join(order).text);
   // Exact keys repeat column names, which neither a subquery nor a union can do.
   const mayRepeat = state.use === 'statement' && !added.hasUnion;
-  const qualifier = sql`${names.self}.`;
+  const qualifier = sql`${names.tableAlias}.`;
   // A joined table's `id` or `name` must not replace the node's.
   if (!added.choosesColumns) {
     const exact = mayRepeat ? exactKeyColumns(context, qualifier) : [];
-    void after.select(raw(state.list.columns ?? join([sql`${names.self}.*`, ...exact])));
+    void after.select(raw(state.list.columns ?? join([sql`${names.tableAlias}.*`, ...exact])));
   } else if (mayRepeat && state.isSent && !state.selectsIds) {
     const exact = exactKeyColumns(context, qualifier, (name) => isChosen(state, name));
     if (exact.length > 0) void after.select(raw(join(exact)));

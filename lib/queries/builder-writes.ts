@@ -1,9 +1,9 @@
 import { NestedSetError } from '../core/errors';
 import { isRecord } from '../core/options';
+import type { ClauseSummary } from '../db/internals/builder';
 import type { TreeContext } from '../table/context';
 import type { Role } from '../table/table';
 import { isColumn, roleOf } from '../table/values';
-import type { ClauseSummary } from '../db/internals/builder';
 
 // A builder takes no lock and keeps no bounds, so it may update only the application's own columns.
 

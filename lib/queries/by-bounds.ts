@@ -75,20 +75,20 @@ function withComputedDepth(
   filter: Sql = ALWAYS,
 ): Selection {
   const { dialect } = context;
-  const { self, bare, node, other } = context.names;
+  const { tableAlias, unqualified, node, other } = context.names;
   const { scope } = scopeAliases(context, other);
   const levels = levelsOf(context, within, range);
   const nodes = joinRows(context, node, { scope }, sql`${node.id} = ns_id`);
   const computed = (from: Sql, more: Sql = NOTHING): Sql =>
-    sql`(select ns_node.*, ${asInteger(dialect, sql`ns_level + ${top}`)} as ${bare.depth}${more}
+    sql`(select ns_node.*, ${asInteger(dialect, sql`ns_level + ${top}`)} as ${unqualified.depth}${more}
       from (${from}) as ns_levels ${nodes}
-      where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${self}`;
+      where ${all(sql`ns_step = 1`, filter)}${lockingClause(context)}) as ${tableAlias}`;
   // A child is counted at its right bound, where `ns_level` is that of its parent.
   const tested = (isPruned: Sql): Sql =>
     sql`select ${join([sql`ns_id, ns_step, ns_bound, ns_level, ns_leaf`, ...scope])},
         case when ns_step = -1 and (${isPruned}) then 0 else 1 end as ns_shown
-      from (select ns_node.*, ns_levels.*, ${asInteger(dialect, sql`ns_level + 1 + ${top}`)} as ${bare.depth}
-        from (${levels}) as ns_levels ${nodes}) as ${self}`;
+      from (select ns_node.*, ns_levels.*, ${asInteger(dialect, sql`ns_level + 1 + ${top}`)} as ${unqualified.depth}
+        from (${levels}) as ns_levels ${nodes}) as ${tableAlias}`;
   return {
     computed: computed(levels),
     withChildCount: (isPruned) =>
@@ -138,7 +138,7 @@ export const byBounds: Structure = {
 
   parent: (context, key) => ({
     within: key,
-    where: sql`${context.names.row.id} = ${ofParent(context, key, context.names.other.id)}`,
+    where: sql`${context.names.qualified.id} = ${ofParent(context, key, context.names.other.id)}`,
     isLookup: true,
   }),
 
@@ -215,18 +215,23 @@ export const byBounds: Structure = {
     return (select) => sql`select ${select(other)} from ${pairsOf(context, nodes, isAbove)}`;
   },
 
-  trashEntries(context, markOf) {
+  trashEntries(context, deletedAtOf) {
     const { other } = context.names;
     const { scope } = scopeAliases(context, other);
-    const levels = levelsOf(context, undefined, sql`${markOf(other)} is not null`, markOf(other));
+    const levels = levelsOf(
+      context,
+      undefined,
+      sql`${deletedAtOf(other)} is not null`,
+      deletedAtOf(other),
+    );
     // A node's right bound lies in the family of its parent.
-    const parentMark = sql`max(case ns_step when 1 then ns_value end)`;
+    const parentDeletedAt = sql`max(case ns_step when 1 then ns_value end)`;
     return onlyAmong(
       context,
       byBounds.branch(context, undefined, {}),
       (
         select,
-      ) => sql`select ${select({ id: sql`ns_id`, scope })} from (${overFamilies(levels, scope, parentMark)}) as ns_marks
+      ) => sql`select ${select({ id: sql`ns_id`, scope })} from (${overFamilies(levels, scope, parentDeletedAt)}) as ns_marks
         where ns_step = -1 and (ns_value = ns_of_family) is not true`,
     );
   },
@@ -234,7 +239,7 @@ export const byBounds: Structure = {
   childCount: ({ knex, names }, selection, isPruned) => ({
     ...selection,
     computed: selection.withChildCount?.(isPruned),
-    childCount: sql`${names.self}.${quote(knex, CHILD_COUNT)}`,
+    childCount: sql`${names.tableAlias}.${quote(knex, CHILD_COUNT)}`,
   }),
 
   depth: depthOf,

@@ -25,39 +25,39 @@ import { asInteger, type BranchOptions, type Structure } from './structure';
 const MAX_WALKED_DEPTH = 4;
 
 export const byParent: Structure = {
-  roots: (context, within) => ({ within, where: sql`${context.names.row.parent} is null` }),
+  roots: (context, within) => ({ within, where: sql`${context.names.qualified.parent} is null` }),
 
   // A planner drops a column from ORDER BY if it equals a value, but not if it is in a list.
   children: (context, key) => ({
     within: key,
     where: context.dialect.planner.sortsByFixedColumns
-      ? inIds(context, context.names.row.parent, [key.id])
-      : context.dialect.isId(context.names.row.parent, key.id),
+      ? inIds(context, context.names.qualified.parent, [key.id])
+      : context.dialect.isId(context.names.qualified.parent, key.id),
   }),
 
   parent(context, key) {
-    const { row, node } = context.names;
+    const { qualified, node } = context.names;
     return {
       within: key,
-      where: sql`${row.id} = ${columnOfNode(context, key, node.parent)}`,
+      where: sql`${qualified.id} = ${columnOfNode(context, key, node.parent)}`,
       isLookup: true,
     };
   },
 
   siblings(context, key) {
-    const { row, node } = context.names;
+    const { qualified, node } = context.names;
     const where = all(
-      sameValue(context.dialect, row.parent, columnOfNode(context, key, node.parent)),
+      sameValue(context.dialect, qualified.parent, columnOfNode(context, key, node.parent)),
       sql`${columnOfNode(context, key, node.id)} is not null`,
     );
     return { within: key, where };
   },
 
   ancestors(context, key, includeSelf) {
-    const { row, node } = context.names;
+    const { qualified, node } = context.names;
     // A recursive query cannot be a locking read.
     if (context.lockingReads) {
-      return { within: key, where: enclosesNode(context, row, key, includeSelf) };
+      return { within: key, where: enclosesNode(context, qualified, key, includeSelf) };
     }
     const first = rowsOf(context, node, key, context.dialect.isId(node.id, key.id), true);
     return {
@@ -68,24 +68,24 @@ export const byParent: Structure = {
   },
 
   lineages(context, ids, carriedScope) {
-    const { row, node } = context.names;
+    const { qualified, node } = context.names;
     const isListed = all(
       inIds(context, node.id, ids),
       matchesCarriedScope(context, node, carriedScope),
     );
     const isOnWalk = isOnWalkUp(context, node.id, rowsOf(context, node, undefined, isListed, true));
     return {
-      where: all(isOnWalk, matchesCarriedScope(context, row, carriedScope)),
+      where: all(isOnWalk, matchesCarriedScope(context, qualified, carriedScope)),
       isLookup: true,
     };
   },
 
   branch(context, key, { includeSelf, maxDepth }) {
-    const { row, node } = context.names;
+    const { qualified, node } = context.names;
     const top = key ? columnOfNode(context, key, node.depth) : sql`0`;
     const shallow =
-      maxDepth === undefined ? ALWAYS : sql`${row.depth} - ${top} <= ${integer(maxDepth)}`;
-    const where = all(belowNode(context, row, key, includeSelf), shallow);
+      maxDepth === undefined ? ALWAYS : sql`${qualified.depth} - ${top} <= ${integer(maxDepth)}`;
+    const where = all(belowNode(context, qualified, key, includeSelf), shallow);
     const byRange = { within: key, where, isRange: true, isLookup: false };
     // A recursive query cannot be a locking read.
     if (maxDepth === undefined || maxDepth > MAX_WALKED_DEPTH || context.lockingReads) {
@@ -97,9 +97,13 @@ export const byParent: Structure = {
   },
 
   leaves(context, key) {
-    const { row, other } = context.names;
-    const childless = sql`not ${hasRow(context, other, row, sql`${other.parent} = ${row.id}`)}`;
-    return { within: key, where: all(belowNode(context, row, key), childless), isRange: true };
+    const { qualified, other } = context.names;
+    const childless = sql`not ${hasRow(context, other, qualified, sql`${other.parent} = ${qualified.id}`)}`;
+    return {
+      within: key,
+      where: all(belowNode(context, qualified, key), childless),
+      isRange: true,
+    };
   },
 
   keysBelow: keysByWalkDown,
@@ -108,26 +112,26 @@ export const byParent: Structure = {
 
   firstChildren: firstByParent,
 
-  trashEntries(context, markOf) {
-    const { row, other } = context.names;
-    // IS TRUE keeps a planner from finding the parent among all the rows with that mark.
-    const wentTogether = sql`${other.id} = ${row.parent} and (${markOf(other)} = ${markOf(row)}) is true`;
+  trashEntries(context, deletedAtOf) {
+    const { qualified, other } = context.names;
+    // IS TRUE keeps a planner from finding the parent among all the rows with that time of deletion.
+    const wentTogether = sql`${other.id} = ${qualified.parent} and (${deletedAtOf(other)} = ${deletedAtOf(qualified)}) is true`;
     return {
-      where: sql`${markOf(row)} is not null and not ${hasRow(context, other, row, wentTogether)}`,
+      where: sql`${deletedAtOf(qualified)} is not null and not ${hasRow(context, other, qualified, wentTogether)}`,
     };
   },
 
   childCount(context, selection, isPruned) {
-    const { row, other } = context.names;
+    const { qualified, other } = context.names;
     // The condition names the table, so the child is looked up once more under that name.
     const isShown = isPruned
-      ? sql`not ${hasRow(context, row, other, sql`${row.id} = ${other.id} and (${isPruned}) is true`)}`
+      ? sql`not ${hasRow(context, qualified, other, sql`${qualified.id} = ${other.id} and (${isPruned}) is true`)}`
       : ALWAYS;
     const children = rowsOf(
       context,
       other,
-      row,
-      all(isChildOf(context, other, row.id), isShown),
+      qualified,
+      all(isChildOf(context, other, qualified.id), isShown),
       true,
     );
     return {
@@ -136,7 +140,7 @@ export const byParent: Structure = {
     };
   },
 
-  depth: (context) => context.names.row.depth,
+  depth: (context) => context.names.qualified.depth,
 
   // In a sound branch every node but the top is the child of one that encloses it, and no node
   // has any other child. One of the first kind weighs 1, and any other more than a whole branch.
@@ -189,7 +193,7 @@ function walkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
 /** Whether a row is reached by that walk. */
 function isOnWalkUp(context: TreeContext, start: Sql, firstRows: Sql): Sql {
   return context.dialect.inQuery(
-    context.names.row.id,
+    context.names.qualified.id,
     (quantifier) => sql`${walkUp(context, start, firstRows)} select ${quantifier}id from ns_up`,
   );
 }
@@ -238,7 +242,7 @@ function isOnWalkDown(context: TreeContext, key: NodeKey | undefined, steps: num
         from ns_down ${children} where ns_steps < ${integer(steps)}
     )`;
   return dialect.inQuery(
-    names.row.id,
+    names.qualified.id,
     (quantifier) => sql`${walk} select ${quantifier}ns_id from ns_down`,
   );
 }

@@ -43,8 +43,8 @@ export function inInterval(context: TreeContext, columns: Columns, interval: Int
 
 /** Whether a row, by `names.bare`, has exactly these bounds. */
 export function hasBounds(context: TreeContext, { lft, rgt }: Interval): Sql {
-  const { bare } = context.names;
-  return sql`${bare.lft} = ${boundValue(context, lft)} and ${bare.rgt} = ${boundValue(context, rgt)}`;
+  const { unqualified } = context.names;
+  return sql`${unqualified.lft} = ${boundValue(context, lft)} and ${unqualified.rgt} = ${boundValue(context, rgt)}`;
 }
 
 /** A node's ancestors by their bounds. It scans, so it is for where parent ids cannot be walked. */
@@ -68,9 +68,14 @@ export function isChildOf({ dialect }: TreeContext, columns: Columns, id: Sql): 
  * `parentIs`, that parent must also meet this condition on `names.other`. It is never NULL.
  */
 export function liesUnderItsParent(context: TreeContext, parentIs: Sql = ALWAYS): Sql {
-  const { row, other } = context.names;
+  const { qualified, other } = context.names;
   // IS TRUE keeps a planner from reading a range of bounds, in place of one row by its id.
-  const isAround = sql`(${other.lft} < ${row.lft} and ${row.rgt} < ${other.rgt} and ${other.depth} + 1 = ${row.depth} and ${parentIs}) is true`;
-  const hasParent = hasRow(context, other, row, all(sql`${other.id} = ${row.parent}`, isAround));
-  return sql`(case when ${row.parent} is null then ${row.depth} = 0 else ${hasParent} end) is true`;
+  const isAround = sql`(${other.lft} < ${qualified.lft} and ${qualified.rgt} < ${other.rgt} and ${other.depth} + 1 = ${qualified.depth} and ${parentIs}) is true`;
+  const hasParent = hasRow(
+    context,
+    other,
+    qualified,
+    all(sql`${other.id} = ${qualified.parent}`, isAround),
+  );
+  return sql`(case when ${qualified.parent} is null then ${qualified.depth} = 0 else ${hasParent} end) is true`;
 }

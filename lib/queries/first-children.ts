@@ -18,22 +18,22 @@ const isPlaced = ({ lft }: Columns): Sql => sql`(${lft} is not null) is true`;
 /** Reads a page of the parent's index for each node, if the database can, and else all the children. */
 export function firstByParent(context: TreeContext, nodes: NodeSet, limit: number): KeyQuery {
   const { dialect, names } = context;
-  const { row, node, other } = names;
+  const { qualified, node, other } = names;
   const pageOf = (columns: Sql, within: Within, isChild: Sql): Sql =>
-    sql`select ${columns} from ${rowsOf(context, row, within, all(isChild, isPlaced(row)))}
+    sql`select ${columns} from ${rowsOf(context, qualified, within, all(isChild, isPlaced(qualified)))}
       order by ${join(withinFamily(context, siblingOrder(context)))} limit ${integer(limit)}`;
 
   if (dialect.planner.seeksByOuterRow) {
     // By bound, not by id: beside a scope, SQLite may prefer a scan of the forest to a few ids.
-    const page = pageOf(row.lft, node, isChildOf(context, row, node.id));
+    const page = pageOf(qualified.lft, node, isChildOf(context, qualified, node.id));
     const isOnPage = dialect.inQuery(other.lft, () => page);
     return (select) => sql`select ${select(other)} from ${pairsOf(context, nodes, isOnPage)}`;
   }
   if (nodes.keys.length > 0 && nodes.keys.length <= MAX_SEPARATE_NODES) {
-    const { scope, selected } = scopeAliases(context, row);
-    const columns = join([sql`${row.id} as ns_id`, ...selected]);
+    const { scope, selected } = scopeAliases(context, qualified);
+    const columns = join([sql`${qualified.id} as ns_id`, ...selected]);
     const pages = nodes.keys.map(
-      (key) => sql`(${pageOf(columns, key, dialect.isId(row.parent, key.id))})`,
+      (key) => sql`(${pageOf(columns, key, dialect.isId(qualified.parent, key.id))})`,
     );
     return (select) =>
       sql`select ${select({ id: sql`ns_id`, scope })} from (${join(pages, ' union all ')}) as ns_pages`;

@@ -132,8 +132,12 @@ export function inForest(
 }
 
 /** Whether an id or parent column holds one of these ids. */
-export function inIds({ dialect, learnt }: TreeContext, column: Sql, ids: readonly string[]): Sql {
-  return dialect.inIds(column, ids, learnt.hasDecimalIds !== false);
+export function inIds(
+  { dialect, schemaCache }: TreeContext,
+  column: Sql,
+  ids: readonly string[],
+): Sql {
+  return dialect.inIds(column, ids, schemaCache.hasDecimalIds !== false);
 }
 
 /** Compares the scope columns for which there is a value. */
@@ -201,9 +205,9 @@ export function columnOfNode(
  * A bound of a node for a subquery to seek an index by, in a statement whose row is that node.
  */
 export function boundOfRow(context: TreeContext, key: NodeKey, side: 'lft' | 'rgt'): Sql {
-  const { row, node } = context.names;
+  const { qualified, node } = context.names;
   return context.dialect.planner.seeksByOuterRow
-    ? row[side]
+    ? qualified[side]
     : columnOfNode(context, key, node[side]);
 }
 

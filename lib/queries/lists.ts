@@ -103,7 +103,7 @@ export function siblings(
 ): Knex.QueryBuilder {
   const { includeSelf } = checkOptions('siblings', given, LIST_RULES.siblings);
   return nodeBuilder(context, [nodeKey(node, context.config)], (current, [key]) => {
-    const isWanted = includeSelf ? ALWAYS : sql`${current.names.row.id} <> ${key.id}`;
+    const isWanted = includeSelf ? ALWAYS : sql`${current.names.qualified.id} <> ${key.id}`;
     return {
       ...narrow(structureOf(current).siblings(current, key), isWanted),
       order: withinFamily(current, siblingOrder(current)),
@@ -125,7 +125,7 @@ export function ancestors(
     {
       ofOne: (current, key) => ({
         ...structure.ancestors(current, key, includeSelf),
-        order: [current.names.row.lft],
+        order: [current.names.qualified.lft],
       }),
       ofMany: (current, set) => structure.keysAbove(current, set, includeSelf),
     },
@@ -183,11 +183,11 @@ export function fullTree(
 /** The entries of the trash, newest first. */
 export function trashed(context: TreeContext): Knex.QueryBuilder {
   requireDeletedColumn(context.config, 'trashed');
-  const markOf = ({ deleted }: Columns): Sql => deleted as Sql;
+  const deletedAtOf = ({ deleted }: Columns): Sql => deleted as Sql;
   return nodeBuilder(withDeleted(context), [], (current) => {
-    const time = deletedAtInMilliseconds(current.dialect, markOf(current.names.row));
+    const time = deletedAtInMilliseconds(current.dialect, deletedAtOf(current.names.qualified));
     return {
-      ...structureOf(current).trashEntries(current, markOf),
+      ...structureOf(current).trashEntries(current, deletedAtOf),
       order: [sql`${time} is null, ${time} desc`, ...preorder(current)],
     };
   });
@@ -263,15 +263,19 @@ function listOfMany(
  * pass, a running sum adds 1 at the left bound of each such row and takes 1 at its right bound.
  */
 function pruned(context: TreeContext, selection: Selection, condition: Sql): Selection {
-  const { row } = context.names;
-  const { scope, selected } = scopeAliases(context, row);
+  const { qualified } = context.names;
+  const { scope, selected } = scopeAliases(context, qualified);
   const key = join([sql`ns_id`, ...scope]);
   const columns = [
-    sql`${row.id} as ns_id, ${row.lft} as ns_lft, ${row.rgt} as ns_rgt`,
+    sql`${qualified.id} as ns_id, ${qualified.lft} as ns_lft, ${qualified.rgt} as ns_rgt`,
     sql`case when ${condition} then 1 else 0 end as ns_match`,
     ...selected,
   ];
-  const tested = selectFrom(context, join(columns), narrow(selection, sql`${row.lft} is not null`));
+  const tested = selectFrom(
+    context,
+    join(columns),
+    narrow(selection, sql`${qualified.lft} is not null`),
+  );
   const sums = sql`select ${key}, ns_step,
       sum(ns_step * ns_match) over (${partitionBy(scope)}order by case ns_step when 1 then ns_lft else ns_rgt end rows unbounded preceding) as ns_open
     from (${tested}) as ns_tested ${BOTH_BOUNDS} where ns_step = 1 or ns_match = 1`;

@@ -18,19 +18,19 @@ export function linkAssignments(
   context: TreeContext,
   { id, parent, depthChange, forest }: LinkChanges,
 ): [string, Sql][] {
-  const { bare } = context.names;
+  const { unqualified } = context.names;
   const values = (forest ?? []).map((value, at): [string, Sql] => [
     context.config.scope[at],
     sql`${value}`,
   ]);
-  const links = context.links;
+  const links = context.adjacencyColumns;
   if (!links) return values;
   const forTop = (top: unknown, others: Sql): Sql =>
-    sql`case when ${bare.id} = ${id} then ${top} else ${others} end`;
-  const depth = sql`${bare.depth} + ${integer(depthChange)}`;
-  if (parent !== undefined) values.push([links.parent, forTop(parent, bare.parent)]);
+    sql`case when ${unqualified.id} = ${id} then ${top} else ${others} end`;
+  const depth = sql`${unqualified.depth} + ${integer(depthChange)}`;
+  if (parent !== undefined) values.push([links.parent, forTop(parent, unqualified.parent)]);
   if (depthChange !== 0) {
-    values.push([links.depth, parent === undefined ? forTop(bare.depth, depth) : depth]);
+    values.push([links.depth, parent === undefined ? forTop(unqualified.depth, depth) : depth]);
   }
   return values;
 }
@@ -42,10 +42,10 @@ export function moveAssignments(
   changes: LinkChanges,
 ): [string, Sql][] {
   const { config, dialect, space } = context;
-  const { bare } = context.names;
+  const { unqualified } = context.names;
   return [
-    [config.leftColumn, dialect.transformBound(bare.lft, transform, space)],
-    [config.rightColumn, dialect.transformBound(bare.rgt, transform, space)],
+    [config.leftColumn, dialect.transformBound(unqualified.lft, transform, space)],
+    [config.rightColumn, dialect.transformBound(unqualified.rgt, transform, space)],
     ...linkAssignments(context, changes),
   ];
 }

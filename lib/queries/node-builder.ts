@@ -147,7 +147,7 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
 
     override stream(...args: unknown[]): Readable | Promise<unknown> {
       const start = (): Readable | Promise<unknown> => this.send(() => super.stream(...args));
-      if (this.settings.context.learnt.optionsFitReads) return start();
+      if (this.settings.context.schemaCache.optionsFitReads) return start();
       const checked = checkOptionsForReading(this.runningContext());
       // Given a handler, Knex returns a promise. Otherwise the stream is needed at once.
       if (args.some((arg) => typeof arg === 'function')) return checked.then(start);
@@ -224,7 +224,7 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
     private state(): BuilderState {
       const { context, keys, listOf } = this.settings;
       const added = summarize(this, this.added);
-      const { hasUniqueIds, hasDecimalIds } = context.learnt;
+      const { hasUniqueIds, hasDecimalIds } = context.schemaCache;
       const from = [context, keys, added.isLocking, hasUniqueIds, hasDecimalIds];
       if (!this.made?.from.every((part, at) => part === from[at])) {
         const named = hasUniqueIds ? keys.map(({ id }) => ({ id })) : keys;
@@ -252,7 +252,7 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
         assertNamesStay(state.context, this.queryContext());
         if (!needsEnclosing(state)) return toRaw(knex, builderTable(state)).toSQL();
         const enclosed = this.compileAs('enclosed');
-        return { ...enclosed, sql: `(${enclosed.sql}) as ${names.self.text}` };
+        return { ...enclosed, sql: `(${enclosed.sql}) as ${names.tableAlias.text}` };
       };
       return Object.assign(knex.raw(''), { toSQL });
     }
@@ -269,7 +269,7 @@ function defineNodeBuilder(Base: InterceptedClass): BuilderClass<Startable> {
     }
 
     private async run(): Promise<unknown> {
-      if (this.settings.context.learnt.optionsFitReads) return this.runWithUsableKeys();
+      if (this.settings.context.schemaCache.optionsFitReads) return this.runWithUsableKeys();
       // The check would take a snapshot, which a locking read must be able to precede.
       const added = summarize(this, this.added);
       const isLocking = added.isLocking && !added.updates;

@@ -35,7 +35,7 @@ export function orderInForest(
 }
 
 export function preorder(context: TreeContext): Sql[] {
-  return boundOrder(context, context.names.row, context.names.row.lft, false);
+  return boundOrder(context, context.names.qualified, context.names.qualified.lft, false);
 }
 
 /**
@@ -48,12 +48,12 @@ export function withinFamily(
   order: Sql[],
   descending: boolean = false,
 ): Sql[] {
-  const { links, dialect, names } = context;
-  if (!links) return order;
+  const { adjacencyColumns, dialect, names } = context;
+  if (!adjacencyColumns) return order;
   if (!dialect.planner.sortsByFixedColumns) {
-    return order.filter((term) => !names.row.scope.includes(term));
+    return order.filter((term) => !names.qualified.scope.includes(term));
   }
-  return [...directed([names.row.parent], descending), ...order];
+  return [...directed([names.qualified.parent], descending), ...order];
 }
 
 /** `orderBy` comes before the table's own order. */
@@ -62,7 +62,7 @@ export function siblingOrder(context: TreeContext, orderBy?: RebuildOptions['ord
   const own =
     orderColumn === undefined
       ? []
-      : [sql`${context.names.self}.${quote(context.knex, orderColumn)}`];
+      : [sql`${context.names.tableAlias}.${quote(context.knex, orderColumn)}`];
   return preorder(context).toSpliced(-1, 0, ...orderTerms(context, orderBy), ...own);
 }
 
@@ -70,7 +70,7 @@ export function siblingOrder(context: TreeContext, orderBy?: RebuildOptions['ord
 export function orderTerms(context: TreeContext, orderBy: RebuildOptions['orderBy']): Sql[] {
   return [orderBy ?? []].flat().map((term) => {
     const { column, order } = typeof term === 'string' ? { column: term, order: 'asc' } : term;
-    const name = sql`${context.names.self}.${quote(context.knex, column)}`;
+    const name = sql`${context.names.tableAlias}.${quote(context.knex, column)}`;
     return sql`${name} is null, ${name}${order === 'desc' ? sql` desc` : NOTHING}`;
   });
 }

@@ -15,7 +15,7 @@ import type { TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
 import { invalidScope, isComplete } from '../table/scope';
 import { diagnose } from '../table/stored-tree';
-import { forgetLearnt } from '../table/table';
+import { clearSchemaCache } from '../table/table';
 import type { NodeList } from './builder-sql';
 import { nodeExists, rowsWithId } from './forest';
 import { selectFrom } from './selection';
@@ -159,12 +159,14 @@ async function explainMissing(context: TreeContext, error: unknown): Promise<unk
     sqlMessage?: string;
   };
   const ours = [config.table, ...treeColumns(config)].map((name) => physicalName(knex, name));
-  const columns = join(treeColumns(config).map((name) => sql`${names.self}.${quote(knex, name)}`));
+  const columns = join(
+    treeColumns(config).map((name) => sql`${names.tableAlias}.${quote(knex, name)}`),
+  );
   const isOurs =
     ours.some((name) => mentionsName(message, name)) &&
     (await fails(context, selectFrom(context, columns, { where: NEVER })));
   if (!isOurs) return error;
   // What was learnt before the table existed will not hold afterwards.
-  forgetLearnt(knex);
+  clearSchemaCache(knex);
   return diagnose(context, notMigrated(config.table, error));
 }

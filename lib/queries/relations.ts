@@ -9,7 +9,7 @@ import { narrow, type Selection } from './selection';
 import type { Structure } from './structure';
 
 export function structureOf(context: TreeContext): Structure {
-  return context.links ? byParent : byBounds;
+  return context.adjacencyColumns ? byParent : byBounds;
 }
 
 /** The children of a node, or for null those of the virtual root. */
@@ -26,16 +26,16 @@ export function siblingsOnSide(
   key: NodeKey,
   side: Side,
 ): Selection & { order: Sql[] } {
-  const { row, node } = context.names;
+  const { qualified, node } = context.names;
   const structure = structureOf(context);
   const siblings = structure.siblings(context, key);
-  const order = boundOrder(context, row, row.lft, side === 'before');
-  if (context.links) {
+  const order = boundOrder(context, qualified, qualified.lft, side === 'before');
+  if (context.adjacencyColumns) {
     // IS TRUE keeps a planner from reading all the siblings.
-    const where = sql`${row.id} = ${neighbourId(context, key, side)} and (${siblings.where}) is true`;
+    const where = sql`${qualified.id} = ${neighbourId(context, key, side)} and (${siblings.where}) is true`;
     return { within: key, where, isLookup: true, order };
   }
-  const beyond = sql`${row.lft} ${side === 'before' ? sql`<` : sql`>`} ${columnOfNode(context, key, node.lft)}`;
+  const beyond = sql`${qualified.lft} ${side === 'before' ? sql`<` : sql`>`} ${columnOfNode(context, key, node.lft)}`;
   return { ...narrow(siblings, beyond), order };
 }
 

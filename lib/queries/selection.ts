@@ -34,7 +34,7 @@ export const EVERY_ROW: Selection = { where: ALWAYS };
 export function selectNode(context: TreeContext, key: NodeKey): Selection {
   return {
     within: key,
-    where: context.dialect.isId(context.names.row.id, key.id),
+    where: context.dialect.isId(context.names.qualified.id, key.id),
     isLookup: true,
   };
 }
@@ -49,7 +49,7 @@ export function tableOf(
 ): ScopedTable {
   return computed
     ? { table: computed, where }
-    : scopedTable(context, context.names.row, within, where, isLookup);
+    : scopedTable(context, context.names.qualified, within, where, isLookup);
 }
 
 /** `tail` is what follows the WHERE clause. */
@@ -89,7 +89,7 @@ export function isAmong(context: TreeContext, query: KeyQuery): Sql {
   const identify = context.forest
     ? idOf
     : ({ id, scope }: KeyColumns): Sql => rowIdentity(dialect, [id, ...scope]);
-  return dialect.inSet(identify(names.row), query(identify));
+  return dialect.inSet(identify(names.qualified), query(identify));
 }
 
 /** One value for a row's key, which no other row shares whatever the collation. Never NULL. */
@@ -116,7 +116,7 @@ export function onlyAmong(context: TreeContext, selection: Selection, query: Key
   if (selection.computed) return narrow(selection, isKey);
   const where = all(
     context.forest ? ALWAYS : isKey,
-    dialect.inQuery(names.row.id, (quantifier) => query(({ id }) => sql`${quantifier}${id}`)),
+    dialect.inQuery(names.qualified.id, (quantifier) => query(({ id }) => sql`${quantifier}${id}`)),
   );
   return { ...narrow(selection, where), isRange: false, isLookup: true };
 }
@@ -131,7 +131,7 @@ export function exactKeyColumns(
   isWanted: (column: string) => boolean = () => true,
 ): Sql[] {
   const { knex, config, dialect } = context;
-  return [config.idColumn, context.links?.parent, ...config.scope].flatMap((name) => {
+  return [config.idColumn, context.adjacencyColumns?.parent, ...config.scope].flatMap((name) => {
     if (name === undefined || !dialect.exactId || !isWanted(name)) return [];
     const column = quote(knex, name);
     return [sql`${dialect.exactId(sql`${qualifier}${column}`)} as ${column}`];

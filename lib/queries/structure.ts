@@ -36,8 +36,8 @@ export interface Structure {
   keysAbove(context: TreeContext, nodes: NodeSet, includeSelf: boolean): KeyQuery;
   /** At most `limit` children of each of a set's nodes: the first in sibling order. */
   firstChildren(context: TreeContext, nodes: NodeSet, limit: number): KeyQuery;
-  /** The trashed rows whose parent does not have the same mark. The context must see trashed rows. */
-  trashEntries(context: TreeContext, markOf: (columns: Columns) => Sql): Selection;
+  /** The trashed rows whose parent does not have the same time of deletion. The context must see trashed rows. */
+  trashEntries(context: TreeContext, deletedAtOf: (columns: Columns) => Sql): Selection;
   /**
    * The number of each row's children, and the selection that it can be read from. A child that meets
    * `isPruned`, a condition under the table's own name, is not counted.

@@ -2,10 +2,10 @@ import { NestedSetError } from '../core/errors';
 import { identifierProblem } from '../core/options';
 import { show } from '../core/show';
 import type { AnyRow } from '../core/types';
+import { equalsOrIsNull, join, quote, sql } from '../db/sql';
 import { siblingOrder } from '../queries/ordering';
 import { childrenOrRoots } from '../queries/relations';
 import { narrow } from '../queries/selection';
-import { equalsOrIsNull, join, quote, sql } from '../db/sql';
 import { isInForest } from '../store/forests';
 import { load } from '../store/load';
 import { forestIn } from '../store/stored-node';
@@ -67,7 +67,7 @@ export async function followPath(
   column: string,
   path: readonly unknown[],
 ): Promise<PathEnd> {
-  const name = sql`${context.names.self}.${quote(context.knex, column)}`;
+  const name = sql`${context.names.tableAlias}.${quote(context.knex, column)}`;
   let furthest: PathEnd = { steps: 0, key: null, context };
   const pending = [furthest];
   for (let end = pending.pop(); end; end = pending.pop()) {

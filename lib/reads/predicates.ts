@@ -1,13 +1,13 @@
 import { nodeNotFound, unplacedRows } from '../core/errors';
 import { checkOptions, flag } from '../core/options';
 import type { AnyRow } from '../core/types';
+import { all, ALWAYS, sql, type Sql } from '../db/sql';
 import { belowNode } from '../queries/conditions';
 import { columnOfNode, inForest, rowsOf } from '../queries/forest';
 import { nodeBuilder } from '../queries/node-builder';
 import { structureOf } from '../queries/relations';
 import { narrow, selectNode, type Selection } from '../queries/selection';
 import type { BranchOptions } from '../queries/structure';
-import { all, ALWAYS, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import { nodeKey, nodeKeys, type NodeKey } from '../table/node-key';
 
@@ -49,7 +49,7 @@ export async function isAncestorOf(
     includeSelf: flag,
   });
   return matches(context, [b, a], (current, _, ancestor) =>
-    belowNode(current, context.names.row, ancestor, includeSelf),
+    belowNode(current, context.names.qualified, ancestor, includeSelf),
   );
 }
 
@@ -66,7 +66,7 @@ export async function depth(context: TreeContext, node: unknown): Promise<number
   const given = nodeKey(node, context.config);
   const found = await readValue(context, [given], (current, [key]) => ({
     ...selectNode(current, key),
-    columns: sql`case when ${context.names.row.lft} is not null then ${structureOf(current).depth(current, key)} end`,
+    columns: sql`case when ${context.names.qualified.lft} is not null then ${structureOf(current).depth(current, key)} end`,
   }));
   if (found === undefined) throw nodeNotFound(context.config, given.id);
   if (found === null) throw unplacedRows(context.config, [given.id]);
@@ -76,7 +76,7 @@ export async function depth(context: TreeContext, node: unknown): Promise<number
 export async function countDescendants(context: TreeContext, node: unknown): Promise<number> {
   const count = await readValue(context, [nodeKey(node, context.config)], (current, [key]) => ({
     within: key,
-    where: belowNode(current, context.names.row, key),
+    where: belowNode(current, context.names.qualified, key),
     columns: sql`count(*)`,
   }));
   return Number(count);
@@ -93,7 +93,7 @@ async function matches(
     nodeKeys(nodes, context.config),
     (current, [key, other]) => {
       const isInSameForest =
-        nodes.length > 1 ? inForest(current, context.names.row, other) : ALWAYS;
+        nodes.length > 1 ? inForest(current, context.names.qualified, other) : ALWAYS;
       return {
         ...narrow(selectNode(current, key), all(isInSameForest, condition(current, key, other))),
         columns: sql`1`,

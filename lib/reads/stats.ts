@@ -2,9 +2,9 @@ import type Big from 'big.js';
 import { smaller } from '../core/intervals/space';
 import type { Stats } from '../core/types';
 import { ALWAYS } from '../db/sql';
+import { inSnapshot } from '../db/transaction';
 import { measureBounds } from '../store/branches';
 import { listForests } from '../store/forests';
-import { inSnapshot } from '../db/transaction';
 import type { TreeContext } from '../table/context';
 import { checkOptionsForReading } from '../table/stored-options';
 

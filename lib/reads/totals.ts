@@ -90,10 +90,10 @@ async function assertIdsNameNodes(
   by: SourceKey,
   key?: NodeKey,
 ): Promise<void> {
-  const { config, forest, learnt } = context;
+  const { config, forest, schemaCache } = context;
   const isOneForest = !!(forest ?? key);
   if (isOneForest && by.scope.length === config.scope.length) return;
-  if (learnt.hasUniqueIds === true || (await readHasUniqueIds(context))) return;
+  if (schemaCache.hasUniqueIds === true || (await readHasUniqueIds(context))) return;
   const problem = isOneForest
     ? `so rows of other scopes would be counted. Write ${keyExample(config)}`
     : 'but totals has one entry for each id. Call it on scoped()';
@@ -105,14 +105,17 @@ async function assertIdsNameNodes(
 
 /** In preorder, with only the columns that it takes to nest them. */
 async function readNodes(context: TreeContext, key?: NodeKey): Promise<AnyRow[]> {
-  const { names, links } = context;
-  const { row } = names;
-  const exact = exactKeyColumns(context, sql`${names.self}.`);
-  const keys = exact.length > 0 ? exact : [row.id, ...(links ? [row.parent] : []), ...row.scope];
-  const columns = join([...keys, ...(links ? [] : [row.lft, row.rgt])]);
+  const { names, adjacencyColumns } = context;
+  const { qualified } = names;
+  const exact = exactKeyColumns(context, sql`${names.tableAlias}.`);
+  const keys =
+    exact.length > 0
+      ? exact
+      : [qualified.id, ...(adjacencyColumns ? [qualified.parent] : []), ...qualified.scope];
+  const columns = join([...keys, ...(adjacencyColumns ? [] : [qualified.lft, qualified.rgt])]);
   return (await nodeBuilder(context, key ? [key] : [], (current, [top]) => ({
     within: top,
-    where: belowNode(current, row, top, true),
+    where: belowNode(current, qualified, top, true),
     columns,
     order: preorder(current),
   }))) as AnyRow[];

@@ -13,14 +13,14 @@ import type {
   ProgressOptions,
   Validation,
 } from '../core/types';
-import { nodeBuilder } from '../queries/node-builder';
 import { ALWAYS, quote, sql } from '../db/sql';
+import { inSnapshot } from '../db/transaction';
+import { nodeBuilder } from '../queries/node-builder';
 import { assertForestIsGone, listForests } from '../store/forests';
 import { repeatedIds } from '../store/ids';
 import { byIds } from '../store/load';
 import { scanById, scanByLeft } from '../store/scan';
 import { isTrashed, isUnplaced, nodeColumns, type NodeRecord } from '../store/stored-node';
-import { inSnapshot } from '../db/transaction';
 import { storageView, type ForestContext, type TreeContext } from '../table/context';
 import { showScope } from '../table/scope';
 import { differencesFrom, lockTableProblem, readStoredTable } from '../table/stored-tree';
@@ -94,20 +94,28 @@ async function inspect(
   onPage: ProgressCounter,
 ): Promise<ReturnType<Inspection['finish']>> {
   const { childrenCountColumn: counter } = context.config;
-  const { self, row } = context.names;
+  const { tableAlias, qualified } = context.names;
   const columns = counter
-    ? sql`${nodeColumns(context)}, ${self}.${quote(context.knex, counter)} as counter`
+    ? sql`${nodeColumns(context)}, ${tableAlias}.${quote(context.knex, counter)} as counter`
     : nodeColumns(context);
   const count = (value: unknown): number | undefined =>
     value === undefined ? undefined : Number(value ?? NaN);
 
-  const inspection = new Inspection(context.links !== undefined);
+  const inspection = new Inspection(context.adjacencyColumns !== undefined);
   for (const pages of [
     scanByLeft(context, columns, ALWAYS),
-    scanById(context, columns, sql`${row.lft} is null`),
+    scanById(context, columns, sql`${qualified.lft} is null`),
   ]) {
     for await (const page of pages) {
-      for (const { id, parent, lft, rgt, depth, counter, mark } of page as (NodeRecord & {
+      for (const {
+        id,
+        parent,
+        lft,
+        rgt,
+        depth,
+        counter,
+        ns_deleted_at: deletedAt,
+      } of page as (NodeRecord & {
         counter?: unknown;
       })[]) {
         const bounds = { lft: context.space.decode(lft), rgt: context.space.decode(rgt) };
@@ -118,7 +126,7 @@ async function inspect(
           isUnplaced: isUnplaced({ id, lft, rgt }),
           depth: count(depth),
           counter: count(counter),
-          isTrashed: isTrashed({ mark }),
+          isTrashed: isTrashed({ ns_deleted_at: deletedAt }),
         });
       }
       if (page.length > 0) onPage(page.length);

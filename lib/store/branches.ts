@@ -3,7 +3,8 @@ import { inBatches } from '../core/collections';
 import { corruptTree, unplacedRows } from '../core/errors';
 import { smaller, type Interval } from '../core/intervals/space';
 import { BoundsWalk, encloses, endsAtOrBefore, endsBefore } from '../core/intervals/walk';
-import { ROOT, type Outline } from '../core/outline';
+import { ROOT, type ParentArray } from '../core/outline';
+import { all, ALWAYS, any, equalsOrIsNull, integer, join, sql, type Sql } from '../db/sql';
 import {
   boundValues,
   inInterval,
@@ -14,17 +15,16 @@ import {
 import { hasRow, inIds, rowsOf } from '../queries/forest';
 import { preorder } from '../queries/ordering';
 import { structureOf } from '../queries/relations';
-import { all, ALWAYS, any, equalsOrIsNull, integer, join, sql, type Sql } from '../db/sql';
 import type { ForestContext, LockedContext, TreeContext } from '../table/context';
 import {
+  byIds,
   load,
   loadIds,
+  lockRows,
   outsideParent,
   selectExplained,
-  type Read,
-  byIds,
-  lockRows,
   SHORT_LIST,
+  type Read,
 } from './load';
 import { scanByLeft } from './scan';
 import { boundsColumns, toStoredNode, type NodeRecord, type StoredNode } from './stored-node';
@@ -49,14 +49,14 @@ export async function auditedSize(
   size: unknown,
 ): Promise<number> {
   if (size !== null) return Number(size);
-  if (context.links) {
-    const { row, other } = context.names;
+  if (context.adjacencyColumns) {
+    const { qualified, other } = context.names;
     const isParent = all(
-      sql`${other.id} = ${row.parent}`,
+      sql`${other.id} = ${qualified.parent}`,
       sql`(${inInterval(context, other, branch)}) is true`,
     );
     const unplaced = await loadIds(context, {
-      where: all(sql`${row.lft} is null`, hasRow(context, other, row, isParent)),
+      where: all(sql`${qualified.lft} is null`, hasRow(context, other, qualified, isParent)),
     });
     if (unplaced.length > 0) throw unplacedRows(context.config, unplaced);
   }
@@ -79,7 +79,7 @@ export async function listBranch(
   const { dialect, forest, names } = locked;
   if (dialect.name !== 'mysql' || forest.length === 0) return undefined;
   const ids = await loadIds(locked, {
-    where: withinBounds(names.row, bounds),
+    where: withinBounds(names.qualified, bounds),
     tail: sql`limit ${integer(MAX_LISTED_IDS)}`,
   });
   return ids.length < MAX_LISTED_IDS ? ids : undefined;
@@ -87,8 +87,8 @@ export async function listBranch(
 
 /** The condition by which a write finds a branch. `ids` is what `listBranch` has given. */
 export function isInBranch(locked: LockedContext, branch: Interval, ids?: string[]): Sql {
-  const { bare } = locked.names;
-  return ids ? inIds(locked, bare.id, ids) : inInterval(locked, bare, branch);
+  const { unqualified } = locked.names;
+  return ids ? inIds(locked, unqualified.id, ids) : inInterval(locked, unqualified, branch);
 }
 
 /** Both of those in one step. */
@@ -102,48 +102,59 @@ export async function branchCondition(locked: LockedContext, branch: Interval): 
  */
 export function isStillAttached(locked: LockedContext, top: StoredNode, ids?: string[]): Sql {
   const { dialect, names } = locked;
-  const { bare, other } = names;
+  const { unqualified, other } = names;
   if (top.parent === undefined || dialect.singleWriter) return ALWAYS;
-  const isTop = all(sql`${bare.id} = ${top.id}`, equalsOrIsNull(bare.parent, top.parent));
+  const isTop = all(
+    sql`${unqualified.id} = ${top.id}`,
+    equalsOrIsNull(unqualified.parent, top.parent),
+  );
   if (ids?.length === 1) return isTop;
   const rows = rowsOf(locked, other, undefined, inInterval(locked, other, top));
   // DISTINCT has MySQL materialise the subquery, as it must for one on the table that is written.
   const members = dialect.selectsFromTarget
-    ? dialect.inSet(bare.parent, sql`select ${other.id} from ${rows}`)
-    : sql`${bare.parent} in (select ns_id from (select distinct ${other.id} as ns_id from ${rows}) as ns_branch)`;
-  return sql`${any([isTop, ids ? inIds(locked, bare.parent, ids) : members])} is true`;
+    ? dialect.inSet(unqualified.parent, sql`select ${other.id} from ${rows}`)
+    : sql`${unqualified.parent} in (select ns_id from (select distinct ${other.id} as ns_id from ${rows}) as ns_branch)`;
+  return sql`${any([isTop, ids ? inIds(locked, unqualified.parent, ids) : members])} is true`;
 }
 
 /**
  * Selects whether something else has changed the node's parent id. A counter cannot follow a node
  * that leaves one parent by its bounds and another by that id, so with a counter this is always asked.
  */
-export function strayProbe(context: TreeContext, isAlways: boolean = false): Read['probes'] {
-  if (!context.links || (!isAlways && context.config.childrenCountColumn === undefined)) return {};
-  const isStray = sql`case when ${liesUnderItsParent(context)} then null else 1 end`;
-  return { ns_stray: context.dialect.asText(isStray) };
+export function changedParentProbe(
+  context: TreeContext,
+  isAlways: boolean = false,
+): Read['probes'] {
+  if (
+    !context.adjacencyColumns ||
+    (!isAlways && context.config.childrenCountColumn === undefined)
+  ) {
+    return {};
+  }
+  const hasChangedParent = sql`case when ${liesUnderItsParent(context)} then null else 1 end`;
+  return { ns_changed_parent: context.dialect.asText(hasChangedParent) };
 }
 
-/** For a record that was read with `strayProbe`. */
-export function assertIsNoStray(context: TreeContext, record: NodeRecord): void {
-  if (record.ns_stray) throw outsideParent(context, record.id);
+/** For a record that was read with `changedParentProbe`. */
+export function assertParentUnchanged(context: TreeContext, record: NodeRecord): void {
+  if (record.ns_changed_parent) throw outsideParent(context, record.id);
 }
 
 /** Refuses these nodes if one has been given another parent, and keeps that from happening. */
 export async function holdInPlace(locked: LockedContext, ids: string[]): Promise<void> {
-  if (!locked.links || locked.dialect.singleWriter) return;
+  if (!locked.adjacencyColumns || locked.dialect.singleWriter) return;
   await lockRows(locked, ids);
   for (const batch of inBatches(ids, SHORT_LIST)) {
     const records = await load(locked, {
       ...byIds(locked, batch),
-      probes: strayProbe(locked, true),
+      probes: changedParentProbe(locked, true),
     });
-    for (const record of records) assertIsNoStray(locked, record);
+    for (const record of records) assertParentUnchanged(locked, record);
   }
 }
 
 /** Some nodes in preorder, each with the record that it was read as. */
-export interface RecordedOutline extends Outline {
+export interface RecordedOutline extends ParentArray {
   records: NodeRecord[];
 }
 
@@ -159,7 +170,7 @@ export async function readBranches(
 ): Promise<RecordedOutline> {
   const records = await load(context, {
     ...read,
-    where: all(where, sql`${context.names.row.lft} is not null`),
+    where: all(where, sql`${context.names.qualified.lft} is not null`),
     tail: sql`order by ${join(preorder(context))}`,
   });
   const parents = new Int32Array(records.length);
@@ -169,7 +180,10 @@ export async function readBranches(
     const node = toStoredNode(context, record);
     const parent = walk.enter({ lft: node.lft, rgt: node.rgt, at });
     const parentId = parent ? records[parent.at].id : parentOfTops;
-    if ((parent && !encloses(parent, node)) || (context.links && node.parent !== parentId)) {
+    if (
+      (parent && !encloses(parent, node)) ||
+      (context.adjacencyColumns && node.parent !== parentId)
+    ) {
       throw outsideParent(context, node.id);
     }
     parents[at] = parent?.at ?? ROOT;

@@ -55,7 +55,7 @@ async function touchLineages(locked: LockedContext, parents: string[]): Promise<
     );
     await updateWhere(
       locked,
-      inIds(locked, names.bare.id, ids),
+      inIds(locked, names.unqualified.id, ids),
       [[config.touchColumn, now]],
       ids.length,
       `touch node ${listIds(batch)} and its ancestors`,
@@ -93,14 +93,17 @@ export async function recountAndTouch(
 
 /** What a node's counter should be. A row that has no place yet does not count. */
 export function countLiveChildren(context: ForestContext, id: string): Promise<number> {
-  const { row } = context.names;
+  const { qualified } = context.names;
   const children = structureOf(context).children(context, { id });
-  return countRows(context, narrow(children, all(isLive(row), sql`${row.lft} is not null`)));
+  return countRows(
+    context,
+    narrow(children, all(isLive(qualified), sql`${qualified.lft} is not null`)),
+  );
 }
 
 /** The same for many nodes: each one's id and count. */
 async function readChildCounts(context: ForestContext, ids: string[]): Promise<string[][]> {
-  if (!context.links) {
+  if (!context.adjacencyColumns) {
     const counts: string[][] = [];
     for (const id of ids) counts.push([id, String(await countLiveChildren(context, id))]);
     return counts;
@@ -114,19 +117,19 @@ async function readChildCounts(context: ForestContext, ids: string[]): Promise<s
 
 /** What the counter of a statement's row should be, by parent ids. */
 function childCount(context: TreeContext): Sql {
-  const { row, other } = context.names;
+  const { qualified, other } = context.names;
   const isCounted = all(
-    isChildOf(context, other, row.id),
+    isChildOf(context, other, qualified.id),
     isLive(other),
     sql`(${other.lft} is not null) is true`,
   );
-  return sql`(select count(*) from ${rowsOf(context, other, row, isCounted, true)}${lockingClause(context)})`;
+  return sql`(select count(*) from ${rowsOf(context, other, qualified, isCounted, true)}${lockingClause(context)})`;
 }
 
 /** A condition on a statement's row. Undefined without a counter. */
 export function hasWrongCounter(context: TreeContext): Sql | undefined {
   const { knex, config, names } = context;
   if (config.childrenCountColumn === undefined) return undefined;
-  const counter = sql`${names.self}.${quote(knex, config.childrenCountColumn)}`;
+  const counter = sql`${names.tableAlias}.${quote(knex, config.childrenCountColumn)}`;
   return sql`coalesce(${counter}, -1) <> ${childCount(context)}`;
 }

@@ -1,10 +1,10 @@
 import { inBatches } from '../core/collections';
 import { NestedSetError } from '../core/errors';
 import type { NestedSetConfig } from '../core/types';
+import { integer, sql } from '../db/sql';
 import { withinBounds } from '../queries/conditions';
 import { boundOfRow, lockingClause, rowsOf } from '../queries/forest';
 import { narrow, type Selection } from '../queries/selection';
-import { integer, sql } from '../db/sql';
 import { storageView, type ForestContext, type TreeContext } from '../table/context';
 import type { NodeKey } from '../table/node-key';
 import { byIds, load, type Read } from './load';
@@ -40,11 +40,11 @@ export function assertFitsDepthLimit(
   if (fitsDepthLimit(config, depth, branch)) return;
   const { id, height = 0 } = branch;
   const below = config.deletedColumn ? 'A node, live or trashed,' : 'A node';
-  const subject =
+  const lockTarget =
     id === undefined ? 'A new node' : height > 0 ? `${below} below node ${id}` : `Node ${id}`;
   throw new NestedSetError(
     'LIMIT_EXCEEDED',
-    `${subject} would get the depth ${depth + height}, but the depthLimit of "${config.table}" is ${config.depthLimit}. Place it higher in the tree.`,
+    `${lockTarget} would get the depth ${depth + height}, but the depthLimit of "${config.table}" is ${config.depthLimit}. Place it higher in the tree.`,
   );
 }
 
@@ -86,8 +86,8 @@ export async function watchDepths(
     const depths = new Map<string, number>();
     for (const selection of selections) {
       const rows = await load(context, {
-        ...narrow(selection, sql`${names.row.depth} > ${integer(depthLimit)}`),
-        columns: sql`${dialect.asText(names.row.id)} as id, ${names.row.depth} as depth`,
+        ...narrow(selection, sql`${names.qualified.depth} > ${integer(depthLimit)}`),
+        columns: sql`${dialect.asText(names.qualified.id)} as id, ${names.qualified.depth} as depth`,
       });
       for (const { id, depth } of rows) depths.set(id, Number(depth));
     }

@@ -112,7 +112,7 @@ function isLockRow(context: TreeContext, forest: ScopeValues): Sql {
   const withoutNulls = forest.map((value) => value ?? undefined);
   return all(
     sql`${NULLS} = ${nullsOf(forest)}`,
-    hasScope(context, context.names.bare, withoutNulls),
+    hasScope(context, context.names.unqualified, withoutNulls),
   );
 }
 
@@ -146,8 +146,8 @@ async function bumpVersion(
   deadline?: number,
 ): Promise<LockRow | undefined> {
   const { dialect, names } = context;
-  const { lock, bare } = names;
-  const columns = [NULLS, LAYOUT, ...bare.scope.filter((_, at) => forest[at] !== null)];
+  const { lock, unqualified } = names;
+  const columns = [NULLS, LAYOUT, ...unqualified.scope.filter((_, at) => forest[at] !== null)];
   const values = [
     nullsOf(forest),
     layoutOf(context),
@@ -157,7 +157,7 @@ async function bumpVersion(
     ${onLockRowConflict(context)} ${VERSION} = ${lock.sql}.${VERSION} + ${integer(step)}`;
   if (dialect.name !== 'mysql' && forest.length > 0) {
     const version = sql`case when ${isLockRow(context, forest)} then ${dialect.asText(VERSION)} end as version`;
-    upsert = sql`${upsert} returning ${join([version, ...scopeColumns(context, bare.scope)])}`;
+    upsert = sql`${upsert} returning ${join([version, ...scopeColumns(context, unqualified.scope)])}`;
   }
   const timeout = deadline === undefined ? undefined : lockTimeout(context, deadline);
   return toLockRow(context, forest, await onLockTable(context, upsert, forest, timeout));
@@ -199,7 +199,7 @@ async function readLockRow(
   const { dialect, names } = context;
   const columns = join([
     sql`${dialect.asText(VERSION)} as version`,
-    ...scopeColumns(context, names.bare.scope),
+    ...scopeColumns(context, names.unqualified.scope),
   ]);
   const statement = sql`select ${columns} from ${names.lock.sql} where ${isLockRow(context, forest)}`;
   return toLockRow(context, forest, await onLockTable(context, statement, forest));

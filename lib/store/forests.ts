@@ -61,12 +61,12 @@ export async function listForests(
   hasCallerColumn: boolean = false,
 ): Promise<ScopeValues[]> {
   if (context.forest) return [context.forest];
-  const { self, row } = context.names;
+  const { tableAlias, qualified } = context.names;
   const records = await selectExplained<NodeRecord>(
     context,
     sql`select ${join(scopeColumns(context))}
-      from (${selectFrom(storageView(context), sql`distinct ${join(row.scope)}`, { where })}) as ${self}
-      order by ${join(row.scope)}`,
+      from (${selectFrom(storageView(context), sql`distinct ${join(qualified.scope)}`, { where })}) as ${tableAlias}
+      order by ${join(qualified.scope)}`,
     { hasCallerColumn },
   );
   return records.map((record) => forestIn(context, record));
@@ -91,26 +91,29 @@ export async function assertForestIsGone(context: TreeContext, forest: ScopeValu
 }
 
 /** What a write is about: a node, whose forest may have to be looked up, or a forest itself. */
-export type Subject = NodeKey | ScopeValues;
-export type Subjects = readonly Subject[] | ForestSearch;
+export type LockTarget = NodeKey | ScopeValues;
+export type LockTargets = readonly LockTarget[] | ForestSearch;
 
 /** The forests that have a row which a caller's condition selects, and then those of `also`. */
 export interface ForestSearch {
   where: Sql;
-  also: readonly Subject[];
+  also: readonly LockTarget[];
 }
 
 export const EVERY_FOREST: ForestSearch = { where: ALWAYS, also: [] };
 
-/** The forest of each subject, as the table has it now. */
-export async function locate(context: TreeContext, subjects: Subjects): Promise<ScopeValues[]> {
-  if ('where' in subjects) {
-    const found = await listForests(context, subjects.where, subjects !== EVERY_FOREST);
-    return [...found, ...(await locate(context, subjects.also))];
+/** The forest of each lock target, as the table has it now. */
+export async function locate(
+  context: TreeContext,
+  lockTargets: LockTargets,
+): Promise<ScopeValues[]> {
+  if ('where' in lockTargets) {
+    const found = await listForests(context, lockTargets.where, lockTargets !== EVERY_FOREST);
+    return [...found, ...(await locate(context, lockTargets.also))];
   }
   const forests: ScopeValues[] = [];
-  for (const subject of subjects) {
-    forests.push('id' in subject ? await locateNode(context, subject) : subject);
+  for (const lockTarget of lockTargets) {
+    forests.push('id' in lockTarget ? await locateNode(context, lockTarget) : lockTarget);
   }
   return forests;
 }
@@ -127,11 +130,14 @@ async function locateNode(context: TreeContext, key: NodeKey): Promise<ScopeValu
 }
 
 /** The forests to lock, where they are known without a look at the table. */
-export function knownForests(context: TreeContext, subjects: Subjects): ScopeValues[] | undefined {
+export function knownForests(
+  context: TreeContext,
+  lockTargets: LockTargets,
+): ScopeValues[] | undefined {
   if (context.forest) return [context.forest];
-  if ('where' in subjects) return undefined;
-  return subjects.every((subject): subject is ScopeValues => !('id' in subject))
-    ? [...subjects]
+  if ('where' in lockTargets) return undefined;
+  return lockTargets.every((lockTarget): lockTarget is ScopeValues => !('id' in lockTarget))
+    ? [...lockTargets]
     : undefined;
 }
 
@@ -141,16 +147,16 @@ export function knownForests(context: TreeContext, subjects: Subjects): ScopeVal
  */
 export async function locateBeforehand(
   context: TreeContext,
-  subjects: Subjects,
+  lockTargets: LockTargets,
 ): Promise<ScopeValues[] | undefined> {
-  const known = knownForests(context, subjects);
+  const known = knownForests(context, lockTargets);
   if (known || context.dialect.singleWriter) return known;
   try {
-    return await locate(context, subjects);
+    return await locate(context, lockTargets);
   } catch (error) {
     const mayBeHidden = hasCode(error, 'NODE_NOT_FOUND') && (await keepsSnapshot(context));
     if (!mayBeHidden) throw error;
-    return inTransaction(context, (inside) => locate(inside, subjects));
+    return inTransaction(context, (inside) => locate(inside, lockTargets));
   }
 }
 
@@ -163,19 +169,21 @@ async function keepsSnapshot({ knex, dialect }: TreeContext): Promise<boolean> {
 /** The forests to lock, found inside the transaction that is about to lock them. */
 export async function locateInTransaction(
   context: TreeContext,
-  subjects: Subjects,
+  lockTargets: LockTargets,
 ): Promise<ScopeValues[]> {
   if (context.dialect.singleWriter) await takeDatabaseLock(context);
-  if (!(await refusesStaleSnapshot(context))) return locate(context, subjects);
+  if (!(await refusesStaleSnapshot(context))) return locate(context, lockTargets);
 
   // A plain read would take the transaction's snapshot now, and the lock would then be refused if
   // any other write came first. So a carried scope is trusted for the moment, and the rest is found
   // by locking reads, unless these would scan, and so lock, the rows of every forest.
   const guessed =
-    'where' in subjects
-      ? subjects
-      : subjects.map((subject) =>
-          'id' in subject && isComplete(subject.carriedScope) ? subject.carriedScope : subject,
+    'where' in lockTargets
+      ? lockTargets
+      : lockTargets.map((lockTarget) =>
+          'id' in lockTarget && isComplete(lockTarget.carriedScope)
+            ? lockTarget.carriedScope
+            : lockTarget,
         );
   return (
     knownForests(context, guessed) ??

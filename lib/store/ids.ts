@@ -23,7 +23,7 @@ export async function isSameId(
 ): Promise<boolean> {
   if (given === stored) return true;
   if (given === null || stored === null || [given, stored].every(isPlainInteger)) return false;
-  const isGiven = context.dialect.isId(context.names.row.id, given);
+  const isGiven = context.dialect.isId(context.names.qualified.id, given);
   return hasRows(context, {
     ...narrow(selectNode(context, { id: stored }), isGiven),
     ids: [given],
@@ -52,8 +52,8 @@ export async function reserveGivenIds(
   locked: LockedContext,
   nodes: readonly ParsedValues[],
 ): Promise<void> {
-  const { knex, config, dialect, learnt, names } = locked;
-  const column = findColumn(locked, learnt.columns ?? [], config.idColumn);
+  const { knex, config, dialect, schemaCache, names } = locked;
+  const column = findColumn(locked, schemaCache.columns ?? [], config.idColumn);
   // The other databases go on above a given id by themselves.
   if (!column?.countsUp || dialect.name !== 'postgres') return;
   let highest = 0n;
@@ -77,7 +77,7 @@ export async function assertIdsDoNotRepeat(
     id === undefined || id === null || isKnexSql(id) ? [] : String(id),
   );
   for (const ids of inBatches(given, BATCH_IDS)) {
-    const where = inIds(locked, locked.names.row.id, ids);
+    const where = inIds(locked, locked.names.qualified.id, ids);
     const repeated = await repeatedIds(locked, where);
     if (repeated.length === 0) continue;
     throw new NestedSetError(
@@ -89,7 +89,7 @@ export async function assertIdsDoNotRepeat(
 
 /** Some of the ids that more than one visible row has. */
 export async function repeatedIds(context: TreeContext, where: Sql = ALWAYS): Promise<string[]> {
-  const { id } = context.names.row;
+  const { id } = context.names.qualified;
   const tail = sql`group by ${id} having count(*) > 1 limit 100`;
   return loadIds(context, { where, tail });
 }

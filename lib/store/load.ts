@@ -66,7 +66,7 @@ export function byId(context: TreeContext, id: string): Read {
 }
 
 export function byIds(context: TreeContext, ids: readonly string[]): Read {
-  return { where: inIds(context, context.names.row.id, ids), isLookup: true, ids };
+  return { where: inIds(context, context.names.qualified.id, ids), isLookup: true, ids };
 }
 
 export function load<Row = NodeRecord>(context: TreeContext, read: Read): Promise<Row[]> {
@@ -161,7 +161,7 @@ export async function loadVisibleNode(context: ForestContext, id: string): Promi
 }
 
 export async function loadIds(context: TreeContext, read: Read): Promise<string[]> {
-  const columns = sql`${context.dialect.asText(context.names.row.id)} as id`;
+  const columns = sql`${context.dialect.asText(context.names.qualified.id)} as id`;
   return (await load(context, { ...read, columns })).map(({ id }) => id);
 }
 
@@ -210,7 +210,7 @@ export function checkedParent(
 ): StoredNode | undefined {
   const isInside = parent ? encloses(parent, node) : (node.parent ?? null) === null;
   // A node that has been given an ancestor for its parent lies inside that too, but too deep.
-  const isOneBelow = !context.links || node.depth === (parent ? parent.depth + 1 : 0);
+  const isOneBelow = !context.adjacencyColumns || node.depth === (parent ? parent.depth + 1 : 0);
   if (isInside && isOneBelow) return parent;
   throw outsideParent(context, node.id);
 }

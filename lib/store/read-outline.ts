@@ -1,23 +1,23 @@
 import { inBatches } from '../core/collections';
 import { brokenLinks, cannotRebuild, corruptTree, listIds, NestedSetError } from '../core/errors';
 import {
+  correctLink,
   outlineFromBounds,
   outlineFromLinks,
+  parentIdAt,
   toSpan,
   type BoundedOutline,
   type Link,
-  type Outline,
+  type ParentArray,
   type Span,
-  correctLink,
-  parentIdAt,
 } from '../core/outline';
 import type { ProgressCounter } from '../core/progress';
 import type { RebuildOptions } from '../core/types';
+import { selectRows } from '../db/run';
+import { ALWAYS, join, sql, type Sql } from '../db/sql';
 import { inIds, lockingClause, rowsOf } from '../queries/forest';
 import { orderTerms } from '../queries/ordering';
 import { EVERY_ROW, selectFrom } from '../queries/selection';
-import { selectRows } from '../db/run';
-import { ALWAYS, join, sql, type Sql } from '../db/sql';
 import type { ForestContext } from '../table/context';
 import { scanById, scanByLeft } from './scan';
 import { boundsColumns, type NodeRecord } from './stored-node';
@@ -26,13 +26,13 @@ import { boundsColumns, type NodeRecord } from './stored-node';
 export function readLinks(
   context: ForestContext,
   order: Sql[],
-  parent: Sql = context.names.row.parent,
+  parent: Sql = context.names.qualified.parent,
 ): Promise<Link[]> {
   const { dialect, names } = context;
-  const columns = sql`${dialect.asText(names.row.id)} as id, ${dialect.asText(parent)} as parent`;
+  const columns = sql`${dialect.asText(names.qualified.id)} as id, ${dialect.asText(parent)} as parent`;
   return selectRows(
     context.knex,
-    selectFrom(context, columns, EVERY_ROW, sql`order by ${join([...order, names.row.id])}`),
+    selectFrom(context, columns, EVERY_ROW, sql`order by ${join([...order, names.qualified.id])}`),
   );
 }
 
@@ -41,7 +41,7 @@ export async function checkLinks(
   context: ForestContext,
   links: Link[],
   { orphans: policy }: RebuildOptions,
-): Promise<Outline> {
+): Promise<ParentArray> {
   let outline = outlineFromLinks(links);
   const mended = await canonicalizeParents(
     context,
@@ -69,8 +69,8 @@ export async function checkLinks(
 
 /** The stored id of the row's parent, as text. NULL for a root and for an orphan. */
 export function storedParentId(context: ForestContext): Sql {
-  const { row, other } = context.names;
-  const parent = rowsOf(context, other, undefined, sql`${other.id} = ${row.parent}`, true);
+  const { qualified, other } = context.names;
+  const parent = rowsOf(context, other, undefined, sql`${other.id} = ${qualified.parent}`, true);
   return sql`(select ${context.dialect.asText(other.id)} from ${parent} limit 1${lockingClause(context)})`;
 }
 
@@ -80,8 +80,8 @@ export async function canonicalizeParents<Each extends Link>(
   orphans: Each[],
 ): Promise<Each[]> {
   const { dialect, names } = context;
-  const { row } = names;
-  const columns = sql`${dialect.asText(row.id)} as id, ${storedParentId(context)} as parent`;
+  const { qualified } = names;
+  const columns = sql`${dialect.asText(qualified.id)} as id, ${storedParentId(context)} as parent`;
   const mended: Each[] = [];
   // Numeric ids are skipped: if their texts differ, so do the columns' types, and a lookup would
   // change nothing.
@@ -90,7 +90,7 @@ export async function canonicalizeParents<Each extends Link>(
     5000,
   )) {
     const byId = new Map(batch.map((link) => [link.id, link]));
-    const where = inIds(context, row.id, [...byId.keys()]);
+    const where = inIds(context, qualified.id, [...byId.keys()]);
     const found = await selectRows<Link>(
       context.knex,
       selectFrom(context, columns, { where, isLookup: true }),
@@ -124,7 +124,7 @@ async function checkBounds(
   context: ForestContext,
   outline: BoundedOutline,
   options: RebuildOptions,
-): Promise<Outline> {
+): Promise<ParentArray> {
   if (outline.invalidIds.length > 0 && options.orphans !== 'root') {
     throw cannotRebuild(
       context.config.table,
@@ -133,14 +133,14 @@ async function checkBounds(
   }
   if (options.orderBy === undefined) return outline;
   const parentOf = new Map(outline.ids.map((id, at) => [id, parentIdAt(outline, at)]));
-  const order = [...orderTerms(context, options.orderBy), context.names.row.lft];
+  const order = [...orderTerms(context, options.orderBy), context.names.qualified.lft];
   const links = await readLinks(context, order, sql`null`);
   for (const link of links) link.parent = parentOf.get(link.id) ?? null;
   return { ...(await checkLinks(context, links, options)), relinked: undefined };
 }
 
 /** The outline of some rows that must nest properly. */
-export async function readSoundOutline(context: ForestContext, where: Sql): Promise<Outline> {
+export async function readSoundOutline(context: ForestContext, where: Sql): Promise<ParentArray> {
   const outline = await nestPages(scanByLeft(context, boundsColumns(context), where));
   if (outline.invalidIds.length === 0) return outline;
   throw corruptTree(
@@ -154,8 +154,8 @@ export async function readForest(
   context: ForestContext,
   options: RebuildOptions,
   onRead: ProgressCounter,
-): Promise<Outline> {
-  if (!context.links) return readByBounds(context, options, onRead);
+): Promise<ParentArray> {
+  if (!context.adjacencyColumns) return readByBounds(context, options, onRead);
   const order = [
     ...orderTerms(context, options.orderBy),
     ...orderTerms(context, context.config.leftColumn),
@@ -170,9 +170,9 @@ export async function readByBounds(
   context: ForestContext,
   options: RebuildOptions,
   onRead: ProgressCounter,
-): Promise<Outline> {
+): Promise<ParentArray> {
   const { dialect } = context;
-  const { row } = context.names;
-  const columns = sql`${dialect.asText(row.id)} as id, ${dialect.numberAsText(row.lft)} as lft, ${dialect.numberAsText(row.rgt)} as rgt`;
+  const { qualified } = context.names;
+  const columns = sql`${dialect.asText(qualified.id)} as id, ${dialect.numberAsText(qualified.lft)} as lft, ${dialect.numberAsText(qualified.rgt)} as rgt`;
   return checkBounds(context, await nestPages(scanById(context, columns, ALWAYS), onRead), options);
 }

@@ -1,8 +1,8 @@
 import { inBatches } from '../core/collections';
 import { nodeNotFound } from '../core/errors';
 import type { AnyRow } from '../core/types';
-import { boundOrder } from '../queries/ordering';
 import { all, ALWAYS, integer, join, sql, type Sql } from '../db/sql';
+import { boundOrder } from '../queries/ordering';
 import type { ForestContext, TreeContext } from '../table/context';
 import { byIds, load, postProcessRow, wholeRow } from './load';
 import type { NodeRecord } from './stored-node';
@@ -32,7 +32,7 @@ export function scanById<Row extends { id: string } = NodeRecord>(
   columns: Sql,
   where: Sql,
 ): AsyncGenerator<Row[]> {
-  const { id } = context.names.row;
+  const { id } = context.names.qualified;
   return pages<Row>(context, columns, where, [id], (last) => sql`${id} > ${last.id}`);
 }
 
@@ -43,16 +43,16 @@ export function scanByLeft<Row extends NodeRecord = NodeRecord>(
   where: Sql,
   pageRows?: number,
 ): AsyncGenerator<Row[]> {
-  const { row } = context.names;
-  const order = [...boundOrder(context, row, row.lft, false), row.id];
+  const { qualified } = context.names;
+  const order = [...boundOrder(context, qualified, qualified.lft, false), qualified.id];
   const after = (last: Row): Sql => {
     const lft = context.dialect.bound(last.lft ?? '', context.space);
-    return sql`${row.lft} >= ${lft} and (${row.lft} > ${lft} or ${row.id} > ${last.id})`;
+    return sql`${qualified.lft} >= ${lft} and (${qualified.lft} > ${lft} or ${qualified.id} > ${last.id})`;
   };
   return pages<Row>(
     context,
     columns,
-    all(where, sql`${row.lft} is not null`),
+    all(where, sql`${qualified.lft} is not null`),
     order,
     after,
     pageRows,
@@ -68,7 +68,7 @@ export async function* scanRows(
   ids: string[],
   columns: Sql = wholeRow(context),
 ): AsyncGenerator<AnyRow[]> {
-  const probes = { ns_key: context.dialect.asText(context.names.row.id) };
+  const probes = { ns_key: context.dialect.asText(context.names.qualified.id) };
   for (const page of inBatches(ids, CALLER_PAGE_ROWS)) {
     const rows = await load<AnyRow>(context, {
       ...byIds(context, page),
@@ -96,11 +96,13 @@ export interface Checksum {
 }
 
 export async function checksumOf(context: TreeContext, where: Sql): Promise<Checksum> {
-  const { row } = context.names;
-  const links = context.links;
+  const { qualified } = context.names;
+  const links = context.adjacencyColumns;
   const sums = [
-    sql`count(*) as total, count(${row.id}) as named, count(case when ${row.lft} < ${row.rgt} then 1 end) as placed`,
-    ...(links ? [sql`count(${row.parent}) as linked, sum(${row.depth}) as depths`] : []),
+    sql`count(*) as total, count(${qualified.id}) as named, count(case when ${qualified.lft} < ${qualified.rgt} then 1 end) as placed`,
+    ...(links
+      ? [sql`count(${qualified.parent}) as linked, sum(${qualified.depth}) as depths`]
+      : []),
   ];
   const [found] = await load<Record<string, unknown>>(context, { where, columns: join(sums) });
   return {

@@ -30,14 +30,14 @@ export interface NodeRecord {
   parent?: string | null;
   depth?: unknown;
   /** When it was trashed. */
-  mark?: string | null;
+  ns_deleted_at?: string | null;
   [scope: `scope${number}`]: string | null;
   [probe: `ns_${string}`]: string | null | undefined;
 }
 
 export function scopeColumns(
   context: TreeContext,
-  columns: Sql[] = context.names.row.scope,
+  columns: Sql[] = context.names.qualified.scope,
 ): Sql[] {
   return columns.map(
     (column, at) => sql`${context.dialect.asText(column)} as ${new Sql(`scope${at}`)}`,
@@ -49,25 +49,28 @@ export function forestIn(context: TreeContext, record: Partial<NodeRecord>): Sco
 }
 
 /** The select list for the id and the bounds alone. */
-export function boundsColumns({ dialect, names }: TreeContext, row: Columns = names.row): Sql {
+export function boundsColumns(
+  { dialect, names }: TreeContext,
+  row: Columns = names.qualified,
+): Sql {
   return sql`${dialect.asText(row.id)} as id, ${dialect.asText(row.lft)} as lft, ${dialect.asText(row.rgt)} as rgt`;
 }
 
 /** The select list that gives a `NodeRecord`. */
-export function nodeColumns(context: TreeContext, row: Columns = context.names.row): Sql {
+export function nodeColumns(context: TreeContext, row: Columns = context.names.qualified): Sql {
   const { dialect } = context;
-  const links = context.links;
+  const links = context.adjacencyColumns;
   return join([
     boundsColumns(context, row),
     ...(links ? [sql`${dialect.asText(row.parent)} as parent, ${row.depth} as depth`] : []),
-    ...(row.deleted ? [sql`${dialect.asText(row.deleted)} as mark`] : []),
+    ...(row.deleted ? [sql`${dialect.asText(row.deleted)} as ns_deleted_at`] : []),
     ...scopeColumns(context, row.scope),
   ]);
 }
 
 /** Stands for `nodeColumns` in a part of a union that has no node. */
 export function noNodeColumns(context: TreeContext): Sql {
-  const { row } = context.names;
+  const { qualified } = context.names;
   const none = sql`null`;
   return nodeColumns(context, {
     id: none,
@@ -75,8 +78,8 @@ export function noNodeColumns(context: TreeContext): Sql {
     lft: none,
     rgt: none,
     depth: sql`0`,
-    deleted: row.deleted && none,
-    scope: row.scope.map(() => none),
+    deleted: qualified.deleted && none,
+    scope: qualified.scope.map(() => none),
   });
 }
 
@@ -107,8 +110,8 @@ export function isUnplaced({ lft, rgt }: NodeRecord): boolean {
   return lft === null && rgt === null;
 }
 
-export function isTrashed({ mark }: Pick<NodeRecord, 'mark'>): boolean {
-  return typeof mark === 'string';
+export function isTrashed(record: Pick<NodeRecord, 'ns_deleted_at'>): boolean {
+  return typeof record.ns_deleted_at === 'string';
 }
 
 /** A write reads trashed nodes too, so it has to check those that the caller has named. */

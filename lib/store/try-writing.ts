@@ -14,7 +14,7 @@ const openTries = new WeakMap<object, number>();
  * the result is undefined, so that the caller can write the same change in another order. A hook that
  * `work` has run is undone too, and runs again with the next try.
  */
-export async function tryWriting<Result>(
+export async function tryInSavepoint<Result>(
   { knex, dialect, respaced }: LockedContext,
   failures: Failure[],
   work: () => Promise<Result>,

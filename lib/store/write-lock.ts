@@ -14,43 +14,43 @@ import {
   locate,
   locateBeforehand,
   locateInTransaction,
-  type Subject,
-  type Subjects,
+  type LockTarget,
+  type LockTargets,
 } from './forests';
 import { withRetry } from './retry';
-import { assertNotDestroyed, inWriteQueue, type Turn } from './write-queue';
+import { assertNotDestroyed, inWriteQueue, type QueueEntry } from './write-queue';
 
 // The one way into a write: wait in the queue, begin, lock the forest, check that the node is still
 // in it, write, and commit. A write that loses to another is retried.
 
-/** Gets a context for each of its subjects. */
+/** Gets a context for each of its lock targets. */
 type Write<Result> = (forests: LockedContext[]) => Promise<Result>;
 
-/** Runs a write atomically, under the lock of its subject's forest. */
+/** Runs a write atomically, under the lock of its lock target's forest. */
 export function withWriteLock<Result>(
   context: TreeContext,
-  subject: Subject,
+  lockTarget: LockTarget,
   write: (locked: LockedContext) => Promise<Result>,
 ): Promise<Result> {
-  return withWriteLocks(context, [subject], ([locked]) => write(locked));
+  return withWriteLocks(context, [lockTarget], ([locked]) => write(locked));
 }
 
 /**
- * The same for several subjects. `write` gets a context for each, in order, and the very same one
- * for subjects in one forest.
+ * The same for several lock targets. `write` gets a context for each, in order, and the very same one
+ * for lock targets in one forest.
  */
 export async function withWriteLocks<Result>(
   context: TreeContext,
-  subjects: Subjects,
+  lockTargets: LockTargets,
   write: Write<Result>,
 ): Promise<Result> {
   // A caller's transaction has its connection already, and may hold the lock that the queue waits for.
   if (context.knex.isTransaction) {
-    const turn = { forests: knownForests(context, subjects), startedAt: Date.now() };
-    return explained(context, tryWrite(context, subjects, turn, write));
+    const entry = { forests: knownForests(context, lockTargets), startedAt: Date.now() };
+    return explained(context, tryWrite(context, lockTargets, entry, write));
   }
-  const turn = await findTurn(context, subjects);
-  return inWriteQueue(context, turn, () => writeInTurn(context, subjects, turn, write));
+  const entry = await queueEntryFor(context, lockTargets);
+  return inWriteQueue(context, entry, () => writeInTurn(context, lockTargets, entry, write));
 }
 
 /**
@@ -85,9 +85,9 @@ function isFaultOfRows({ dialect }: TreeContext, error: unknown): boolean {
 }
 
 /** The forests that a write has to queue for. */
-export function findTurn(context: TreeContext, subjects: Subjects): Promise<Turn> {
+export function queueEntryFor(context: TreeContext, lockTargets: LockTargets): Promise<QueueEntry> {
   const startedAt = Date.now();
-  const found = withRetry(context, startedAt, () => locateBeforehand(context, subjects));
+  const found = withRetry(context, startedAt, () => locateBeforehand(context, lockTargets));
   return explained(context, found).then((forests) => ({
     forests: forests && inLockingOrder(forests),
     startedAt,
@@ -97,15 +97,15 @@ export function findTurn(context: TreeContext, subjects: Subjects): Promise<Turn
 /** For a write whose turn in the queue has come. */
 export function writeInTurn<Result>(
   context: TreeContext,
-  subjects: Subjects,
-  { forests, startedAt }: Turn,
+  lockTargets: LockTargets,
+  { forests, startedAt }: QueueEntry,
   write: Write<Result>,
 ): Promise<Result> {
   const attempt = async (isRetry: boolean): Promise<Result> => {
     assertNotDestroyed(context.knex);
     const counterMismatch = await learnTable(context);
-    const expected = isRetry ? await locateBeforehand(context, subjects) : forests;
-    return tryWrite(context, subjects, { forests: expected, startedAt }, write, counterMismatch);
+    const expected = isRetry ? await locateBeforehand(context, lockTargets) : forests;
+    return tryWrite(context, lockTargets, { forests: expected, startedAt }, write, counterMismatch);
   };
   return explained(context, withRetry(context, startedAt, attempt));
 }
@@ -130,14 +130,14 @@ async function learnTable(context: TreeContext): Promise<string | undefined> {
 
 function tryWrite<Result>(
   context: TreeContext,
-  subjects: Subjects,
-  turn: Turn,
+  lockTargets: LockTargets,
+  entry: QueueEntry,
   write: Write<Result>,
   counterMismatch?: string,
 ): Promise<Result> {
   const isCallers = !!context.knex.isTransaction;
   return inTransaction(context, async (inside) => {
-    const forests = await lockSubjects(inside, subjects, turn, isCallers);
+    const forests = await lockForestsOf(inside, lockTargets, entry, isCallers);
     const respaced = { rows: 0 };
     const shared = {
       ...storageView(withFreshReads(inside)),
@@ -163,18 +163,18 @@ function tryWrite<Result>(
 }
 
 /**
- * Gives the forest of each subject. A node may change forests before the lock is granted, so this
+ * Gives the forest of each lock target. A node may change forests before the lock is granted, so this
  * looks again until all are held.
  */
-async function lockSubjects(
+async function lockForestsOf(
   context: TreeContext,
-  subjects: Subjects,
-  { forests: expected, startedAt }: Turn,
+  lockTargets: LockTargets,
+  { forests: expected, startedAt }: QueueEntry,
   isCallers: boolean,
 ): Promise<HeldForest[]> {
   const deadline = startedAt + context.config.retry.timeoutMs;
   const held = new Map<string, HeldForest>();
-  let forests = expected ?? (await locateInTransaction(context, subjects));
+  let forests = expected ?? (await locateInTransaction(context, lockTargets));
   for (let missing = forests; missing.length > 0;) {
     await lockForests(
       context,
@@ -182,7 +182,7 @@ async function lockSubjects(
       { mayHaveSnapshot: isCallers || held.size > 0, deadline },
       held,
     );
-    forests = await locate(withFreshReads(context), subjects);
+    forests = await locate(withFreshReads(context), lockTargets);
     missing = forests.filter((forest) => !held.has(scopeKey(forest)));
   }
   return forests.map((forest) => held.get(scopeKey(forest)) as HeldForest);

@@ -5,18 +5,18 @@ import { BoundsWalk, encloses, endsBefore } from '../core/intervals/walk';
 import {
   liveChildCounts,
   numberNodes,
+  parentIdAt,
   ROOT,
   type Numbering,
-  type Outline,
-  parentIdAt,
+  type ParentArray,
 } from '../core/outline';
 import { progressCounter, type ProgressCounter } from '../core/progress';
 import type { ProgressOptions } from '../core/types';
 import type { Column } from '../db/dialects/catalog';
 import { batchColumn } from '../db/dialects/standard';
-import { selectFrom } from '../queries/selection';
 import { selectRows } from '../db/run';
 import { ALWAYS, join, quote, sql } from '../db/sql';
+import { selectFrom } from '../queries/selection';
 import { readColumns } from '../table/columns';
 import type { ForestContext, TreeContext } from '../table/context';
 import { rewriteRows, type Rewrite } from './batches';
@@ -25,7 +25,7 @@ import { boundsColumns, type NodeRecord } from './stored-node';
 
 export function spreadOver(
   context: TreeContext,
-  outline: Outline,
+  outline: ParentArray,
   range: Interval = context.space.root,
 ): Spread {
   const spread = spreadBetween(range.lft, range.rgt, 2 * outline.ids.length);
@@ -38,7 +38,7 @@ type Row = (string | null)[];
 /** Writes an outline's bounds, and for a move what else changes. */
 export function writeOutline(
   context: ForestContext,
-  outline: Outline,
+  outline: ParentArray,
   spread: Spread,
   move?: Pick<Rewrite, 'also' | 'arrivesIn'>,
 ): Promise<void> {
@@ -58,11 +58,11 @@ export function writeOutline(
 /** The counter, depth and parent columns, as far as the table has them, and each node's values. */
 function linkValues(
   context: TreeContext,
-  outline: Outline,
+  outline: ParentArray,
   { depths }: Numbering,
 ): { columns: string[]; of(at: number): Row } {
   const { childrenCountColumn: counter } = context.config;
-  const links = context.links;
+  const links = context.adjacencyColumns;
   const childCounts = liveChildCounts(outline.parents, outline.trashed);
   return {
     columns: [...(counter ? [counter] : []), ...(links ? [links.depth, links.parent] : [])],
@@ -85,7 +85,7 @@ function boundsAt(
 
 export interface ForestOutline {
   context: ForestContext;
-  outline: Outline;
+  outline: ParentArray;
 }
 
 /**
@@ -102,7 +102,7 @@ export async function rewriteForests(
   const onBatch = progressCounter(options, 'write', total);
   const tableColumns = await readColumns(forests[0].context);
   for (const { context, outline: shape } of forests) {
-    const outline = await inheritTrashMarks(context, shape, tableColumns);
+    const outline = await inheritDeletedAt(context, shape, tableColumns);
     await rewriteForest(context, outline, { onBatch, tableColumns }, adopting);
   }
 }
@@ -110,7 +110,7 @@ export async function rewriteForests(
 /** Bounds that match the outline already are left alone. */
 async function rewriteForest(
   context: ForestContext,
-  outline: Outline,
+  outline: ParentArray,
   common: Pick<Rewrite, 'tableColumns'> & { onBatch: ProgressCounter },
   adopting?: { hasTriggers: boolean },
 ): Promise<void> {
@@ -125,7 +125,7 @@ async function rewriteForest(
 
   // Plain SQL takes no lock on the forest. To write back a parent id that was read would undo its change.
   const { relinked } = outline;
-  const parent = relinked && context.links?.parent;
+  const parent = relinked && context.adjacencyColumns?.parent;
   const columns = links.columns.filter((name) => name !== parent);
   const shared = parent === undefined ? undefined : ({ column: parent, is: 'checked' } as const);
   if (relinked && parent !== undefined) {
@@ -167,14 +167,14 @@ async function rewriteForest(
 /** Undefined as soon as the bounds turn out to describe another tree than the outline, or none. */
 async function nodesWithWrongLinks(
   context: ForestContext,
-  { ids, parents }: Outline,
+  { ids, parents }: ParentArray,
   { preorder }: Numbering,
   links: ReturnType<typeof linkValues>,
 ): Promise<number[] | undefined> {
   const { knex, dialect, names, space } = context;
   const stored = links.columns.map(
     (name, at) =>
-      sql`${dialect.asText(sql`${names.self}.${quote(knex, name)}`)} as ${batchColumn(at)}`,
+      sql`${dialect.asText(sql`${names.tableAlias}.${quote(knex, name)}`)} as ${batchColumn(at)}`,
   );
   const wrong: number[] = [];
   const walk = new BoundsWalk<Interval & { at: number }>(endsBefore);
@@ -199,34 +199,38 @@ async function nodesWithWrongLinks(
 }
 
 /**
- * Gives each live node below a trashed one the mark of that ancestor, so that the two are restored
+ * Gives each live node below a trashed one the time of deletion of that ancestor, so that the two are restored
  * together. Returns the outline with all its trashed nodes.
  */
-async function inheritTrashMarks(
+async function inheritDeletedAt(
   context: ForestContext,
-  outline: Outline,
+  outline: ParentArray,
   tableColumns: Column[],
-): Promise<Outline> {
+): Promise<ParentArray> {
   const { knex, config, dialect } = context;
-  const { id, deleted } = context.names.row;
+  const { id, deleted } = context.names.qualified;
   if (config.deletedColumn === undefined || !deleted) return outline;
-  const records = await selectRows<{ id: string; mark: string }>(
+  const records = await selectRows<{ id: string; ns_deleted_at: string }>(
     knex,
-    selectFrom(context, sql`${dialect.asText(id)} as id, ${dialect.asText(deleted)} as mark`, {
-      where: sql`${deleted} is not null`,
-    }),
+    selectFrom(
+      context,
+      sql`${dialect.asText(id)} as id, ${dialect.asText(deleted)} as ns_deleted_at`,
+      {
+        where: sql`${deleted} is not null`,
+      },
+    ),
   );
   if (records.length === 0) return outline;
 
   const { ids, parents } = outline;
-  const stored = new Map(records.map((record) => [record.id, record.mark]));
-  const marks = new Map<number, string>();
+  const stored = new Map(records.map((record) => [record.id, record.ns_deleted_at]));
+  const times = new Map<number, string>();
   const rows: string[][] = [];
   for (const at of numberNodes(parents).preorder) {
-    const mark = stored.get(ids[at]) ?? marks.get(parents[at]);
-    if (mark === undefined) continue;
-    marks.set(at, mark);
-    if (!stored.has(ids[at])) rows.push([ids[at], mark]);
+    const deletedAt = stored.get(ids[at]) ?? times.get(parents[at]);
+    if (deletedAt === undefined) continue;
+    times.set(at, deletedAt);
+    if (!stored.has(ids[at])) rows.push([ids[at], deletedAt]);
   }
   await rewriteRows(context, {
     columns: [config.deletedColumn],
@@ -234,5 +238,5 @@ async function inheritTrashMarks(
     everyRow: true,
     tableColumns,
   });
-  return { ...outline, trashed: new Set(marks.keys()) };
+  return { ...outline, trashed: new Set(times.keys()) };
 }

@@ -14,7 +14,7 @@ import { scopeKey, type ScopeValues } from '../table/scope';
 import { timedOut } from './forest-locks';
 
 /** What a write queues for. Without forests, they are not known before the database is locked. */
-export interface Turn {
+export interface QueueEntry {
   /** In locking order. */
   forests?: ScopeValues[];
   startedAt: number;
@@ -47,12 +47,12 @@ const queuesOfKnex = new WeakMap<object, Queues>();
  */
 export async function inWriteQueue<Result>(
   context: TreeContext,
-  turn: Turn,
+  entry: QueueEntry,
   write: () => Promise<Result>,
   ticket: object = {},
 ): Promise<Result> {
   const { knex } = context;
-  const { queues, names } = queuesFor(context, turn);
+  const { queues, names } = queuesFor(context, entry);
   const entered: unknown[] = [];
   try {
     for (const [at, name] of names.entries()) {
@@ -60,7 +60,7 @@ export async function inWriteQueue<Result>(
       if (queue) {
         assertNotDestroyed(knex);
         failOnDestroy(knex, queues);
-        await waitIn(queue, context, ticket, turn.startedAt, turn.forests?.[at]);
+        await waitIn(queue, context, ticket, entry.startedAt, entry.forests?.[at]);
       } else queues.set(name, { waiting: new Map(), last: ticket });
       entered.push(name);
     }
@@ -77,14 +77,14 @@ export async function inWriteQueue<Result>(
 }
 
 /** The ticket of the write that came last to the queue for this forest. */
-export function lastInQueue(context: TreeContext, turn: Turn): object | undefined {
-  const { queues, names } = queuesFor(context, turn);
+export function lastInQueue(context: TreeContext, entry: QueueEntry): object | undefined {
+  const { queues, names } = queuesFor(context, entry);
   return queues.get(names[0])?.last;
 }
 
 function queuesFor(
   { knex, dialect, names }: TreeContext,
-  { forests = [] }: Turn,
+  { forests = [] }: QueueEntry,
 ): { queues: Queues; names: unknown[] } {
   // One queue for the file, whichever Knex instance writes. A second connection would wait for the
   // lock on the very thread that its holder needs in order to finish.

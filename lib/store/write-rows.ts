@@ -26,7 +26,13 @@ export function toAssignments(values: [column: string, value: unknown][]): Assig
 /** In this file, every `condition` uses the unqualified columns of `names.bare`. */
 function updateStatement(context: ForestContext, condition: Sql, values: Assignments): Sql {
   const assignments = assign(values.map(([column, value]) => [quote(context.knex, column), value]));
-  const { table, where } = scopedTable(context, context.names.bare, undefined, condition, true);
+  const { table, where } = scopedTable(
+    context,
+    context.names.unqualified,
+    undefined,
+    condition,
+    true,
+  );
   return sql`update ${table} set ${assignments} where ${where}`;
 }
 
@@ -82,7 +88,7 @@ function holdsValue({ name }: Dialect, column: Sql, value: Sql, type: string): S
 export function updateNode(context: ForestContext, id: string, values: Assignments): Promise<void> {
   return updateWhere(
     context,
-    sql`${context.names.bare.id} = ${id}`,
+    sql`${context.names.unqualified.id} = ${id}`,
     values,
     1,
     `update node ${id}`,
@@ -101,10 +107,10 @@ export async function deleteWhere(
   guard: Sql = ALWAYS,
 ): Promise<void> {
   const { knex, dialect, names } = context;
-  const { id, lft } = names.bare;
+  const { id, lft } = names.unqualified;
   const deleted = await dialect.deleteBranch(knex, {
     name: names.table,
-    ...scopedTable(context, names.bare, undefined, all(condition, guard), true),
+    ...scopedTable(context, names.unqualified, undefined, all(condition, guard), true),
     id,
     lft,
   });

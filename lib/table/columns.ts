@@ -33,10 +33,10 @@ export function readColumns({ knex, dialect, names }: TreeContext): Promise<Colu
 
 /** Reads the columns, and keeps them for their types. */
 export async function learnColumns(context: TreeContext): Promise<Column[]> {
-  const { config, learnt } = context;
+  const { config, schemaCache } = context;
   const columns = await readColumns(context);
-  learnt.columns = columns;
-  learnt.hasDecimalIds = [config.idColumn, config.parentColumn].some((name) =>
+  schemaCache.columns = columns;
+  schemaCache.hasDecimalIds = [config.idColumn, config.parentColumn].some((name) =>
     findColumn(context, columns, name)?.type.startsWith('decimal'),
   );
   return columns;
@@ -68,10 +68,10 @@ export function isIdUnique({ knex, config, dialect, names }: TreeContext): Sql {
 export async function readHasUniqueIds(context: TreeContext): Promise<boolean> {
   const statement = sql`select case when ${isIdUnique(context)} then 1 end as found`;
   const [{ found }] = await selectRows<{ found: unknown }>(context.knex, statement);
-  return (context.learnt.hasUniqueIds = found !== null);
+  return (context.schemaCache.hasUniqueIds = found !== null);
 }
 
 /** Whether ids may repeat between scopes, and the database has yet to be asked. */
-export function mustLearnUniqueIds({ config, learnt }: TreeContext): boolean {
-  return config.scope.length > 0 && learnt.hasUniqueIds === undefined;
+export function mustLearnUniqueIds({ config, schemaCache }: TreeContext): boolean {
+  return config.scope.length > 0 && schemaCache.hasUniqueIds === undefined;
 }

@@ -124,5 +124,5 @@ export async function saveNotes(
 /** What comes between an INSERT into the lock table and the assignments for a row that is there already. */
 export function onLockRowConflict({ dialect, names }: TreeContext): Sql {
   if (dialect.name === 'mysql') return sql`on duplicate key update`;
-  return sql`on conflict (${join([NULLS, ...names.bare.scope])}) do update set`;
+  return sql`on conflict (${join([NULLS, ...names.unqualified.scope])}) do update set`;
 }

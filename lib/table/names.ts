@@ -26,14 +26,14 @@ export interface Alias extends Columns {
 export interface Names {
   table: TableName;
   /** The table's name without its schema, under which the rows of every read are visible. */
-  self: Sql;
+  tableAlias: Sql;
   lock: TableName;
   /** The lock table's name while a migration is under way, so that nothing can write. */
   pendingLock: TableName;
   indexes: Record<'lft' | 'rgt' | 'parent', Index>;
-  /** The columns unqualified, and qualified by `self`. */
-  bare: Alias;
-  row: Alias;
+  /** The columns unqualified, and qualified by `tableAlias`. */
+  unqualified: Alias;
+  qualified: Alias;
   /** The columns of the aliases that subqueries use: the node asked about, and another. */
   node: Alias;
   other: Alias;
@@ -61,7 +61,7 @@ export function namesOf(knex: Knex, config: NestedSetConfig, foundIn?: string): 
   const physical = (name: string): string => physicalName(knex, name);
   const schema = config.schema === undefined ? foundIn : physical(config.schema);
   const prefix = schema === undefined ? NOTHING : sql`${quotePhysical(knex, schema)}.`;
-  const self = quote(knex, config.table);
+  const tableAlias = quote(knex, config.table);
   const stem = stemOf(physical(config.table), physical(config.leftColumn));
 
   const sideTable = (name: string): TableName => ({
@@ -89,8 +89,8 @@ export function namesOf(knex: Knex, config: NestedSetConfig, foundIn?: string): 
   };
 
   return {
-    table: { schema, name: physical(config.table), sql: sql`${prefix}${self}` },
-    self,
+    table: { schema, name: physical(config.table), sql: sql`${prefix}${tableAlias}` },
+    tableAlias,
     lock: sideTable(`${stem}_lock`),
     pendingLock: sideTable(`${stem}_pending`),
     indexes: {
@@ -99,8 +99,8 @@ export function namesOf(knex: Knex, config: NestedSetConfig, foundIn?: string): 
       // Led by the parent: children need no scope lookup, and a foreign key can use it too.
       parent: index('by_parent', config.parentColumn, ...config.scope, config.leftColumn),
     },
-    bare: columns(NOTHING),
-    row: columns(sql`${self}.`),
+    unqualified: columns(NOTHING),
+    qualified: columns(sql`${tableAlias}.`),
     node: columns(sql`ns_node.`, sql` as ns_node`),
     other: columns(sql`ns_other.`, sql` as ns_other`),
   };

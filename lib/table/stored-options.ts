@@ -6,11 +6,11 @@ import type { Column } from '../db/dialects/catalog';
 import { findColumn, learnColumns } from './columns';
 import type { TreeContext } from './context';
 import {
-  type LockTable,
   readLockTable,
   readNotesRow,
   STORAGE_FORMAT,
   storedOptions,
+  type LockTable,
 } from './lock-table';
 
 /** An option in which a caller and the migration disagree. */
@@ -118,7 +118,7 @@ const ESSENTIAL_OPTIONS: StoredOption[] = [
 
 /** Refuses options under which a read would give rows of other forests, or of the trash. */
 export async function checkOptionsForReading(context: TreeContext): Promise<void> {
-  if (context.learnt.optionsFitReads) return;
+  if (context.schemaCache.optionsFitReads) return;
   const stored = (await readLockTable(context, context.names.lock))?.notes?.options;
   await compareOptions(context, stored ?? (await optionsShownByIndex(context)));
 }
@@ -138,11 +138,11 @@ async function optionsShownByIndex(context: TreeContext): Promise<NestedSetOptio
  * they leave out harms only some writes, so for that it returns the message in place of throwing.
  */
 export async function checkOptionsForWriting(context: TreeContext): Promise<string | undefined> {
-  const { learnt, names } = context;
-  if (learnt.optionsMatch) return undefined;
+  const { schemaCache, names } = context;
+  if (schemaCache.optionsMatch) return undefined;
   const stored = (await readNotesRow(context, names.lock))?.notes.options;
   const counterMismatch = await compareOptions(context, stored);
-  learnt.optionsMatch = counterMismatch === undefined;
+  schemaCache.optionsMatch = counterMismatch === undefined;
   return counterMismatch;
 }
 
@@ -166,6 +166,6 @@ async function compareOptions(
   const refused = harmful.find(({ option }) => ESSENTIAL_OPTIONS.includes(option));
   if (refused) throw new NestedSetError('NOT_MIGRATED', refused.message);
   // A table that is not there yet may be made with other options.
-  context.learnt.optionsFitReads = columns.length > 0;
+  context.schemaCache.optionsFitReads = columns.length > 0;
   return harmful.find(({ option }) => option === 'childrenCountColumn')?.message;
 }

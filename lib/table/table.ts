@@ -15,17 +15,17 @@ export interface Table {
   names: Names;
   space: Space;
   /** The parent and depth columns. Undefined with `boundsOnly`. */
-  links?: { parent: string; depth: string };
+  adjacencyColumns?: { parent: string; depth: string };
   /** What a key in a caller's values means to the tree. Filled as keys are seen. */
   roles: Map<string, Role>;
-  learnt: Learnt;
+  schemaCache: SchemaCache;
 }
 
 /** A number is the index of a scope column. */
 export type Role = 'id' | 'parent' | 'deleted' | 'managed' | 'plain' | number;
 
 /** What only the database can tell. Each is asked when first needed, and kept until a migration. */
-export interface Learnt {
+export interface SchemaCache {
   /** The id column has a unique key to itself, so no id can repeat between scopes. */
   hasUniqueIds?: boolean;
   /** The options agree with those that the migration stored. */
@@ -44,14 +44,14 @@ export interface Learnt {
 interface Cache {
   tables: WeakMap<NestedSetConfig, Table>;
   /** By the options' values, since a service may make a new repository for each request. */
-  learnt: Map<string, Learnt>;
+  schemaCaches: Map<string, SchemaCache>;
 }
 
 const caches = new WeakMap<object, Cache>();
 
 function cacheOf(knex: Knex): Cache {
   const settings = settingsOf(knex);
-  const cache = caches.get(settings) ?? { tables: new WeakMap(), learnt: new Map() };
+  const cache = caches.get(settings) ?? { tables: new WeakMap(), schemaCaches: new Map() };
   caches.set(settings, cache);
   return cache;
 }
@@ -73,20 +73,20 @@ export function describeTable(knex: Knex, options: NestedSetOptions): Table {
     dialect,
     names: namesOf(knex, config),
     space: new Space(config, dialect.textBounds),
-    links: config.boundsOnly
+    adjacencyColumns: config.boundsOnly
       ? undefined
       : { parent: config.parentColumn, depth: config.depthColumn },
     roles: new Map(),
-    learnt: cache.learnt.get(key) ?? {},
+    schemaCache: cache.schemaCaches.get(key) ?? {},
   };
   cache.tables.set(config, table);
-  cache.learnt.set(key, table.learnt);
+  cache.schemaCaches.set(key, table.schemaCache);
   return table;
 }
 
 /** For when a table may have changed its definition. */
-export function forgetLearnt(knex: Knex): void {
-  for (const learnt of cacheOf(knex).learnt.values()) {
-    for (const fact of Object.keys(learnt)) learnt[fact as keyof Learnt] = undefined;
+export function clearSchemaCache(knex: Knex): void {
+  for (const learnt of cacheOf(knex).schemaCaches.values()) {
+    for (const fact of Object.keys(learnt)) learnt[fact as keyof SchemaCache] = undefined;
   }
 }

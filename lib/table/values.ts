@@ -31,10 +31,10 @@ function findRole(context: TreeContext, key: string): Role {
   if (identifierProblem(key)) {
     throw new NestedSetError('INVALID_INPUT', `${show(key)} is not a usable column name.`);
   }
-  const { config, links } = context;
+  const { config, adjacencyColumns } = context;
   const is = (column: string): boolean => isColumn(context, key, column);
   if (is(config.idColumn)) return 'id';
-  if (links && is(links.parent)) return 'parent';
+  if (adjacencyColumns && is(adjacencyColumns.parent)) return 'parent';
   if (config.deletedColumn !== undefined && is(config.deletedColumn)) return 'deleted';
   if (computedColumns(config).some(is)) return 'managed';
   const at = config.scope.findIndex(is);
@@ -66,7 +66,7 @@ export function parseValues(context: TreeContext, values: unknown, skip?: string
       );
     }
     if (role === 'deleted') {
-      if (value !== null) throw markIsReadOnly(key);
+      if (value !== null) throw deletedAtIsReadOnly(key);
       parsed.isLive = true;
     } else if (role === 'parent') {
       parsed.parent = value === null ? null : nodeId(value, context.config.idColumn);
@@ -77,7 +77,7 @@ export function parseValues(context: TreeContext, values: unknown, skip?: string
   return parsed;
 }
 
-export function markIsReadOnly(column: string): NestedSetError {
+export function deletedAtIsReadOnly(column: string): NestedSetError {
   return new NestedSetError(
     'INVALID_INPUT',
     `"${column}" is kept by the tree and cannot be set. Leave it out, and call trash or restore.`,

@@ -1,8 +1,8 @@
 import { abortedByValue, hasCode } from '../core/errors';
 import type { MoveOptions } from '../core/types';
+import { inSnapshot } from '../db/transaction';
 import { malformedValue } from '../queries/read-errors';
 import { forestOf, isInForest } from '../store/forests';
-import { inSnapshot } from '../db/transaction';
 import { storageView, type ForestContext, type TreeContext } from '../table/context';
 import { nodeKey, type NodeKey } from '../table/node-key';
 import { parseMove } from '../table/position';

@@ -1,8 +1,8 @@
 import { inBatches } from '../core/collections';
 import { listIds, NestedSetError } from '../core/errors';
 import { ownCascades } from '../db/dialects/catalog';
-import { hasRow, inIds } from '../queries/forest';
 import { all, quotePhysical, sql, type Sql } from '../db/sql';
+import { hasRow, inIds } from '../queries/forest';
 import { loadIds, loadNode, lockRows, outsideParent, SHORT_LIST } from '../store/load';
 import type { LockedContext } from '../table/context';
 import type { Columns } from '../table/names';
@@ -14,26 +14,26 @@ import type { Columns } from '../table/names';
  * With bounds only, nothing keeps an old parent column up to date. Under ON DELETE CASCADE it would
  * take along nodes that have moved away. `isRemoved` selects the rows that are meant to go.
  */
-export async function assertNoStrayCascade(
+export async function assertCascadeStaysInside(
   locked: LockedContext,
   isRemoved: (columns: Columns) => Sql,
 ): Promise<void> {
   const { knex, dialect, names, config } = locked;
-  if (locked.links) return;
+  if (locked.adjacencyColumns) return;
   for (const key of ownCascades(await dialect.catalog.foreignKeys(knex, names.table))) {
     const refers = key.columns.map(
       (name, at) =>
-        sql`ns_node.${quotePhysical(knex, key.referenced[at])} = ${names.self}.${quotePhysical(knex, name)}`,
+        sql`ns_node.${quotePhysical(knex, key.referenced[at])} = ${names.tableAlias}.${quotePhysical(knex, name)}`,
     );
     const where = all(
-      sql`not (${isRemoved(names.row)})`,
-      hasRow(locked, names.node, names.row, all(isRemoved(names.node), ...refers)),
+      sql`not (${isRemoved(names.qualified)})`,
+      hasRow(locked, names.node, names.qualified, all(isRemoved(names.node), ...refers)),
     );
-    const strays = await loadIds(locked, { where });
-    if (strays.length === 0) continue;
+    const outsiders = await loadIds(locked, { where });
+    if (outsiders.length === 0) continue;
     throw new NestedSetError(
       'CORRUPT_TREE',
-      `The foreign key on (${key.columns.join(', ')}) of "${config.table}" is ON DELETE CASCADE, and would also delete: ${listIds(strays)}. ` +
+      `The foreign key on (${key.columns.join(', ')}) of "${config.table}" is ON DELETE CASCADE, and would also delete: ${listIds(outsiders)}. ` +
         'With boundsOnly that column is not kept up to date, so drop the key.',
     );
   }
@@ -41,10 +41,11 @@ export async function assertNoStrayCascade(
 
 /** Whether a delete may take along a child that plain SQL adds while it runs. */
 export async function mayCascadeToLateChild(locked: LockedContext): Promise<boolean> {
-  const { knex, dialect, learnt, links, names } = locked;
-  if (!links || dialect.singleWriter) return false;
-  learnt.cascades ??= ownCascades(await dialect.catalog.foreignKeys(knex, names.table)).length > 0;
-  return learnt.cascades;
+  const { knex, dialect, schemaCache, adjacencyColumns, names } = locked;
+  if (!adjacencyColumns || dialect.singleWriter) return false;
+  schemaCache.cascades ??=
+    ownCascades(await dialect.catalog.foreignKeys(knex, names.table)).length > 0;
+  return schemaCache.cascades;
 }
 
 /**
@@ -53,14 +54,14 @@ export async function mayCascadeToLateChild(locked: LockedContext): Promise<bool
  * they will ever have.
  */
 export async function assertNoLateChild(locked: LockedContext, ids: string[]): Promise<void> {
-  const { dialect, links, names } = locked;
-  if (!links || dialect.singleWriter) return;
+  const { dialect, adjacencyColumns, names } = locked;
+  if (!adjacencyColumns || dialect.singleWriter) return;
   await lockRows(locked, ids);
   const current = { ...locked, lockingReads: true };
   const listed = new Set(ids);
   for (const batch of inBatches(ids, SHORT_LIST)) {
     const children = await loadIds(current, {
-      where: inIds(locked, names.row.parent, batch),
+      where: inIds(locked, names.qualified.parent, batch),
       isLookup: true,
     });
     const late = children.find((id) => !listed.has(id));

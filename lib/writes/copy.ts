@@ -1,6 +1,6 @@
 import { NestedSetError } from '../core/errors';
 import { callback } from '../core/options';
-import type { Outline } from '../core/outline';
+import type { ParentArray } from '../core/outline';
 import { field, withoutKeys } from '../core/rows';
 import type { AnyRow, Copy, CopyOptions, NodeId } from '../core/types';
 import type { Column } from '../db/dialects/catalog';
@@ -88,15 +88,15 @@ export async function copy(
 }
 
 /** Without the records, which a large copy need not hold on to. */
-async function readOutline(context: ForestContext, top: StoredNode): Promise<Outline> {
+async function readOutline(context: ForestContext, top: StoredNode): Promise<ParentArray> {
   const { ids, parents } = await readBranches(context, {
-    where: inInterval(context, context.names.row, top),
+    where: inInterval(context, context.names.qualified, top),
   });
   return { ids, parents };
 }
 
 function idOnly(context: TreeContext): Sql {
-  return join([context.names.bare.id, ...exactKeyColumns(context, NOTHING)]);
+  return join([context.names.unqualified.id, ...exactKeyColumns(context, NOTHING)]);
 }
 
 /** Asks the caller for the values of each copy. `newTop` is all that `beforeAdd` can be told. */
@@ -150,7 +150,7 @@ function copyBatches(
 ): BatchMaker {
   const { knex, config, dialect, names, space } = source;
   const columnOf = (name: string): Column => requireColumn(source, tableColumns, name);
-  const links = source.links;
+  const links = source.adjacencyColumns;
   const placed = [
     config.leftColumn,
     config.rightColumn,

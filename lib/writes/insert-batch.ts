@@ -1,15 +1,15 @@
 import { hasCode } from '../core/errors';
-import { gapIn, place, type Gap } from '../core/intervals/placement';
+import { fitBounds, gapIn, type Gap } from '../core/intervals/placement';
 import { larger, smaller, type Interval } from '../core/intervals/space';
 import type { AnyRow } from '../core/types';
 import { isPoolTimeout } from '../db/internals/client';
 import { isKnexSql } from '../db/sql';
 import { afterPendingCallbacks } from '../db/timers';
 import { updateCounterAndTouch } from '../store/counters';
-import type { Subject } from '../store/forests';
+import type { LockTarget } from '../store/forests';
 import { assertIdsDoNotRepeat } from '../store/ids';
-import { findTurn, writeInTurn } from '../store/write-lock';
-import { inWriteQueue, lastInQueue, type Turn } from '../store/write-queue';
+import { queueEntryFor, writeInTurn } from '../store/write-lock';
+import { inWriteQueue, lastInQueue, type QueueEntry } from '../store/write-queue';
 import type { LockedContext, TreeContext } from '../table/context';
 import type { Target } from '../table/position';
 import { isSameSpelling, type ScopeValues } from '../table/scope';
@@ -25,7 +25,7 @@ const MAX_BATCH_SIZE = 100;
 
 export interface Insert {
   context: TreeContext;
-  subject: Subject;
+  lockTarget: LockTarget;
   target: Target;
   values: ParsedValues;
   /** Writes it as it would be written without `groupInserts`. */
@@ -34,26 +34,26 @@ export interface Insert {
 
 interface Member extends Insert {
   target: PlainInsert['target'];
-  turn: Turn;
+  entry: QueueEntry;
   resolve: (row: AnyRow) => void;
   reject: (error: unknown) => void;
 }
 
 export async function insertInBatch(insert: Insert): Promise<AnyRow> {
-  const { context, subject } = insert;
-  const turn = await findTurn(context, [subject]);
-  const forest = turn.forests?.[0];
+  const { context, lockTarget } = insert;
+  const entry = await queueEntryFor(context, [lockTarget]);
+  const forest = entry.forests?.[0];
   if (!forest || !canJoinBatch(insert, forest)) {
-    return inWriteQueue(context, turn, () => writeAlone(insert, turn));
+    return inWriteQueue(context, entry, () => writeAlone(insert, entry));
   }
 
   return new Promise((resolve, reject) => {
-    const member = { ...insert, turn, resolve, reject };
+    const member = { ...insert, entry, resolve, reject };
     // Only the last in the queue may be joined, so that no insert passes another write.
-    const last = lastInQueue(context, turn);
+    const last = lastInQueue(context, entry);
     if (last instanceof InsertBatch && last.add(member, forest)) return;
     const batch = new InsertBatch(member, forest);
-    inWriteQueue(context, turn, () => batch.flush(), batch).catch((error) => batch.fail(error));
+    inWriteQueue(context, entry, () => batch.flush(), batch).catch((error) => batch.fail(error));
   });
 }
 
@@ -72,8 +72,8 @@ function canJoinBatch(insert: Insert, forest: ScopeValues): insert is Insert & P
   );
 }
 
-function writeAlone(insert: Insert, turn: Turn): Promise<AnyRow> {
-  return writeInTurn(insert.context, [insert.subject], turn, ([locked]) =>
+function writeAlone(insert: Insert, entry: QueueEntry): Promise<AnyRow> {
+  return writeInTurn(insert.context, [insert.lockTarget], entry, ([locked]) =>
     insert.writeAlone(locked),
   );
 }
@@ -124,7 +124,7 @@ class InsertBatch {
       // The insert at which the batch has stopped needs more: re-spacing, or an error of its own.
       const next = this.members.shift();
       try {
-        next?.resolve(await writeAlone(next, next.turn));
+        next?.resolve(await writeAlone(next, next.entry));
       } catch (error) {
         next?.reject(error);
         if (isPoolTimeout(error)) throw error;
@@ -137,7 +137,7 @@ class InsertBatch {
     const { context, members } = this;
     let isCommitting = false as boolean;
     try {
-      const rows = await writeInTurn(context, [this.forest], members[0].turn, async ([locked]) => {
+      const rows = await writeInTurn(context, [this.forest], members[0].entry, async ([locked]) => {
         isCommitting = false;
         const written = await insertLeaves(locked, members);
         isCommitting = true;
@@ -184,7 +184,7 @@ async function insertLeaves(locked: LockedContext, inserts: PlainInsert[]): Prom
     const parent = slot.parent?.id ?? null;
     const added = families.get(parent);
     const gap = added ? gapBeyond(slot, target.kind, added, locked.space.root) : slot.gap;
-    const spread = place(gap, 2, locked.config.bias);
+    const spread = fitBounds(gap, 2, locked.config.bias);
     if (!spread) break;
     const placement = leafPlacement(placementIn(locked, slot, {}), spread);
     leaves.push({ values, placement });

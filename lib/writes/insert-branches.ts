@@ -176,10 +176,10 @@ async function readGeneratedIds(
   byLeft: Map<string, number>,
   ids: Map<number, string>,
 ): Promise<void> {
-  const { row } = locked.names;
+  const { qualified } = locked.names;
   for (const bounds of inBatches(byLeft.keys(), MAX_LISTED_BOUNDS)) {
     const wanted = join(bounds.map((text) => locked.dialect.bound(text, locked.space)));
-    const where = sql`${row.lft} in (${wanted})`;
+    const where = sql`${qualified.lft} in (${wanted})`;
     for (const { id, lft } of await load(locked, { where, columns: boundsColumns(locked) })) {
       const at = byLeft.get(lft ?? '');
       if (at !== undefined) ids.set(at, id);
@@ -200,8 +200,8 @@ async function assertBranchesStored(
   spread: Spread,
 ): Promise<void> {
   const { config, dialect, names } = locked;
-  const { row } = names;
-  const where = inInterval(locked, row, {
+  const { qualified } = names;
+  const where = inInterval(locked, qualified, {
     lft: spread.first,
     rgt: boundAt(spread, 2 * parents.length - 1),
   });
@@ -214,9 +214,9 @@ async function assertBranchesStored(
     depths: depths + base.depth * rows,
   };
   if (!matchesChecksum(stored, expected)) throw notWritten(config, 'store every new node');
-  if (!locked.links) return;
+  if (!locked.adjacencyColumns) return;
 
-  const columns = sql`${dialect.asText(row.id)} as id, ${dialect.asText(row.parent)} as parent`;
+  const columns = sql`${dialect.asText(qualified.id)} as id, ${dialect.asText(qualified.parent)} as parent`;
   const tail = sql`order by ${join(preorder(locked))} limit ${integer(MAX_ROWS_READ_BACK)}`;
   const links = await load<Link>(locked, { where, columns, tail });
   for (const [at, { id, parent }] of links.entries()) {

@@ -3,19 +3,19 @@ import { callback, checkOptions } from '../core/options';
 import { ROOT } from '../core/outline';
 import { progressCounter } from '../core/progress';
 import type { ProgressOptions } from '../core/types';
-import type { Subject } from '../store/forests';
+import type { LockTarget } from '../store/forests';
 import { withWriteLocks } from '../store/write-lock';
 import type { LockedContext, TreeContext } from '../table/context';
 import type { Target } from '../table/position';
 import { scopeKey } from '../table/scope';
 import { flattenValues, type FlatValues } from '../table/values';
-import { subjectOf, targetOf } from './insert';
+import { lockTargetOf, targetOf } from './insert';
 import { insertBranches, type NewBranches } from './insert-branches';
 
 /** Where a top node is to go. Top nodes with the same parent and scope values share one. */
 interface Destination {
   target: Target;
-  subject: Subject;
+  lockTarget: LockTarget;
 }
 
 export async function insertTree(
@@ -36,15 +36,15 @@ export async function insertTree(
     .filter((_, at) => flat.parents[at] === ROOT)
     .map((top) => {
       const target = targetOf(context, position, top);
-      const subject = subjectOf(context, target, top);
-      const key = JSON.stringify(subject);
-      const destination = distinct.get(key) ?? { target, subject };
+      const lockTarget = lockTargetOf(context, target, top);
+      const key = JSON.stringify(lockTarget);
+      const destination = distinct.get(key) ?? { target, lockTarget };
       distinct.set(key, destination);
       return destination;
     });
-  const subjects = Array.from(distinct.values(), ({ subject }) => subject);
-  return withWriteLocks(context, subjects, async (forests) => {
-    const lockedFor = new Map(subjects.map((subject, at) => [subject, forests[at]]));
+  const lockTargets = Array.from(distinct.values(), ({ lockTarget }) => lockTarget);
+  return withWriteLocks(context, lockTargets, async (forests) => {
+    const lockedFor = new Map(lockTargets.map((lockTarget, at) => [lockTarget, forests[at]]));
     const onBatch = progressCounter(options, 'write', flat.nodes.length);
     for (const group of splitBySlot(flat, nested as unknown[], destinations, lockedFor)) {
       await insertBranches(group, { onBatch });
@@ -76,7 +76,7 @@ function splitBySlot(
   { nodes, parents }: FlatValues,
   tops: unknown[],
   destinations: Destination[],
-  lockedFor: Map<Subject, LockedContext>,
+  lockedFor: Map<LockTarget, LockedContext>,
 ): NewBranches[] {
   const groups = new Map<string, NewBranches>();
   let current: NewBranches | undefined;
@@ -84,8 +84,8 @@ function splitBySlot(
   let top = 0;
   nodes.forEach((node, at) => {
     if (!current || parents[at] === ROOT) {
-      const { target, subject } = destinations[top];
-      const locked = lockedFor.get(subject) as LockedContext;
+      const { target, lockTarget } = destinations[top];
+      const locked = lockedFor.get(lockTarget) as LockedContext;
       const key =
         target.kind === 'sorted' ? String(at) : scopeKey([target.anchor?.id, ...locked.forest]);
       current = groups.get(key) ?? { locked, target, given: [], nodes: [], parents: [] };

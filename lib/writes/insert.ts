@@ -4,7 +4,7 @@ import type { AnyRow } from '../core/types';
 import { sql, type Sql } from '../db/sql';
 import { updateCounterAndTouch } from '../store/counters';
 import { isLockedScope } from '../store/forest-locks';
-import type { Subject } from '../store/forests';
+import type { LockTarget } from '../store/forests';
 import { assertIdsDoNotRepeat, assertSameId } from '../store/ids';
 import { loadRow } from '../store/load';
 import { withWriteLock } from '../store/write-lock';
@@ -27,12 +27,12 @@ export async function insertNode(
 ): Promise<AnyRow> {
   const values = parseValues(context, given);
   const target = targetOf(context, position, values);
-  const subject = subjectOf(context, target, values);
+  const lockTarget = lockTargetOf(context, target, values);
   const writeAlone = (locked: LockedContext): Promise<AnyRow> =>
     insertLocked(locked, target, values, given);
   return context.config.groupInserts && !context.knex.isTransaction
-    ? insertInBatch({ context, subject, target, values, writeAlone })
-    : withWriteLock(context, subject, writeAlone);
+    ? insertInBatch({ context, lockTarget, target, values, writeAlone })
+    : withWriteLock(context, lockTarget, writeAlone);
 }
 
 export async function insertLocked(
@@ -71,9 +71,13 @@ export function targetOf(
 }
 
 /** New nodes join the anchor's forest, else the context's, else the one that the values name. */
-export function subjectOf(context: TreeContext, target: Target, { scope }: ParsedValues): Subject {
-  const subject = target.anchor ?? context.forest ?? (isComplete(scope) ? scope : undefined);
-  if (subject) return subject;
+export function lockTargetOf(
+  context: TreeContext,
+  target: Target,
+  { scope }: ParsedValues,
+): LockTarget {
+  const lockTarget = target.anchor ?? context.forest ?? (isComplete(scope) ? scope : undefined);
+  if (lockTarget) return lockTarget;
   throw new NestedSetError(
     'INVALID_INPUT',
     `A new root needs a value for the scope column "${context.config.scope[scope.indexOf(undefined)]}". Give one, or call scoped() first. For the forest where it is NULL, pass null.`,

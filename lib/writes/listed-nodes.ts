@@ -1,7 +1,7 @@
 import { listedTwice } from '../core/errors';
 import { isInSet, nodeSet, type NodeSet } from '../queries/node-set';
 import { byIds, load, loadNode } from '../store/load';
-import { toStoredNode, type NodeRecord, type ListedNode } from '../store/stored-node';
+import { toStoredNode, type ListedNode, type NodeRecord } from '../store/stored-node';
 import { withWriteLocks } from '../store/write-lock';
 import type { LockedContext, TreeContext } from '../table/context';
 import { nodeKey, type NodeKey } from '../table/node-key';
@@ -29,10 +29,10 @@ export async function withListedNodes<Result>(
   if (!query && keys.length === 0) return undefined;
   if (builder) await assertQueryFits(context, builder);
   const also = anchor ? [anchor] : [];
-  const subjects = query
-    ? { where: isInSet(context, context.names.row, nodes), also }
+  const lockTargets = query
+    ? { where: isInSet(context, context.names.qualified, nodes), also }
     : [...keys, ...also];
-  return withWriteLocks(context, subjects, async (forests) => {
+  return withWriteLocks(context, lockTargets, async (forests) => {
     const listed = await (query ? loadQueried(context, forests, nodes) : loadListed(forests, keys));
     return listed.length > 0 ? write(listed, anchor && forests.at(-1)) : undefined;
   });

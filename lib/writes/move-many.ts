@@ -1,8 +1,8 @@
 import type { AnyRow, MoveOptions } from '../core/types';
+import { sql } from '../db/sql';
 import type { NodeSet } from '../queries/node-set';
 import { childrenOrRoots } from '../queries/relations';
 import { narrow } from '../queries/selection';
-import { sql } from '../db/sql';
 import { loadIds, loadRow, loadVisibleNode, parentIdOf } from '../store/load';
 import { assertVisible, type ListedNode } from '../store/stored-node';
 import { callerView, type LockedContext, type TreeContext } from '../table/context';
@@ -34,8 +34,8 @@ async function sharedForest(
   anchor: NodeKey | null,
 ): Promise<LockedContext> {
   const [{ locked, node }] = listed;
-  const stray = listed.find((each) => each.locked !== locked);
-  if (stray) throw scopesDiffer(locked, node.id, stray.node.id, stray.locked.forest);
+  const outsider = listed.find((each) => each.locked !== locked);
+  if (outsider) throw scopesDiffer(locked, node.id, outsider.node.id, outsider.locked.forest);
   await assertAnchorInForest(context, locked, node.id, anchor);
   return locked;
 }
@@ -91,7 +91,7 @@ async function firstTarget(
       : (anchor?.id ?? null);
   const parent = lastChildOf(parentId).anchor;
   const visible = callerView(destination);
-  const { lft } = destination.names.row;
+  const { lft } = destination.names.qualified;
   const children = narrow(childrenOrRoots(visible, parent), sql`${lft} is not null`);
   const leaving = new Set(moving.map(({ id }) => id));
   const staying = (await loadIds(visible, { ...children, tail: sql`order by ${lft}` })).filter(

@@ -5,7 +5,7 @@ import { inInterval } from '../queries/conditions';
 import { hasRow } from '../queries/forest';
 import { siblingsOnSide, structureOf } from '../queries/relations';
 import { narrow, selectFrom } from '../queries/selection';
-import { assertIsNoStray, auditBranch, strayProbe } from '../store/branches';
+import { assertParentUnchanged, auditBranch, changedParentProbe } from '../store/branches';
 import { hasCounterOrTouch, updateCounterAndTouch } from '../store/counters';
 import { depthsOf, heightProbe } from '../store/depth-limit';
 import { forestOf, isInForest } from '../store/forests';
@@ -40,7 +40,7 @@ import { nodeKey, type NodeKey } from '../table/node-key';
 import { parseMove, type Target } from '../table/position';
 import { showScope, type ScopeValues } from '../table/scope';
 import { hasMoveHooks, runHook, withMoveHooks, type MoveOrigin } from './hooks';
-import { placementIn, type Place } from './new-rows';
+import { placementIn, type ParentLink } from './new-rows';
 import { storedNodeToPlace } from './next-sibling';
 import { placeRow, type PlacementPlan } from './place-row';
 import { relocate } from './relocate';
@@ -59,7 +59,7 @@ export interface Move<Context extends ForestContext = LockedContext> {
 
 export interface MovePlan extends Slot {
   branch: StoredNode;
-  place: Place;
+  place: ParentLink;
   /** The branch is in that place already. */
   stays: boolean;
 }
@@ -130,7 +130,7 @@ export async function planMoveOrPlacement(
   const search = searchSlot(destination, target, storedNodeToPlace(source, id), probes);
   const ownRead = {
     ...byId(source, id),
-    probes: { ...strayProbe(source), ...heightProbe(source, { id }) },
+    probes: { ...changedParentProbe(source), ...heightProbe(source, { id }) },
   };
   const [records, ...slotRecords] = await loadTogether(source, [
     ownRead,
@@ -140,7 +140,7 @@ export async function planMoveOrPlacement(
   const findSlot = async (): Promise<FoundSlot> =>
     search.finish(changesForest ? await loadTogether(destination, search.reads) : slotRecords);
   const own = requireFound(source, id, records);
-  const withPlace = <Plan extends Slot>(plan: Plan): Plan & { place: Place } => ({
+  const withPlace = <Plan extends Slot>(plan: Plan): Plan & { place: ParentLink } => ({
     ...plan,
     place: placementIn(destination, plan, depthsOf(own)),
   });
@@ -152,7 +152,7 @@ export async function planMoveOrPlacement(
   }
 
   const branch = requireVisible(source, id, records);
-  assertIsNoStray(source, own);
+  assertParentUnchanged(source, own);
   const { parent, gap, record: anchor } = await findSlot();
   const plan = { parent, gap, branch, stays: false };
   if (changesForest) {
@@ -161,7 +161,7 @@ export async function planMoveOrPlacement(
       source,
       destination,
       branch.id,
-      inInterval(source, source.names.row, branch),
+      inInterval(source, source.names.qualified, branch),
     );
     return withPlace(plan);
   }
@@ -229,17 +229,17 @@ async function writeMove(move: Move, plan: MovePlan, changes: Assignments): Prom
   const from = hasCounterOrTouch(source) ? await parentIdOf(source, branch) : null;
   const { parent: to, depth } = plan.place;
   // A constraint may allow the new values only together with the new parent.
-  const links = changes.length > 0 ? source.links : undefined;
-  const newLinks: Assignments = links
+  const columns = changes.length > 0 ? source.adjacencyColumns : undefined;
+  const newParentAndDepth: Assignments = columns
     ? [
-        [links.parent, sql`${to}`],
-        [links.depth, integer(depth)],
+        [columns.parent, sql`${to}`],
+        [columns.depth, integer(depth)],
       ]
     : [];
   // This sends a statement only if `update` or `sync` also changes the node's values.
-  await updateNode(source, branch.id, [...changes, ...newLinks]);
+  await updateNode(source, branch.id, [...changes, ...newParentAndDepth]);
 
-  const { row } = await relocate(source, destination, branch, plan, links && 'written');
+  const { row } = await relocate(source, destination, branch, plan, columns && 'written');
 
   const changesParent = from !== to || source !== destination;
   const count = changesParent ? countsAsChild(branch) : 0;
@@ -315,10 +315,10 @@ export function intoOwnBranch(id: string, { anchor }: Target): NestedSetError {
 function cycleProbe(context: ForestContext, id: string, { anchor }: Target): NodeRead['probes'] {
   const { dialect, names } = context;
   const structure = structureOf(context);
-  if (!anchor || !context.links || context.lockingReads) return undefined;
+  if (!anchor || !context.adjacencyColumns || context.lockingReads) return undefined;
   const above = narrow(
     structure.ancestors(context, { id: anchor.id }, true),
-    dialect.isId(names.row.id, id),
+    dialect.isId(names.qualified.id, id),
   );
   return { ns_cycle: dialect.asText(sql`(${selectFrom(context, sql`count(*)`, above)})`) };
 }
@@ -352,13 +352,13 @@ async function assertCanBePlaced(
   target: Target,
 ): Promise<void> {
   const { id } = record;
-  const { dialect, names, links } = source;
-  if (links && (await hasRows(source, structureOf(source).children(source, { id })))) {
+  const { dialect, names, adjacencyColumns } = source;
+  if (adjacencyColumns && (await hasRows(source, structureOf(source).children(source, { id })))) {
     throw unplacedRows(source.config, [id]);
   }
   assertVisible(source, { id, isTrashed: isTrashed(record) });
   if (source !== destination) {
-    await assertIdsAreFree(source, destination, id, dialect.isId(names.row.id, id));
+    await assertIdsAreFree(source, destination, id, dialect.isId(names.qualified.id, id));
   } else if (target.anchor?.id === id) throw intoOwnBranch(id, target);
 }
 
@@ -369,9 +369,12 @@ async function assertIdsAreFree(
   top: string,
   isMoving: Sql,
 ): Promise<void> {
-  const { row, other } = source.names;
-  const where = all(isMoving, hasRow(destination, other, row, sql`${other.id} = ${row.id}`));
-  const taken = await loadIds(source, { where, tail: sql`order by ${row.lft}` });
+  const { qualified, other } = source.names;
+  const where = all(
+    isMoving,
+    hasRow(destination, other, qualified, sql`${other.id} = ${qualified.id}`),
+  );
+  const taken = await loadIds(source, { where, tail: sql`order by ${qualified.lft}` });
   if (taken.length === 0) return;
   throw new NestedSetError(
     'INVALID_MOVE',

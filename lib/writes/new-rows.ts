@@ -31,7 +31,7 @@ export interface Placement extends Interval {
  */
 export function placementColumns(context: TreeContext): string[] {
   const { leftColumn, rightColumn, childrenCountColumn: counter, deletedColumn } = context.config;
-  const links = context.links;
+  const links = context.adjacencyColumns;
   return [
     leftColumn,
     rightColumn,
@@ -46,7 +46,7 @@ export function placementValues(context: TreeContext, placement: Placement): unk
   const { space, config } = context;
   const { lft, rgt, parent, depth, children, forest } = placement;
   const values: unknown[] = [space.encode(lft), space.encode(rgt)];
-  if (context.links) values.push(parent, depth);
+  if (context.adjacencyColumns) values.push(parent, depth);
   if (config.childrenCountColumn) values.push(children);
   if (config.deletedColumn) values.push(null);
   return values.concat(forest);
@@ -69,7 +69,7 @@ export function newRowValues(
   return [...Object.values(columns), ...placementValues(context, placement)];
 }
 
-export type Place = Pick<Placement, 'parent' | 'depth' | 'forest'>;
+export type ParentLink = Pick<Placement, 'parent' | 'depth' | 'forest'>;
 
 /**
  * Where a slot puts the top of a branch. Refuses one that would reach below the depth limit. A child
@@ -79,13 +79,13 @@ export function placementIn(
   { config, forest }: ForestContext,
   { parent }: Slot,
   branch: BranchDepths,
-): Place {
+): ParentLink {
   const depth = parent ? parent.depth + 1 : 0;
   assertFitsDepthLimit(config, depth, branch);
   return { parent: parent?.id ?? null, depth, forest: parent?.forest ?? forest };
 }
 
-export function leafPlacement(place: Place, spread: Spread): Placement {
+export function leafPlacement(place: ParentLink, spread: Spread): Placement {
   return { ...place, lft: spread.first, rgt: boundAt(spread, 1), children: 0 };
 }
 
@@ -95,11 +95,13 @@ export function hasPlace(context: TreeContext, place: Omit<Placement, 'children'
 }
 
 function hasParentAndDepth(
-  { links, names }: TreeContext,
+  { adjacencyColumns, names }: TreeContext,
   { parent, depth }: Pick<Placement, 'parent' | 'depth'>,
 ): Sql {
-  const { bare } = names;
-  return links ? all(equalsOrIsNull(bare.parent, parent), sql`${bare.depth} = ${depth}`) : ALWAYS;
+  const { unqualified } = names;
+  return adjacencyColumns
+    ? all(equalsOrIsNull(unqualified.parent, parent), sql`${unqualified.depth} = ${depth}`)
+    : ALWAYS;
 }
 
 export interface NewLeaf {
@@ -134,7 +136,7 @@ function runsOfSameColumns(leaves: NewLeaf[]): NewLeaf[][] {
 
 async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<AnyRow[]> {
   const { knex, names, dialect, config, space } = locked;
-  const { bare } = names;
+  const { unqualified } = names;
   const insert = insertRows(
     locked,
     newRowColumns(locked, leaves[0].values),
@@ -146,21 +148,22 @@ async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<Any
   const isOfFamily = Array.from(
     families.values(),
     (placement, at) =>
-      sql`when ${all(inForest(locked, bare, undefined), hasParentAndDepth(locked, placement))} then '${integer(at)}'`,
+      sql`when ${all(inForest(locked, unqualified, undefined), hasParentAndDepth(locked, placement))} then '${integer(at)}'`,
   );
   const columns = sql`${wholeRow(locked)}, case ${join(isOfFamily, ' ')} end as ns_family,
-    ${dialect.asText(bare.lft)} as ns_lft, ${dialect.asText(bare.rgt)} as ns_rgt`;
+    ${dialect.asText(unqualified.lft)} as ns_lft, ${dialect.asText(unqualified.rgt)} as ns_rgt`;
   const stored = new Map<string, AnyRow>();
   const bounds = boundColumns(locked);
   const collect = (rows: AnyRow[]): void => {
-    for (const { ns_family: family, ns_lft: lft, ns_rgt: rgt, ...row } of rows)
+    for (const { ns_family: family, ns_lft: lft, ns_rgt: rgt, ...row } of rows) {
       stored.set([family, lft, rgt].join(), row);
+    }
   };
   // Rows are found by their places: their ids may have been generated, and a trigger that has
   // routed them to another partition returns nothing.
   const byPlace = (): Sql => {
     const lefts = join(leaves.map(({ placement }) => boundValue(locked, placement.lft)));
-    return selectFrom(locked, columns, { where: sql`${names.row.lft} in (${lefts})` });
+    return selectFrom(locked, columns, { where: sql`${names.qualified.lft} in (${lefts})` });
   };
 
   if (dialect.name !== 'mysql' || knownServer(knex)?.isMariadb) {

@@ -1,8 +1,8 @@
+import { all, ALWAYS, integer, join, quote, sql, Sql } from '../db/sql';
 import { columnOfNode, isVisible } from '../queries/forest';
 import { boundOrder, directed, preorder, withinFamily } from '../queries/ordering';
 import { childrenOrRoots } from '../queries/relations';
 import { narrow, selectFrom, type Selection } from '../queries/selection';
-import { all, ALWAYS, integer, join, quote, sql, Sql } from '../db/sql';
 import { loadTogether, type NodeRead } from '../store/load';
 import { toStoredNode, type NodeRecord } from '../store/stored-node';
 import { findColumn, learnColumns } from '../table/columns';
@@ -29,12 +29,12 @@ export function storedNodeToPlace(context: ForestContext, id: string): NodeToPla
 
 /** The siblings that the caller sees, without the node that is being placed. */
 function otherSiblings(context: ForestContext, { anchor }: Target, { id }: NodeToPlace): Selection {
-  const { row } = context.names;
+  const { qualified } = context.names;
   const isOther = all(
     // IS TRUE keeps a planner from taking this for a range to read.
-    sql`(${row.lft} is not null) is true`,
-    id === undefined ? ALWAYS : sql`${row.id} <> ${id}`,
-    isVisible(context, row),
+    sql`(${qualified.lft} is not null) is true`,
+    id === undefined ? ALWAYS : sql`${qualified.id} <> ${id}`,
+    isVisible(context, qualified),
   );
   return narrow(childrenOrRoots(callerView(context), anchor && { id: anchor.id }), isOther);
 }
@@ -46,7 +46,7 @@ function byPosition(context: ForestContext): Sql {
 /** Reads the node whose left bound a subquery gives, with the gap before it. */
 function nodeAt(context: ForestContext, start: Sql): NodeRead {
   const { dialect, names } = context;
-  const { row } = names;
+  const { qualified } = names;
   // MySQL seeks an index by the value of a costly subquery only once that is in a variable. Unlike
   // SET, a SELECT does not lock the rows that its subquery reads.
   const assignment = dialect.name === 'mysql' ? sql`select ${start} into @ns_value` : undefined;
@@ -55,9 +55,9 @@ function nodeAt(context: ForestContext, start: Sql): NodeRead {
     assignment,
     // Only the order of a range keeps PostgreSQL from another index that starts with the scope.
     // MariaDB would read such a range from the start of the scope.
-    where: sql`${row.lft} ${assignment ? sql`=` : sql`>=`} ${value}`,
-    tail: sql`order by ${join(boundOrder(context, row, row.lft, false))} limit 1`,
-    probes: gapProbes(context, 'before', dialect.planner.seeksByOuterRow ? row.lft : value),
+    where: sql`${qualified.lft} ${assignment ? sql`=` : sql`>=`} ${value}`,
+    tail: sql`order by ${join(boundOrder(context, qualified, qualified.lft, false))} limit 1`,
+    probes: gapProbes(context, 'before', dialect.planner.seeksByOuterRow ? qualified.lft : value),
   };
 }
 
@@ -72,7 +72,7 @@ export function siblingAtIndex(
 ): NodeRead {
   const siblings = otherSiblings(context, target, placed);
   const tail = sql`${byPosition(context)} limit 1 offset ${integer(target.index)}`;
-  return nodeAt(context, subquery(context, context.names.row.lft, siblings, tail));
+  return nodeAt(context, subquery(context, context.names.qualified.lft, siblings, tail));
 }
 
 /** If this many of the following siblings are in sorted order, all are assumed to be. */
@@ -88,20 +88,20 @@ export async function nextInOrder(
   target: Target & { kind: 'sorted' },
   placed: NodeToPlace,
 ): Promise<NodeRecord | undefined> {
-  const column = sql`${context.names.self}.${quote(context.knex, target.column)}`;
+  const column = sql`${context.names.tableAlias}.${quote(context.knex, target.column)}`;
   const value = placed.sortValue(target.column);
   const [stored, own] = await comparable(context, target.column, column, value);
   const isLater = sql`${stored} ${target.descending ? sql`<` : sql`>`} ${own}`;
   const isLast = sql`${column} is null and coalesce(${column}, ${value}) is not null`;
   const siblings = otherSiblings(context, target, placed);
-  const { row } = context.names;
+  const { qualified } = context.names;
   const later = narrow(siblings, isLater);
   const sample = byValue(context, later, column, target.descending);
   const nextValue = subquery(context, column, sample.selection, sql`${sample.order} limit 1`);
   // No index has this order, so the planner cannot be tempted to read the siblings by position.
-  const firstOnly = sql`order by coalesce(${row.lft}, ${row.lft}) limit 1`;
+  const firstOnly = sql`order by coalesce(${qualified.lft}, ${qualified.lft}) limit 1`;
   const startOf = (condition: Sql): Sql =>
-    subquery(context, row.lft, narrow(siblings, condition), firstOnly);
+    subquery(context, qualified.lft, narrow(siblings, condition), firstOnly);
 
   const [found, sampled, nulls] = await loadTogether(context, [
     nodeAt(context, sql`coalesce(${startOf(sql`${column} = ${nextValue}`)}, ${startOf(isLast)})`),
@@ -118,7 +118,7 @@ export async function nextInOrder(
 
   // The siblings are not in order, so only their positions can tell.
   const candidates = narrow(siblings, sql`(${isLater} or ${isLast})`);
-  const start = subquery(context, row.lft, candidates, sql`${byPosition(context)} limit 1`);
+  const start = subquery(context, qualified.lft, candidates, sql`${byPosition(context)} limit 1`);
   return (
     await loadTogether(context, [{ ...nodeAt(context, start), hasCallerColumn: true }])
   )[0].at(0);
@@ -131,9 +131,10 @@ async function comparable(
   column: Sql,
   value: Sql,
 ): Promise<[Sql, Sql]> {
-  const { dialect, learnt } = context;
+  const { dialect, schemaCache } = context;
   if (dialect.name !== 'mysql') return [column, value];
-  const typeOf = (): string | undefined => findColumn(context, learnt.columns ?? [], name)?.type;
+  const typeOf = (): string | undefined =>
+    findColumn(context, schemaCache.columns ?? [], name)?.type;
   if (typeOf() === undefined) await learnColumns(context);
   return asMysqlSorts(column, value, typeOf() ?? '');
 }
@@ -160,13 +161,13 @@ function byValue(
   descending: boolean,
 ): { selection: Selection; order: Sql } {
   const { dialect, names } = context;
-  const { parent } = names.row;
+  const { parent } = names.qualified;
   // Unless it takes the parent for a range, MySQL seeks by that alone and then skips row after row.
   const range =
-    context.links && dialect.name === 'mysql'
+    context.adjacencyColumns && dialect.name === 'mysql'
       ? sql`(${later.where} or (${parent} > '0' and ${parent} < '0'))`
       : undefined;
-  const byColumn = boundOrder(context, names.row, column, descending);
+  const byColumn = boundOrder(context, names.qualified, column, descending);
   const order = range
     ? [...directed([parent], descending), ...byColumn]
     : withinFamily(context, byColumn, descending);

@@ -6,13 +6,19 @@ import { toAssignments, updateNode } from '../store/write-rows';
 import type { LockedContext } from '../table/context';
 import { scopeKey } from '../table/scope';
 import { runHook } from './hooks';
-import { hasPlace, leafPlacement, placementColumns, placementValues, type Place } from './new-rows';
+import {
+  hasPlace,
+  leafPlacement,
+  placementColumns,
+  placementValues,
+  type ParentLink,
+} from './new-rows';
 import { allocate } from './respace';
 import type { Slot } from './slot';
 
 /** The slot for a childless row that something else has inserted, and that has no bounds yet. */
 export interface PlacementPlan extends Slot {
-  place: Place;
+  place: ParentLink;
   unplaced: NodeRecord;
 }
 

@@ -17,16 +17,16 @@ export async function raiseDescendants(
   size: number,
   newParent: string | null,
 ): Promise<void> {
-  const { links, names } = locked;
-  const { bare, row } = names;
-  if (!links) return;
-  const descendants = sql`${await branchCondition(locked, node)} and ${bare.id} <> ${node.id}`;
+  const { adjacencyColumns, names } = locked;
+  const { unqualified, qualified } = names;
+  if (!adjacencyColumns) return;
+  const descendants = sql`${await branchCondition(locked, node)} and ${unqualified.id} <> ${node.id}`;
   const values: Assignments = [
     [
-      links.parent,
-      sql`case when ${bare.parent} = ${node.id} then ${newParent} else ${bare.parent} end`,
+      adjacencyColumns.parent,
+      sql`case when ${unqualified.parent} = ${node.id} then ${newParent} else ${unqualified.parent} end`,
     ],
-    [links.depth, sql`${bare.depth} - 1`],
+    [adjacencyColumns.depth, sql`${unqualified.depth} - 1`],
   ];
   await updateWhere(
     locked,
@@ -37,7 +37,7 @@ export async function raiseDescendants(
   );
   // Loading also refuses, by its own cause, a child that another writer has inserted meanwhile.
   const left = await loadNodes(locked, {
-    where: sql`${row.parent} = ${node.id}`,
+    where: sql`${qualified.parent} = ${node.id}`,
     tail: sql`limit 1`,
   });
   if (left.length > 0) {

@@ -11,7 +11,7 @@ import { assertInTransaction } from '../db/transaction';
 import { inInterval, isChildOf } from '../queries/conditions';
 import { deletedAtInMilliseconds } from '../queries/deleted-at';
 import { hasRow, inIds, isLive } from '../queries/forest';
-import { assertIsNoStray, strayProbe } from '../store/branches';
+import { assertParentUnchanged, changedParentProbe } from '../store/branches';
 import { listForests } from '../store/forests';
 import { byId, columnsOf, loadNodes, outsideParent, SHORT_LIST } from '../store/load';
 import { scanByLeft } from '../store/scan';
@@ -20,7 +20,7 @@ import { writeEachForest } from '../store/write-lock';
 import { deleteWhere } from '../store/write-rows';
 import type { LockedContext, TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
-import { assertNoLateChild, assertNoStrayCascade } from './cascades';
+import { assertCascadeStaysInside, assertNoLateChild } from './cascades';
 import { withRemoveHooks } from './hooks';
 
 // Deletes trashed rows for good. A row is due if it was trashed before the given time, and it goes if
@@ -31,7 +31,7 @@ export async function purge(context: TreeContext, options?: PurgeOptions): Promi
   const before = parseBefore(options);
   requireDeletedColumn(context.config, 'purge');
   await assertInTransaction(context);
-  const forests = await listForests(context, mayBeDue(context, context.names.row, before));
+  const forests = await listForests(context, mayBeDue(context, context.names.qualified, before));
   const counts = await writeEachForest(context, forests, (locked) => purgeForest(locked, before));
   return counts.reduce((sum, count) => sum + count, 0);
 }
@@ -48,7 +48,7 @@ function parseBefore(options: PurgeOptions | undefined): Date | undefined {
   );
 }
 
-/** Whether a row was trashed before that time. It is NULL for a mark that is no time. */
+/** Whether a row was trashed before that time. It is NULL for a value that is no time. */
 function isDue({ dialect }: TreeContext, columns: Columns, before: Date | undefined): Sql {
   const isTrashed = sql`not (${isLive(columns)})`;
   if (!before || !columns.deleted) return isTrashed;
@@ -91,7 +91,7 @@ async function findInBranch(
 ): Promise<Candidate[]> {
   const top = (await loadNodes(locked, byId(locked, id))).at(0);
   if (!top) return [];
-  return findRowsToDelete(locked, before, inInterval(locked, locked.names.row, top));
+  return findRowsToDelete(locked, before, inInterval(locked, locked.names.qualified, top));
 }
 
 /** The rows that are due with all that lies below them, children before their parents. */
@@ -100,20 +100,20 @@ async function findRowsToDelete(
   before: Date | undefined,
   range: Sql = ALWAYS,
 ): Promise<Candidate[]> {
-  const { links, names } = locked;
-  const { row, other } = names;
+  const { adjacencyColumns, names } = locked;
+  const { qualified, other } = names;
   // With parent ids only the due rows are read, and each tells whether it has a child that stays.
   // With bounds only, the walk has to meet such a child.
   const childStays = sql`(${isDue(locked, other, before)} and ${other.lft} is not null) is not true`;
-  const keepsChild = links
-    ? hasRow(locked, other, row, all(isChildOf(locked, other, row.id), childStays))
+  const keepsChild = adjacencyColumns
+    ? hasRow(locked, other, qualified, all(isChildOf(locked, other, qualified.id), childStays))
     : NEVER;
-  const due = isDue(locked, row, before);
+  const due = isDue(locked, qualified, before);
   const probes = {
     ns_fate: sql`case when (${due}) is null then 'unknown' when not (${due}) or ${keepsChild} then 'stays' end`,
-    ...strayProbe(locked, true),
+    ...changedParentProbe(locked, true),
   };
-  const where = all(range, links ? mayBeDue(locked, row, before) : ALWAYS);
+  const where = all(range, adjacencyColumns ? mayBeDue(locked, qualified, before) : ALWAYS);
 
   const found: Candidate[] = [];
   const walk = new BoundsWalk<Candidate>(endsBefore, (closed) => {
@@ -123,8 +123,8 @@ async function findRowsToDelete(
   for await (const page of scanByLeft(locked, columnsOf(locked, { probes }), where)) {
     for (const record of page) {
       const { id, lft, rgt } = toStoredNode(locked, record);
-      assertIsNoStray(locked, record);
-      if (record.ns_fate === 'unknown') throw markIsNoTime(locked, id);
+      assertParentUnchanged(locked, record);
+      if (record.ns_fate === 'unknown') throw deletedAtIsNoTime(locked, id);
       const node: Candidate = { id, lft, rgt, stays: record.ns_fate === 'stays' };
       node.parent = walk.enter(node);
       if (node.parent && !encloses(node.parent, node)) throw outsideParent(locked, id);
@@ -134,7 +134,7 @@ async function findRowsToDelete(
   return found;
 }
 
-function markIsNoTime({ config }: TreeContext, id: string): NestedSetError {
+function deletedAtIsNoTime({ config }: TreeContext, id: string): NestedSetError {
   return new NestedSetError(
     'CORRUPT_TREE',
     `"${config.deletedColumn}" of node ${id} in "${config.table}" is no time that the database can compare. Correct it, or remove the node.`,
@@ -147,11 +147,17 @@ async function deleteRows(locked: LockedContext, rows: Candidate[]): Promise<num
   for (const batch of inBatches(rows, SHORT_LIST)) {
     const ids = batch.map(({ id }) => id);
     const isListed = (columns: Columns): Sql => inIds(locked, columns.id, ids);
-    await assertNoStrayCascade(locked, isListed);
+    await assertCascadeStaysInside(locked, isListed);
     await assertNoLateChild(locked, ids);
-    // Plain SQL takes no lock on the forest, and may have cleared a mark since it was read.
-    const isTrashed = isDue(locked, names.bare, undefined);
-    await deleteWhere(locked, isListed(names.bare), ids.length, 'delete every due row', isTrashed);
+    // Plain SQL takes no lock on the forest, and may have cleared a time of deletion since it was read.
+    const isTrashed = isDue(locked, names.unqualified, undefined);
+    await deleteWhere(
+      locked,
+      isListed(names.unqualified),
+      ids.length,
+      'delete every due row',
+      isTrashed,
+    );
   }
   return rows.length;
 }

@@ -65,7 +65,7 @@ export async function loadQueried(
   const probes = await everyValue(context);
   const records = await load(context, {
     probes,
-    where: isInSet(context, context.names.row, nodes),
+    where: isInSet(context, context.names.qualified, nodes),
     tail: sql`order by ${join(preorder(context))}`,
     isLookup: true,
     hasCallerColumn: true,
@@ -108,7 +108,7 @@ async function everyValue(context: TreeContext): Promise<Read['probes']> {
   return Object.fromEntries(
     (await readColumns(context)).map(({ name }, at) => [
       `ns_value${at}`,
-      sql`${names.self}.${quotePhysical(knex, name)}`,
+      sql`${names.tableAlias}.${quotePhysical(knex, name)}`,
     ]),
   );
 }

@@ -1,9 +1,9 @@
 import { checkOptions, REBUILD_RULES } from '../core/options';
 import { progressCounter } from '../core/progress';
 import type { RebuildOptions } from '../core/types';
+import { ALWAYS, sql } from '../db/sql';
 import { inInterval } from '../queries/conditions';
 import { EVERY_ROW } from '../queries/selection';
-import { ALWAYS, sql } from '../db/sql';
 import { watchDepths } from '../store/depth-limit';
 import { assertForestIsGone, EVERY_FOREST } from '../store/forests';
 import { loadVisibleNode } from '../store/load';
@@ -55,9 +55,11 @@ export async function rebalance(context: TreeContext, node: unknown): Promise<nu
 }
 
 async function spreadEvenly(locked: LockedContext, id?: string): Promise<number> {
-  const { row } = locked.names;
+  const { qualified } = locked.names;
   const top = id === undefined ? undefined : await loadVisibleNode(locked, id);
-  const where = top ? sql`${inInterval(locked, row, top)} and ${row.id} <> ${top.id}` : ALWAYS;
+  const where = top
+    ? sql`${inInterval(locked, qualified, top)} and ${qualified.id} <> ${top.id}`
+    : ALWAYS;
   const outline = await readSoundOutline(locked, where);
   await writeOutline(locked, outline, spreadOver(locked, outline, top));
   return outline.ids.length;

@@ -12,12 +12,12 @@ import { auditBranch, branchCondition, measureBounds, readBranches } from '../st
 import { loadRow } from '../store/load';
 import { readSoundOutline } from '../store/read-outline';
 import type { StoredNode } from '../store/stored-node';
-import { tryWriting } from '../store/try-writing';
+import { tryInSavepoint } from '../store/try-writing';
 import { writeOutline } from '../store/write-outline';
 import { updateUnchecked } from '../store/write-rows';
 import type { LockedContext } from '../table/context';
 import { scopeKey } from '../table/scope';
-import { hasPlace, type Place } from './new-rows';
+import { hasPlace, type ParentLink } from './new-rows';
 import { allocate } from './respace';
 
 /** Where a branch was written to. `isWhole` is a condition that holds if no row has stayed behind. */
@@ -34,14 +34,14 @@ export async function relocate(
   source: LockedContext,
   destination: LockedContext,
   branch: StoredNode,
-  { gap, place }: { gap: Gap; place: Place },
+  { gap, place }: { gap: Gap; place: ParentLink },
   topParentAndDepth?: 'written' | 'kept',
 ): Promise<{ row: AnyRow; bounds: Interval }> {
   const { parent, depth, forest } = place;
-  const hasItsLinks = parent === branch.parent && depth === branch.depth;
+  const keepsParentAndDepth = parent === branch.parent && depth === branch.depth;
   const changes: LinkChanges = {
     id: branch.id,
-    parent: topParentAndDepth || hasItsLinks ? undefined : parent,
+    parent: topParentAndDepth || keepsParentAndDepth ? undefined : parent,
     depthChange: depth - branch.depth,
     forest: scopeKey(forest) === scopeKey(branch.forest) ? undefined : forest,
   };
@@ -76,7 +76,10 @@ async function writeBranch(
     return { bounds: transformed(branch, transform), isWhole: isVacated(source, branch) };
   }
 
-  const outline = await readSoundOutline(source, inInterval(source, source.names.row, branch));
+  const outline = await readSoundOutline(
+    source,
+    inInterval(source, source.names.qualified, branch),
+  );
   const leaving = destination === source ? branch : undefined;
   const count = 2 * outline.ids.length;
   const spread = await allocate(destination, gap, count, leaving);
@@ -92,7 +95,10 @@ async function shrinkToFit(
   branch: Interval,
   gap: Gap,
 ): Promise<Transform | undefined> {
-  const { smallestGap } = await measureBounds(source, inInterval(source, source.names.row, branch));
+  const { smallestGap } = await measureBounds(
+    source,
+    inInterval(source, source.names.qualified, branch),
+  );
   return smallestGap?.gt(0) ? shrinking(branch, smallestGap, gap, source.config.bias) : undefined;
 }
 
@@ -114,20 +120,20 @@ async function changeScope(
   write: () => Promise<Arrival>,
 ): Promise<Arrival> {
   const size = await auditBranch(source, branch);
-  const { links, names } = source;
-  if (!links || size === 1) return write();
-  const whole = await tryWriting(source, ['foreign-key'], write);
+  const { adjacencyColumns, names } = source;
+  if (!adjacencyColumns || size === 1) return write();
+  const whole = await tryInSavepoint(source, ['foreign-key'], write);
   if (whole) return whole.result;
 
   const { ids, parents } = await readBranches(source, {
-    where: inInterval(source, names.row, branch),
+    where: inInterval(source, names.qualified, branch),
   });
   const setParents = (
     context: LockedContext,
     parentOf: (at: number) => string | null,
   ): Promise<void> =>
     rewriteRows(context, {
-      columns: [links.parent],
+      columns: [adjacencyColumns.parent],
       rows: ids.map((id, at) => [id, parentOf(at)]).slice(1),
     });
   await setParents(source, () => null);

@@ -8,19 +8,19 @@ import { nodeSet } from '../queries/node-set';
 import { boundOrder } from '../queries/ordering';
 import { structureOf } from '../queries/relations';
 import {
-  assertIsNoStray,
+  assertParentUnchanged,
   auditBranch,
   auditedSize,
+  changedParentProbe,
   isInBranch,
   isStillAttached,
   listBranch,
-  strayProbe,
 } from '../store/branches';
 import { countLiveChildren, hasCounterOrTouch, updateCounterAndTouch } from '../store/counters';
 import { isInForest } from '../store/forests';
 import { byId, load, loadIds, loadNode, loadNodes, parentIdOf, requireFound } from '../store/load';
 import { countsAsChild, toStoredNode, type StoredNode } from '../store/stored-node';
-import { tryWriting } from '../store/try-writing';
+import { tryInSavepoint } from '../store/try-writing';
 import { withWriteLock } from '../store/write-lock';
 import { deleteWhere, updateNode } from '../store/write-rows';
 import {
@@ -32,7 +32,7 @@ import {
 } from '../table/context';
 import { nodeKey, type NodeKey } from '../table/node-key';
 import { lastChildOf } from '../table/position';
-import { assertNoLateChild, assertNoStrayCascade, mayCascadeToLateChild } from './cascades';
+import { assertCascadeStaysInside, assertNoLateChild, mayCascadeToLateChild } from './cascades';
 import { withRemoveHooks } from './hooks';
 import { topsOf, withListedNodes } from './listed-nodes';
 import { moveWithin, planMove } from './move';
@@ -83,12 +83,12 @@ export function removeLocked(
 
 /** Removes the nodes one by one: the order of right bounds puts children before their parent. */
 async function destroyBranch(locked: LockedContext, id: string): Promise<number> {
-  const { row } = locked.names;
+  const { qualified } = locked.names;
   const branch = await loadNode(locked, id);
   await auditBranch(locked, branch);
   const nodes = await loadNodes(locked, {
-    where: inInterval(locked, row, branch),
-    tail: sql`order by ${row.rgt}`,
+    where: inInterval(locked, qualified, branch),
+    tail: sql`order by ${qualified.rgt}`,
   });
   let deleted = 0;
   for (const node of nodes) {
@@ -123,10 +123,12 @@ function removeWithHooks(locked: LockedContext, id: string, dependent: Dependent
  * too.
  */
 function hasVisibleChildren(locked: LockedContext, bounds: BoundsInSql): Sql {
-  const { row, other } = locked.names;
+  const { qualified, other } = locked.names;
   const isVisibleBelow = all(
     sql`${other.lft} > ${bounds.lft} and ${other.lft} < ${bounds.rgt}`,
-    row.deleted && !locked.withDeleted ? sql`(${isLive(other)} or not ${isLive(row)})` : ALWAYS,
+    qualified.deleted && !locked.withDeleted
+      ? sql`(${isLive(other)} or not ${isLive(qualified)})`
+      : ALWAYS,
   );
   return sql`(select 1 from ${rowsOf(locked, other, undefined, isVisibleBelow)}
     order by ${join(boundOrder(locked, other, other.lft, false))} limit 1${lockingClause(locked)}) is not null`;
@@ -148,7 +150,7 @@ async function loadBranchToRemove(
     ns_size: locked.dialect.asText(size),
     // A descendant that is to be destroyed may have been given another parent since the audit.
     // Promoted children take the node's parent id, and must lie inside that parent.
-    ...strayProbe(locked, dependent === 'destroy' || dependent === 'promote'),
+    ...changedParentProbe(locked, dependent === 'destroy' || dependent === 'promote'),
   };
   const record = requireFound(
     locked,
@@ -156,7 +158,7 @@ async function loadBranchToRemove(
     await load(locked, { ...byId(locked, key.id), probes }),
   );
   const node = toStoredNode(locked, record);
-  assertIsNoStray(locked, record);
+  assertParentUnchanged(locked, record);
   if (record.ns_size !== '-1') {
     return { node, size: await auditedSize(locked, node, record.ns_size) };
   }
@@ -174,14 +176,14 @@ async function deleteNode(
   const { node, size } = await loadBranchToRemove(locked, key, bounds, dependent);
   const parent = hasCounterOrTouch(locked) ? await parentIdOf(locked, node) : null;
   const isAlone = size === 1 || keepsChildren;
-  await assertNoStrayCascade(locked, (columns) =>
+  await assertCascadeStaysInside(locked, (columns) =>
     isAlone ? sql`${columns.id} = ${node.id}` : inInterval(locked, columns, node),
   );
 
   if (size === 1 || !keepsChildren) {
     const ids = isAlone ? [node.id] : await listBranch(locked, bounds);
     const where = isAlone
-      ? sql`${locked.names.bare.id} = ${node.id}`
+      ? sql`${locked.names.unqualified.id} = ${node.id}`
       : isInBranch(locked, node, ids);
     if (await mayCascadeToLateChild(locked)) {
       await assertNoLateChild(locked, ids ?? (await loadIds(locked, { where })));
@@ -219,24 +221,24 @@ async function deleteKeepingChildren(
   size: number,
   newParent: string | null,
 ): Promise<void> {
-  const { links, names } = locked;
-  const { bare, row } = names;
+  const { adjacencyColumns, names } = locked;
+  const { unqualified, qualified } = names;
   const raise = (): Promise<void> => raiseDescendants(locked, node, size, newParent);
-  if (links && !(await tryWriting(locked, ['duplicate'], raise))) {
+  if (adjacencyColumns && !(await tryInSavepoint(locked, ['duplicate'], raise))) {
     // A child may have the node's own name, and a foreign key may forbid deleting the node first.
     // So it waits under the last node of its branch, a leaf, where it has no sibling.
     const [leaf] = await loadIds(locked, {
-      where: inInterval(locked, row, node),
-      tail: sql`order by ${row.lft} desc limit 1`,
+      where: inInterval(locked, qualified, node),
+      tail: sql`order by ${qualified.lft} desc limit 1`,
     });
     await updateNode(locked, node.id, [
-      [links.parent, sql`${leaf}`],
-      [links.depth, integer(size)],
+      [adjacencyColumns.parent, sql`${leaf}`],
+      [adjacencyColumns.depth, integer(size)],
     ]);
     await raise();
   }
   if (await mayCascadeToLateChild(locked)) await assertNoLateChild(locked, [node.id]);
-  await deleteWhere(locked, sql`${bare.id} = ${node.id}`, 1, `delete node ${node.id}`);
+  await deleteWhere(locked, sql`${unqualified.id} = ${node.id}`, 1, `delete node ${node.id}`);
 }
 
 /**

@@ -1,11 +1,11 @@
 import type Big from 'big.js';
 import { forestFull } from '../core/errors';
-import { boundAt, place, type Gap, type Spread } from '../core/intervals/placement';
+import { boundAt, fitBounds, type Gap, type Spread } from '../core/intervals/placement';
 import { isSparse, planRespacing, type Window } from '../core/intervals/respacing';
 import type { Interval } from '../core/intervals/space';
+import { all, ALWAYS, integer, join, sql } from '../db/sql';
 import { boundValue, inInterval } from '../queries/conditions';
 import { boundOrder } from '../queries/ordering';
-import { all, ALWAYS, integer, join, sql } from '../db/sql';
 import { rewriteRows } from '../store/batches';
 import { loadNodes } from '../store/load';
 import type { StoredNode } from '../store/stored-node';
@@ -37,7 +37,8 @@ export async function allocate(
 ): Promise<Spread> {
   const { bias, table } = locked.config;
   const spread =
-    place(gap, count, bias) ?? place(await respaceAround(locked, gap, count, leaving), count, bias);
+    fitBounds(gap, count, bias) ??
+    fitBounds(await respaceAround(locked, gap, count, leaving), count, bias);
   if (!spread) throw forestFull(table);
   return spread;
 }
@@ -84,16 +85,16 @@ async function nearbyBounds(
   size: number,
   leaving?: Interval,
 ): Promise<NearbyBounds> {
-  const { row } = locked.names;
+  const { qualified } = locked.names;
   const down = way === 'down';
   const end = down ? locked.space.root.lft : locked.space.root.rgt;
   const bounds: NodeBound[] = [];
   for (const side of from.eq(end) ? [] : (['lft', 'rgt'] as const)) {
     const where = all(
-      sql`${row[side]} ${down ? sql`<=` : sql`>=`} ${boundValue(locked, from)}`,
-      leaving ? sql`not (${inInterval(locked, row, leaving)})` : ALWAYS,
+      sql`${qualified[side]} ${down ? sql`<=` : sql`>=`} ${boundValue(locked, from)}`,
+      leaving ? sql`not (${inInterval(locked, qualified, leaving)})` : ALWAYS,
     );
-    const tail = sql`order by ${join(boundOrder(locked, row, row[side], down))} limit ${integer(size + 1)}`;
+    const tail = sql`order by ${join(boundOrder(locked, qualified, qualified[side], down))} limit ${integer(size + 1)}`;
     for (const node of await loadNodes(locked, { where, tail })) bounds.push({ node, side });
   }
   bounds.sort((a, b) => a.node[a.side].cmp(b.node[b.side]) * (down ? -1 : 1));

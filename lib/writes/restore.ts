@@ -3,9 +3,9 @@ import { NestedSetError } from '../core/errors';
 import { checkOptions, flag, isRecord } from '../core/options';
 import { liveChildCounts } from '../core/outline';
 import type { RestoreOptions } from '../core/types';
+import { sql } from '../db/sql';
 import { inInterval } from '../queries/conditions';
 import { structureOf } from '../queries/relations';
-import { sql } from '../db/sql';
 import { rewriteRows } from '../store/batches';
 import { auditBranch, readBranches } from '../store/branches';
 import { assertCounterIsConfigured, updateCounterAndTouch } from '../store/counters';
@@ -75,7 +75,7 @@ function parseHow(
   return how === undefined ? {} : { target: parsePosition(how, config) };
 }
 
-interface Place {
+interface RestoreTarget {
   /** The nearest live node above. */
   parent: string | null;
   /** The trashed nodes in between, which come back too, from the top down. */
@@ -85,7 +85,11 @@ interface Place {
 }
 
 /** Reads the position as the caller sees the tree, in which the node itself may not exist. */
-async function placeAt(locked: LockedContext, node: StoredNode, target: Target): Promise<Place> {
+async function placeAt(
+  locked: LockedContext,
+  node: StoredNode,
+  target: Target,
+): Promise<RestoreTarget> {
   const slot = await findSlot(locked, target, storedNodeToPlace(locked, node.id));
   assertParentIsLive(slot);
   return { parent: slot.parent?.id ?? null, ancestors: [], target: slot.adjacent };
@@ -95,7 +99,7 @@ async function oldPlace(
   locked: LockedContext,
   node: StoredNode,
   withAncestors: boolean,
-): Promise<Place> {
+): Promise<RestoreTarget> {
   const parent = await loadParent(locked, node);
   if (!parent?.isTrashed) return { parent: parent?.id ?? null, ancestors: [] };
   if (!withAncestors) {
@@ -107,7 +111,7 @@ async function oldPlace(
 
   const above = await loadNodes(locked, {
     ...structureOf(locked).ancestors(locked, { id: node.id }, false),
-    tail: sql`order by ${locked.names.row.lft}`,
+    tail: sql`order by ${locked.names.qualified.lft}`,
   });
   [...above, node].forEach((each, at) => checkedParent(locked, each, above[at - 1]));
   const lastLive = above.findLastIndex((each) => !each.isTrashed);
@@ -130,11 +134,11 @@ async function unmarkBranch(
   const { parent, ancestors } = await oldPlace(locked, node, withAncestors);
   await auditBranch(locked, node);
   const { ids, parents, records } = await readBranches(locked, {
-    where: inInterval(locked, locked.names.row, node),
+    where: inInterval(locked, locked.names.qualified, node),
   });
   const trashed = new Set<number>();
   records.forEach((record, at) => {
-    const isApart = isTrashed(record) && record.mark !== records[0].mark;
+    const isApart = isTrashed(record) && record.ns_deleted_at !== records[0].ns_deleted_at;
     if (isApart || trashed.has(parents[at])) trashed.add(at);
   });
 

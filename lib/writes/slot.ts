@@ -116,7 +116,7 @@ export type EndTarget = Target & { kind: 'first' | 'last' };
 
 export interface EndSlot extends Slot {
   /** When the parent was trashed. */
-  mark?: string | null;
+  deletedAt?: string | null;
 }
 
 /**
@@ -141,7 +141,7 @@ export async function readEndSlots(
     const found = results[at].map((record): [string | null, EndSlot] => {
       const parent = anchor ? toStoredNode(context, record) : undefined;
       const gap = gapFrom(context, kind, record, parent, parent);
-      return [parent?.id ?? null, { parent, gap, mark: record.mark }];
+      return [parent?.id ?? null, { parent, gap, deletedAt: record.ns_deleted_at }];
     });
     slots.set(key, new Map(found));
   });

@@ -11,12 +11,12 @@ import { boundValue, boundValues, hasBounds, inInterval } from '../queries/condi
 import { nextDeletedAt } from '../queries/deleted-at';
 import { inIds, isLive } from '../queries/forest';
 import {
-  assertIsNoStray,
+  assertParentUnchanged,
   auditBranch,
+  changedParentProbe,
   isInBranch,
   isStillAttached,
   listBranch,
-  strayProbe,
 } from '../store/branches';
 import {
   assertCounterIsConfigured,
@@ -101,7 +101,7 @@ export async function trashBranches(
   const first = branches[0].locked;
   const name = requireDeletedColumn(first.config, 'trash');
   const { type } = requireColumn(first, await readColumns(first), name);
-  // SQLite's marks count milliseconds, and `trashed` could not order two calls within one.
+  // SQLite's times count milliseconds, and `trashed` could not order two calls within one.
   if (first.dialect.singleWriter && Date.now() === lastTrashedAt) await sleep(2);
   let marked = 0;
   for (const branch of branches) {
@@ -119,14 +119,14 @@ async function trashNode(
   column: Pick<Column, 'name' | 'type'>,
   dependent: TrashOptions['dependent'],
 ): Promise<number> {
-  const read = { ...byId(locked, id), probes: strayProbe(locked, dependent === 'promote') };
+  const read = { ...byId(locked, id), probes: changedParentProbe(locked, dependent === 'promote') };
   const record = requireFound(locked, id, await load(locked, read));
   const node = toStoredNode(locked, record);
   if (node.isTrashed) return 0;
-  assertIsNoStray(locked, record);
+  assertParentUnchanged(locked, record);
   if (dependent === 'restrict') await assertHoldsOnly(locked, node, members);
   const size = await auditBranch(locked, node);
-  const { values, live } = await readMark(locked, node, column);
+  const { values, live } = await readDeletedAt(locked, node, column);
   const parent = hasCounterOrTouch(locked) ? await parentIdOf(locked, node) : null;
   assertCounterIsConfigured(locked);
 
@@ -143,32 +143,32 @@ async function assertHoldsOnly(
   top: StoredNode,
   members: ListedNode[],
 ): Promise<void> {
-  const { row } = locked.names;
+  const { qualified } = locked.names;
   const ids = members.map(({ node }) => node.id);
   const others = await loadNodes(callerView(locked), {
-    where: sql`${inInterval(locked, row, top)} and not (${inIds(locked, row.id, ids)})`,
-    tail: sql`order by ${row.lft} limit 1`,
+    where: sql`${inInterval(locked, qualified, top)} and not (${inIds(locked, qualified.id, ids)})`,
+    tail: sql`order by ${qualified.lft} limit 1`,
   });
   if (others.length > 0) throw hasChildren((await parentIdOf(locked, others[0])) ?? top.id);
 }
 
 /**
- * The values for the rows that are to be trashed, and how many of the branch are live. The mark is
+ * The values for the rows that are to be trashed, and how many of the branch are live. The time of deletion is
  * later than any in the branch, even where the column keeps only whole seconds. That is how `restore`
  * tells these rows from those that were trashed before.
  */
-async function readMark(
+async function readDeletedAt(
   locked: LockedContext,
   node: StoredNode,
   { name, type }: Pick<Column, 'name' | 'type'>,
 ): Promise<{ values: Assignments; live: number }> {
   const { config, dialect, knex } = locked;
   const deleted = quote(knex, name);
-  const [{ mark, live }] = await load<{ mark: string; live: unknown }>(locked, {
-    where: inInterval(locked, locked.names.row, node),
-    columns: sql`${dialect.asText(nextDeletedAt(dialect, deleted, type))} as mark, count(*) - count(${deleted}) as live`,
+  const [{ ns_next: deletedAt, live }] = await load<{ ns_next: string; live: unknown }>(locked, {
+    where: inInterval(locked, locked.names.qualified, node),
+    columns: sql`${dialect.asText(nextDeletedAt(dialect, deleted, type))} as ns_next, count(*) - count(${deleted}) as live`,
   });
-  const values: Assignments = [[name, sql`${mark}`]];
+  const values: Assignments = [[name, sql`${deletedAt}`]];
   if (config.childrenCountColumn) values.push([config.childrenCountColumn, sql`0`]);
   return { values, live: Number(live) };
 }
@@ -178,11 +178,13 @@ async function markBranch(
   node: StoredNode,
   values: Assignments,
 ): Promise<void> {
-  const { row, bare } = locked.names;
+  const { qualified, unqualified } = locked.names;
   const ids = await listBranch(locked, boundValues(locked, node));
   const branch = all(isInBranch(locked, node, ids), isStillAttached(locked, node, ids));
-  await updateUnchecked(locked, all(branch, isLive(bare)), values);
-  if (await hasRows(locked, { where: all(inInterval(locked, row, node), isLive(row)) })) {
+  await updateUnchecked(locked, all(branch, isLive(unqualified)), values);
+  if (
+    await hasRows(locked, { where: all(inInterval(locked, qualified, node), isLive(qualified)) })
+  ) {
     throw notWritten(locked.config, `trash node ${node.id} with its branch`);
   }
 }
@@ -201,7 +203,7 @@ async function markAlone(
   const bounds = { lft: spread.first, rgt: boundAt(spread, 1) };
   // Read anew, since re-spacing may have changed its bounds.
   const node = await loadNode(locked, id);
-  // The mark comes first: under a unique key on live rows, it frees the node's name for a child.
+  // The time of deletion comes first: under a unique key on live rows, it frees the node's name for a child.
   await updateNode(locked, id, [
     ...values,
     [config.leftColumn, boundValue(locked, bounds.lft)],
@@ -209,7 +211,7 @@ async function markAlone(
   ]);
   await raiseDescendants(locked, node, size, node.parent ?? null);
   await loadRow(locked, id, {
-    where: all(hasBounds(locked, bounds), sql`not (${isLive(names.bare)})`),
+    where: all(hasBounds(locked, bounds), sql`not (${isLive(names.unqualified)})`),
     task: `trash node ${id}`,
   });
 }

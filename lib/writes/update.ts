@@ -8,13 +8,13 @@ import { isLockedScope } from '../store/forest-locks';
 import { assertSameId, isSameId } from '../store/ids';
 import { loadRow, loadVisibleNode, parentIdOf } from '../store/load';
 import type { StoredNode } from '../store/stored-node';
-import { tryWriting } from '../store/try-writing';
+import { tryInSavepoint } from '../store/try-writing';
 import { toAssignments, updateNode, type Assignments } from '../store/write-rows';
 import type { LockedContext, TreeContext } from '../table/context';
 import { nodeKey } from '../table/node-key';
 import { lastChildOf, type Target } from '../table/position';
 import { showScope } from '../table/scope';
-import { isColumn, markIsReadOnly, parseValues, type ParsedValues } from '../table/values';
+import { deletedAtIsReadOnly, isColumn, parseValues, type ParsedValues } from '../table/values';
 import { hasMoveHooks } from './hooks';
 import { moveLocked, moveWithin, planMove, withMoveLocks } from './move';
 
@@ -35,7 +35,9 @@ export async function updateValues(
 
   return withMoveLocks(context, key, anchor, false, async (locked) => {
     const stored = await loadVisibleNode(locked, key.id);
-    if (stored.isTrashed && values.isLive) throw markIsReadOnly(locked.config.deletedColumn ?? '');
+    if (stored.isTrashed && values.isLive) {
+      throw deletedAtIsReadOnly(locked.config.deletedColumn ?? '');
+    }
     await assertKeyStays(locked, stored.id, values);
     if (parent !== undefined && !(await isSameId(locked, parent, stored.parent ?? null))) {
       return updateAndMove(locked, stored.id, lastChildOf(parent), changes);
@@ -55,7 +57,9 @@ async function updateInPlace(
 ): Promise<AnyRow> {
   const hasStayed = all(
     hasBounds(locked, node),
-    node.parent === undefined ? ALWAYS : equalsOrIsNull(locked.names.bare.parent, node.parent),
+    node.parent === undefined
+      ? ALWAYS
+      : equalsOrIsNull(locked.names.unqualified.parent, node.parent),
   );
   await updateNode(locked, node.id, changes);
   return loadRow(locked, node.id, { where: hasStayed, task: `update node ${node.id}` });
@@ -102,7 +106,7 @@ async function updateAndMove(
     // A move that is going to be refused is refused before anything is written.
     await planMove(moveWithin(locked, id, target));
     const update = (): Promise<void> => updateNode(locked, id, changes);
-    isWritten = !!(await tryWriting(locked, ['duplicate', 'check'], update));
+    isWritten = !!(await tryInSavepoint(locked, ['duplicate', 'check'], update));
   }
   return (await moveLocked(moveWithin(locked, id, target), { changes: isWritten ? [] : changes }))
     .row;

@@ -16,13 +16,14 @@ test('each operation sends a fixed number of statements', async () => {
   const n = await plant(tree, 'a(b(c d) e) f');
   // The first removal of a process looks for a cascading foreign key.
   await tree.remove(await tree.insert({}));
-  // BEGIN and COMMIT count. MySQL and MariaDB read a new row back, and find the sibling at an index
+  // BEGIN and COMMIT count. MySQL reads a new row back. It and MariaDB find the sibling at an index
   // by a statement of its own. SQLite looks for a foreign key.
   const onMysql = family === 'mysql' ? 1 : 0;
+  const insert = onMysql && !(await db.isMariadb()) ? 6 : 5;
   const budgets: [() => PromiseLike<unknown>, number][] = [
-    [() => tree.insert({ name: 'x' }, { parent: n.b }), 5 + onMysql],
-    [() => tree.insert({ name: 'x' }, { after: n.c }), 5 + onMysql],
-    [() => tree.insert({ name: 'x' }, { parent: n.b, index: 1 }), 5 + 2 * onMysql],
+    [() => tree.insert({ name: 'x' }, { parent: n.b }), insert],
+    [() => tree.insert({ name: 'x' }, { after: n.c }), insert],
+    [() => tree.insert({ name: 'x' }, { parent: n.b, index: 1 }), insert + onMysql],
     [() => tree.move(n.b, { parent: n.f }), 7],
     [() => tree.move(n.b, { before: n.e }), 6],
     [() => tree.update(n.c, { name: 'C' }), 6],

@@ -1,6 +1,6 @@
 import Big from 'big.js';
 import fc from 'fast-check';
-import { boundAt, gapIn, place } from '../../lib/core/intervals/placement';
+import { boundAt, gapIn, fitBounds } from '../../lib/core/intervals/placement';
 import { planRespacing } from '../../lib/core/intervals/respacing';
 import { Space, Ticks } from '../../lib/core/intervals/space';
 import { shrinking, translation } from '../../lib/core/intervals/transform';
@@ -25,7 +25,7 @@ const gaps = fc.tuple(size, size, fc.boolean(), fc.boolean()).map(([low, width, 
 test('new bounds are whole, distinct and inside the gap, and are found whenever they fit', () => {
   fc.assert(
     fc.property(gaps, fc.integer({ min: 2, max: 40 }), bias, (gap, count, divisor) => {
-      const spread = place(gap, count, divisor);
+      const spread = fitBounds(gap, count, divisor);
       expect(spread !== undefined).toBe(whole(gap.high) - whole(gap.low) > count);
       if (!spread) return;
       expect(whole(spread.step)).toBeGreaterThan(0n);
@@ -40,7 +40,7 @@ test('room at the end of a parent shrinks like 1/k', () => {
   const parent = { lft: ticks(0n), rgt: ticks(10n ** 20n) };
   let low = parent.lft;
   for (let child = 0; child < 10_000; child += 1) {
-    low = boundAt(place(gapIn(parent, low, parent.rgt), 2)!, 1);
+    low = boundAt(fitBounds(gapIn(parent, low, parent.rgt), 2)!, 1);
   }
   expect(whole(parent.rgt.minus(low))).toBeGreaterThan(10n ** 16n);
 });

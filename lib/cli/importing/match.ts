@@ -1,9 +1,9 @@
 import { groupBy, inBatches } from '../../core/collections';
 import { ROOT } from '../../core/outline';
+import { join, quotePhysical, sql, type Sql } from '../../db/sql';
 import { preorder } from '../../queries/ordering';
 import type { Selection } from '../../queries/selection';
 import { canonicalIds } from '../../reads/nodes';
-import { join, quotePhysical, sql, type Sql } from '../../db/sql';
 import { isPlainInteger } from '../../store/ids';
 import { byIds, load } from '../../store/load';
 import { isTrashed } from '../../store/stored-node';
@@ -28,7 +28,9 @@ export type ChildReader = (parent: string | null) => Promise<NamedRecord[]> | Na
 const BATCH_KEYS = 5000;
 
 export function labelSql({ knex, dialect, names }: TreeContext, { label }: ImportSource): Sql {
-  return label ? dialect.asText(sql`${names.self}.${quotePhysical(knex, label[0])}`) : sql`null`;
+  return label
+    ? dialect.asText(sql`${names.tableAlias}.${quotePhysical(knex, label[0])}`)
+    : sql`null`;
 }
 
 export function readNamed(

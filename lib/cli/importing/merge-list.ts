@@ -1,5 +1,5 @@
 import { flattenList } from '../../core/nested-list';
-import { ROOT, type Outline } from '../../core/outline';
+import { ROOT, type ParentArray } from '../../core/outline';
 import type { AnyRow } from '../../core/types';
 import { badInput } from '../failure';
 import { isOutside, type FileTree } from '../reading/file-tree';
@@ -10,7 +10,7 @@ export type Entry = AnyRow & { children?: Entry[] };
 export interface Merge {
   file: FileTree;
   nodes: number[];
-  stored: Outline;
+  stored: ParentArray;
   /** The index in `stored` of each node of the file that is there. */
   storedAt: Map<number, number>;
   /** Whether the file says nothing of where this stored node belongs. */

@@ -1,6 +1,6 @@
 import { groupBy } from '../../core/collections';
 import { NestedSetError } from '../../core/errors';
-import { ROOT, type Outline } from '../../core/outline';
+import { ROOT, type ParentArray } from '../../core/outline';
 import type { AnyRow, SyncResult } from '../../core/types';
 import { ALWAYS, quotePhysical, sql } from '../../db/sql';
 import { readBranches, type RecordedOutline } from '../../store/branches';
@@ -37,7 +37,7 @@ async function findEmptyTexts(
   const found = new Map<string, Set<string>>();
   for (const { column } of columns) {
     if (!isTextColumn(column) || !column.nullable || column.isEnum) continue;
-    const where = sql`length(${context.names.self}.${quotePhysical(context.knex, column.name)}) = 0`;
+    const where = sql`length(${context.names.tableAlias}.${quotePhysical(context.knex, column.name)}) = 0`;
     found.set(column.name, new Set(await loadIds(context, { where })));
   }
   return found;
@@ -65,7 +65,7 @@ function valuesOfStored(
 function topOfBranch(
   { parents }: FileTree,
   nodes: number[],
-  stored: Outline,
+  stored: ParentArray,
   storedAt: Map<number, number>,
 ): number | undefined {
   const tops = nodes.filter((node) => parents[node] === ROOT && storedAt.has(node));

@@ -39,7 +39,7 @@ async function withoutIdClashes(context: TreeContext, source: ImportSource): Pro
   const lacksId = (id: string | undefined, node: number): boolean =>
     id === undefined && !isOutside(file, node) && !file.isImplied?.(node);
   if (!source.hasIntegerIds || !ids?.some(lacksId)) return source;
-  const { id: column } = context.names.row;
+  const { id: column } = context.names.qualified;
   const [last = 0] = await loadIds(withDeleted(createContext(context.knex, context.config)), {
     where: ALWAYS,
     tail: sql`order by ${column} desc limit 1`,

@@ -1,9 +1,9 @@
 import { computedColumns } from '../../core/config';
 import type { NestedSetConfig } from '../../core/types';
 import type { Column } from '../../db/dialects/catalog';
+import { join, quote, sql, Sql } from '../../db/sql';
 import { ddlOf } from '../../migrations/ddl';
 import type { Ddl } from '../../migrations/ddl/ddl';
-import { join, quote, sql, Sql } from '../../db/sql';
 import type { TreeContext } from '../../table/context';
 import { cutToBytes } from '../../table/names';
 import { badInput } from '../failure';
@@ -130,7 +130,9 @@ export function tableDefinitions(context: TreeContext, file: FileTree, mapping: 
       .map(([name, field]) => [name, fieldType(ddl, field, file.parents.length)]),
   ];
   const definitions = types.map(([name, type]) => sql`${quote(knex, name)} ${new Sql(type)}`);
-  if (idsMayRepeat) definitions.push(sql`unique (${join([names.bare.id, ...names.bare.scope])})`);
+  if (idsMayRepeat) {
+    definitions.push(sql`unique (${join([names.unqualified.id, ...names.unqualified.scope])})`);
+  }
   return definitions;
 }
 

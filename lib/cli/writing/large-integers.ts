@@ -2,8 +2,8 @@ import type { Knex } from 'knex';
 import { toJson } from '../../core/rows';
 import { visit } from '../../core/text';
 import type { AnyRow, Nested } from '../../core/types';
-import type { NestedSetRepository } from '../../repository';
 import { quote, sql, toRaw } from '../../db/sql';
+import type { NestedSetRepository } from '../../repository';
 import { isPlainInteger } from '../../store/ids';
 import { createContext } from '../../table/context';
 

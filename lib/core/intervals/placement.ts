@@ -6,7 +6,7 @@ export interface Gap {
   low: Big;
   high: Big;
   /** What a node placed here is among its siblings. */
-  place: 'only' | 'first' | 'last' | 'between';
+  edge: 'only' | 'first' | 'last' | 'between';
   parentWidth: Big;
 }
 
@@ -35,8 +35,8 @@ function ratio(a: Big, b: Big): Big {
 export function gapIn(parent: Interval, low: Big, high: Big): Gap {
   const first = low.eq(parent.lft);
   const last = high.eq(parent.rgt);
-  const place = first ? (last ? 'only' : 'first') : last ? 'last' : 'between';
-  return { low, high, place, parentWidth: parent.rgt.minus(parent.lft) };
+  const edge = first ? (last ? 'only' : 'first') : last ? 'last' : 'between';
+  return { low, high, edge, parentWidth: parent.rgt.minus(parent.lft) };
 }
 
 /**
@@ -47,8 +47,8 @@ export function gapIn(parent: Interval, low: Big, high: Big): Gap {
 export function widthOfNewNode(gap: Gap, bias?: number): Big {
   const width = gap.high.minus(gap.low).prec(3);
   if (bias !== undefined) return toThreeDigits(width.times(ratio(ONE, new Ticks(bias))));
-  if (gap.place === 'only') return toThreeDigits(width.times(HALF));
-  if (gap.place === 'between') return toThreeDigits(width.times(THIRD));
+  if (gap.edge === 'only') return toThreeDigits(width.times(HALF));
+  if (gap.edge === 'between') return toThreeDigits(width.times(THIRD));
   const part = ratio(width, larger(gap.parentWidth, width)).times(QUARTER);
   return toThreeDigits(width.times(larger(part, MILLIONTH)));
 }
@@ -56,9 +56,9 @@ export function widthOfNewNode(gap: Gap, bias?: number): Big {
 /** Where something of this width starts. Requires `width + 2 <= high - low`. */
 export function startIn(gap: Gap, width: Big): Big {
   const centred = toThreeDigits(gap.high.minus(gap.low).minus(width).times(HALF));
-  if (gap.place === 'only' || gap.place === 'between') return gap.low.plus(centred);
+  if (gap.edge === 'only' || gap.edge === 'between') return gap.low.plus(centred);
   const margin = smaller(centred, larger(toThreeDigits(width.times(QUARTER)), ONE));
-  return gap.place === 'last' ? gap.low.plus(margin) : gap.high.minus(margin).minus(width);
+  return gap.edge === 'last' ? gap.low.plus(margin) : gap.high.minus(margin).minus(width);
 }
 
 /** `count` bounds over all that lies between two others; undefined if they do not fit. */
@@ -68,7 +68,7 @@ export function spreadBetween(low: Big, high: Big, count: number): Spread | unde
 }
 
 /** Room for `count` (two or more) new bounds; undefined if the gap is used up. */
-export function place(gap: Gap, count: number, bias?: number): Spread | undefined {
+export function fitBounds(gap: Gap, count: number, bias?: number): Spread | undefined {
   const share = widthOfNewNode(gap, bias);
   const step = count === 2 ? share : toThreeDigits(share.div(count - 1));
   const width = step.times(count - 1);

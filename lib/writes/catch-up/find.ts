@@ -1,18 +1,18 @@
+import { all, any, integer, join, NEVER, sql, Sql } from '../../db/sql';
 import { liesUnderItsParent } from '../../queries/conditions';
 import { rowsOf } from '../../queries/forest';
 import { boundOrder, preorder } from '../../queries/ordering';
 import { selectFrom, type Selection } from '../../queries/selection';
-import { all, integer, join, sql, Sql, any, NEVER } from '../../db/sql';
 import { hasWrongCounter } from '../../store/counters';
 import { listForests } from '../../store/forests';
 import {
   byId,
   byIds,
+  hasRows,
   load,
   loadIds,
   requireFound,
   selectExplained,
-  hasRows,
 } from '../../store/load';
 import { forestIn, scopeColumns, type NodeRecord } from '../../store/stored-node';
 import type { ForestContext, TreeContext } from '../../table/context';
@@ -22,12 +22,12 @@ import type { ScopeValues } from '../../table/scope';
 
 /** The rows that have no bounds. */
 export function newRows({ names }: TreeContext): Selection {
-  return { where: sql`${names.row.lft} is null` };
+  return { where: sql`${names.qualified.lft} is null` };
 }
 
 /** The rows that have bounds, but not directly inside the parent that they name. */
 export function isChanged(context: TreeContext): Sql {
-  return sql`(${context.names.row.lft} is not null and not (${liesUnderItsParent(context)}))`;
+  return sql`(${context.names.qualified.lft} is not null and not (${liesUnderItsParent(context)}))`;
 }
 
 /** The forests that have a new row, a changed parent or a wrong counter, by one pass over their rows. */
@@ -73,9 +73,13 @@ export async function forestsWithNewRows(context: TreeContext): Promise<ScopeVal
     }
   }
   // MySQL and MariaDB skip from one forest to the next by themselves.
-  const scopes = selectFrom(context, sql`distinct ${join(names.row.scope)}`, newRows(context));
+  const scopes = selectFrom(
+    context,
+    sql`distinct ${join(names.qualified.scope)}`,
+    newRows(context),
+  );
   const records = await read(
-    sql`select ${join(scopeColumns(context))} from (${scopes}) as ${names.self}`,
+    sql`select ${join(scopeColumns(context))} from (${scopes}) as ${names.tableAlias}`,
   );
   return records.map((record) => forestIn(context, record));
 }

@@ -2,17 +2,17 @@ import { groupBy } from '../../core/collections';
 import { NestedSetError } from '../../core/errors';
 import type { CatchUpResult } from '../../core/types';
 import { wholeForest } from '../../core/whole-forest';
+import { assertInTransaction } from '../../db/transaction';
 import { structureOf } from '../../queries/relations';
 import { hasWrongCounter, recount } from '../../store/counters';
 import { watchDepths, withoutDepthLimit } from '../../store/depth-limit';
 import { locate } from '../../store/forests';
 import { loadIds } from '../../store/load';
-import { assertInTransaction } from '../../db/transaction';
 import { writeEachForest } from '../../store/write-lock';
-import { storageView, type LockedContext, type TreeContext, hasHooks } from '../../table/context';
+import { hasHooks, storageView, type LockedContext, type TreeContext } from '../../table/context';
 import { nodeKeys, type NodeKey } from '../../table/node-key';
 import { scopeKey, type ScopeValues } from '../../table/scope';
-import { forestsWithNewRows, hasChangedParent, forestsBehind } from './find';
+import { forestsBehind, forestsWithNewRows, hasChangedParent } from './find';
 import { findChangedNodes, moveChangedNodes } from './move-changed';
 import { placeNewRows } from './place-new';
 
@@ -28,7 +28,7 @@ interface Work {
 
 export async function catchUp(context: TreeContext, nodes: unknown): Promise<CatchUpResult> {
   const { config } = context;
-  if (!context.links) {
+  if (!context.adjacencyColumns) {
     throw new NestedSetError(
       'INVALID_OPTIONS',
       `catchUp follows the parent column, which "${config.table}" does not have with boundsOnly. Give each new row its place with move.`,

@@ -1,11 +1,11 @@
 import { brokenLinks, corruptTree, NestedSetError } from '../../core/errors';
 import { encloses } from '../../core/intervals/walk';
+import { all, ALWAYS, integer, join, sql, type Sql } from '../../db/sql';
 import { boundValue, inInterval, liesUnderItsParent } from '../../queries/conditions';
 import { isLive } from '../../queries/forest';
 import { boundOrder } from '../../queries/ordering';
 import { structureOf } from '../../queries/relations';
-import { narrow, EVERY_ROW } from '../../queries/selection';
-import { all, ALWAYS, integer, join, sql, type Sql } from '../../db/sql';
+import { EVERY_ROW, narrow } from '../../queries/selection';
 import { rewriteRows } from '../../store/batches';
 import { hasCounterOrTouch, recountAndTouch } from '../../store/counters';
 import {
@@ -19,9 +19,9 @@ import {
   requireFound,
 } from '../../store/load';
 import { storedParentId } from '../../store/read-outline';
-import { toStoredNode, type StoredNode, type NodeRecord } from '../../store/stored-node';
+import { toStoredNode, type NodeRecord, type StoredNode } from '../../store/stored-node';
 import { updateNode } from '../../store/write-rows';
-import { type LockedContext, hasHooks } from '../../table/context';
+import { hasHooks, type LockedContext } from '../../table/context';
 import { hasMoveHooks, parentRow, withMoveHooks } from '../hooks';
 import { placementIn } from '../new-rows';
 import { relocate } from '../relocate';
@@ -41,7 +41,7 @@ export async function findChangedNodes(
   return load(locked, {
     ...narrow(ids ? byIds(locked, ids) : EVERY_ROW, isChanged(locked)),
     probes: { ns_parent: storedParentId(locked) },
-    tail: sql`order by ${locked.names.row.rgt}`,
+    tail: sql`order by ${locked.names.qualified.rgt}`,
   });
 }
 
@@ -126,10 +126,10 @@ async function planMove(
 
 /** Bounds that came from another scope, or from an old copy of the row, would take other nodes along. */
 async function assertHoldsNoStranger(locked: LockedContext, branch: StoredNode): Promise<void> {
-  const { row, other } = locked.names;
+  const { qualified, other } = locked.names;
   const isStranger = all(
-    inInterval(locked, row, branch),
-    sql`${row.id} <> ${branch.id}`,
+    inInterval(locked, qualified, branch),
+    sql`${qualified.id} <> ${branch.id}`,
     liesUnderItsParent(
       locked,
       sql`${other.lft} <= ${boundValue(locked, branch.lft)} and ${other.id} <> ${branch.id}`,
@@ -149,7 +149,7 @@ async function assertNoCycle(locked: LockedContext, id: string): Promise<void> {
   if (above.includes(id)) throw brokenLinks(locked.config.table, [], above);
 }
 
-/** A live branch below a trashed node takes its mark, as in a rebuild. */
+/** A live branch below a trashed node takes its time of deletion, as in a rebuild. */
 async function writeMove(locked: LockedContext, branch: StoredNode, slot: EndSlot): Promise<void> {
   const { config, names } = locked;
   const plan = { gap: slot.gap, place: placementIn(locked, slot, branch) };
@@ -159,14 +159,14 @@ async function writeMove(locked: LockedContext, branch: StoredNode, slot: EndSlo
     await updateNode(locked, branch.id, [[config.depthColumn, integer(depth)]]);
   }
 
-  const { mark } = slot;
-  if (!mark || !config.deletedColumn || branch.isTrashed) return;
+  const { deletedAt } = slot;
+  if (!deletedAt || !config.deletedColumn || branch.isTrashed) return;
   const live = await loadIds(locked, {
-    where: all(inInterval(locked, names.row, bounds), isLive(names.row)),
+    where: all(inInterval(locked, names.qualified, bounds), isLive(names.qualified)),
   });
   await rewriteRows(locked, {
     columns: [config.deletedColumn],
-    rows: live.map((id) => [id, mark]),
+    rows: live.map((id) => [id, deletedAt]),
   });
   await recountAndTouch(locked, live);
 }
@@ -177,20 +177,20 @@ async function writeMove(locked: LockedContext, branch: StoredNode, slot: EndSlo
  */
 async function parentByBounds(locked: LockedContext, branch: StoredNode): Promise<string | null> {
   if (branch.depth === 0) return null;
-  const { row } = locked.names;
+  const { qualified } = locked.names;
   const nearest = async (bound: Sql, condition: Sql = ALWAYS): Promise<StoredNode | undefined> => {
     const where = all(sql`${bound} < ${boundValue(locked, branch.lft)}`, condition);
-    const tail = sql`order by ${join(boundOrder(locked, row, bound, true))} limit 1`;
+    const tail = sql`order by ${join(boundOrder(locked, qualified, bound, true))} limit 1`;
     return (await loadNodes(locked, { where, tail })).at(0);
   };
   const isParent = (node?: StoredNode): node is StoredNode =>
     !!node && encloses(node, branch) && node.depth + 1 === branch.depth;
 
-  const previous = await nearest(row.lft);
+  const previous = await nearest(qualified.lft);
   if (isParent(previous)) return previous.id;
-  const sibling = await nearest(row.rgt);
+  const sibling = await nearest(qualified.rgt);
   const named = sibling?.parent ? await loadNodes(locked, byId(locked, sibling.parent)) : [];
   if (isParent(named.at(0))) return named[0].id;
-  const isAround = sql`(${row.rgt} > ${boundValue(locked, branch.rgt)}) is true`;
-  return (await nearest(row.lft, isAround))?.id ?? null;
+  const isAround = sql`(${qualified.rgt} > ${boundValue(locked, branch.rgt)}) is true`;
+  return (await nearest(qualified.lft, isAround))?.id ?? null;
 }

@@ -1,6 +1,6 @@
 import { groupBy, inBatches } from '../../core/collections';
 import { brokenLinks } from '../../core/errors';
-import { boundAt, place, type Spread } from '../../core/intervals/placement';
+import { boundAt, fitBounds, type Spread } from '../../core/intervals/placement';
 import {
   liveChildCounts,
   numberNodes,
@@ -8,8 +8,8 @@ import {
   ROOT,
   type Link,
 } from '../../core/outline';
-import { preorder } from '../../queries/ordering';
 import { join, sql } from '../../db/sql';
+import { preorder } from '../../queries/ordering';
 import { rewriteRows } from '../../store/batches';
 import { assertCounterIsConfigured, recountAndTouch } from '../../store/counters';
 import { byId, load } from '../../store/load';
@@ -23,7 +23,7 @@ import { newRows } from './find';
 
 /** A row without bounds. Its `parent` is spelt as that node's id is. */
 interface NewRow extends Link {
-  mark?: string | null;
+  ns_deleted_at?: string | null;
 }
 
 /** The new branches below one node that has bounds, or among the roots, in preorder. */
@@ -61,15 +61,17 @@ export async function placeNewRows(locked: LockedContext): Promise<string[]> {
 /** One statement reads the rows, so that none that arrives meanwhile is seen without its parent. */
 async function readFamilies(locked: LockedContext): Promise<Family[]> {
   const { dialect } = locked;
-  const { row } = locked.names;
-  const mark = row.deleted ? [sql`${dialect.asText(row.deleted)} as mark`] : [];
+  const { qualified } = locked.names;
+  const deletedAt = qualified.deleted
+    ? [sql`${dialect.asText(qualified.deleted)} as ns_deleted_at`]
+    : [];
   const rows = await load<NewRow>(locked, {
     ...newRows(locked),
     columns: join([
-      sql`${dialect.asText(row.id)} as id, ${dialect.asText(row.parent)} as parent`,
-      ...mark,
+      sql`${dialect.asText(qualified.id)} as id, ${dialect.asText(qualified.parent)} as parent`,
+      ...deletedAt,
     ]),
-    tail: sql`order by ${join([...preorder(locked), row.id])}`,
+    tail: sql`order by ${join([...preorder(locked), qualified.id])}`,
   });
   let outline = outlineFromLinks(rows);
   const misspelt = await canonicalizeParents(
@@ -124,7 +126,7 @@ async function placeFamilies(locked: LockedContext, families: Family[]): Promise
     );
     batch.forEach((family, at) => {
       const slot = slots[at];
-      const spread = slot && place(slot.gap, 2 * family.rows.length, locked.config.bias);
+      const spread = slot && fitBounds(slot.gap, 2 * family.rows.length, locked.config.bias);
       if (spread) fitting.push({ family, slot, spread });
       else if (slot) crowded.push(family);
       else for (const row of family.rows) if (row.parent === family.parent) orphans.push(row);
@@ -154,7 +156,7 @@ async function placeFamilies(locked: LockedContext, families: Family[]): Promise
   );
 }
 
-/** A row below a trashed node takes its mark, as in a rebuild, so that the two are restored together. */
+/** A row below a trashed node takes its time of deletion, as in a rebuild, so that the two are restored together. */
 async function writeFamilies(locked: LockedContext, placed: Placed[]): Promise<void> {
   if (placed.length === 0) return;
   const { config, space } = locked;
@@ -163,12 +165,15 @@ async function writeFamilies(locked: LockedContext, placed: Placed[]): Promise<v
 
   function* rows(): Generator<string[]> {
     for (const { family, slot, spread } of placed) {
-      const marks: (string | null | undefined)[] = [];
+      const times: (string | null | undefined)[] = [];
       const trashed = new Set<number>();
-      family.rows.forEach(({ id, parent, mark, stored }, at) => {
-        marks[at] = mark ?? (family.parents[at] === ROOT ? slot.mark : marks[family.parents[at]]);
-        if (marks[at]) trashed.add(at);
-        if (deletedColumn && marks[at] && !mark) corrections.push([deletedColumn, id, marks[at]]);
+      family.rows.forEach(({ id, parent, ns_deleted_at: deletedAt, stored }, at) => {
+        times[at] =
+          deletedAt ?? (family.parents[at] === ROOT ? slot.deletedAt : times[family.parents[at]]);
+        if (times[at]) trashed.add(at);
+        if (deletedColumn && times[at] && !deletedAt) {
+          corrections.push([deletedColumn, id, times[at]]);
+        }
         if (stored !== undefined) corrections.push([config.parentColumn, id, parent]);
       });
       const { opens, closes, depths } = numberNodes(family.parents);

@@ -8,16 +8,16 @@ import {
   showId,
 } from '../../core/errors';
 import type { FlatList } from '../../core/nested-list';
-import type { Outline } from '../../core/outline';
+import type { ParentArray } from '../../core/outline';
 import { field, nodeId } from '../../core/rows';
 import type { AnyRow } from '../../core/types';
 import type { Column } from '../../db/dialects/catalog';
+import { ALWAYS, isKnexSql, join, quotePhysical, sql } from '../../db/sql';
 import { inInterval } from '../../queries/conditions';
 import { siblingOrder } from '../../queries/ordering';
 import { malformedValue } from '../../queries/read-errors';
 import { CHILD_COUNT } from '../../queries/structure';
 import { canonicalIds } from '../../reads/nodes';
-import { ALWAYS, isKnexSql, join, quotePhysical, sql } from '../../db/sql';
 import { readBranches, type RecordedOutline } from '../../store/branches';
 import { byIds, load, postProcessRow } from '../../store/load';
 import { isTrashed, type NodeRecord, type StoredNode } from '../../store/stored-node';
@@ -32,7 +32,7 @@ import { NEW, type WantedOutline } from './steps';
 
 /** How a nested list differs from the nodes that it is to replace. */
 export interface Comparison {
-  stored: Outline;
+  stored: ParentArray;
   /** Each stored node's rank in the order of `orderColumn`, if there is one. */
   readRanks?: number[];
   wanted: WantedOutline;
@@ -48,7 +48,7 @@ interface ListKeys {
   ids: string[];
   /** The caller's own columns. */
   plain: Map<string, Column>;
-  /** Those that a value is checked for, but not written to: the scope and the mark. */
+  /** Those that a value is checked for, but not written to: the scope and the time of deletion. */
   checked: Map<string, Column>;
   tableColumns?: Column[];
 }
@@ -172,14 +172,14 @@ function readStored(
   const probes = Object.fromEntries(
     columns.map(({ name }, at) => [
       valueAlias(at),
-      sql`${names.self}.${quotePhysical(knex, name)}`,
+      sql`${names.tableAlias}.${quotePhysical(knex, name)}`,
     ]),
   );
   if (config.orderColumn !== undefined) {
     probes.ns_rank = sql`row_number() over (order by ${join(siblingOrder(context))})`;
   }
   const where = parent
-    ? sql`${inInterval(context, names.row, parent)} and ${names.row.id} <> ${parent.id}`
+    ? sql`${inInterval(context, names.qualified, parent)} and ${names.qualified.id} <> ${parent.id}`
     : ALWAYS;
   return readBranches(
     callerView(context),

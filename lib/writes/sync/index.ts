@@ -9,7 +9,7 @@ import { physicalName } from '../../db/internals/client';
 import { isKnexSql } from '../../db/sql';
 import { structureOf } from '../../queries/relations';
 import { watchDepths, withoutDepthLimit } from '../../store/depth-limit';
-import type { Subject } from '../../store/forests';
+import type { LockTarget } from '../../store/forests';
 import { loadVisibleNode } from '../../store/load';
 import type { StoredNode } from '../../store/stored-node';
 import { withWriteLock } from '../../store/write-lock';
@@ -39,12 +39,12 @@ export async function sync(
   });
   const { missing = 'refuse', unknown = 'refuse' } = options;
   if (missing === 'trash') requireDeletedColumn(context.config, "sync with { missing: 'trash' }");
-  const subject = subjectOfSync(context, options);
+  const lockTarget = lockTargetOfSync(context, options);
   const list = flattenList(nested, MAX_SYNC_ENTRIES);
   assertNotFlatRows(context, list);
 
-  return withWriteLock(context, subject, async (locked) => {
-    const parent = 'id' in subject ? await loadVisibleNode(locked, subject.id) : undefined;
+  return withWriteLock(context, lockTarget, async (locked) => {
+    const parent = 'id' in lockTarget ? await loadVisibleNode(locked, lockTarget.id) : undefined;
     const plan = await planSync(locked, list, missing, parent);
     const newIds = [...plan.newValues.values()].flatMap(({ id }) => (id === undefined ? [] : [id]));
     if (unknown === 'refuse') assertNoUnknownIds(newIds);
@@ -127,10 +127,10 @@ function assertNotFlatRows({ config }: TreeContext, { entries }: FlatList): void
   );
 }
 
-function subjectOfSync(
+function lockTargetOfSync(
   { config, forest, withDeleted }: TreeContext,
   options: SyncOptions,
-): Subject {
+): LockTarget {
   const refuse = (message: string): never => {
     throw new NestedSetError('INVALID_INPUT', message);
   };

@@ -7,7 +7,7 @@ import { rewriteRows } from '../../store/batches';
 import { holdInPlace } from '../../store/branches';
 import { updateCounterAndTouch } from '../../store/counters';
 import { loadRow } from '../../store/load';
-import { tryWriting } from '../../store/try-writing';
+import { tryInSavepoint } from '../../store/try-writing';
 import { updateNode, type Assignments } from '../../store/write-rows';
 import type { LockedContext } from '../../table/context';
 import { lastChildOf, type Target } from '../../table/position';
@@ -41,8 +41,8 @@ type Move = Step & { action: 'move' };
 /** Writes it all, and gives the number of rows deleted or trashed. */
 export async function rearrange(locked: LockedContext, plan: Rearrangement): Promise<number> {
   const writes = plan.steps.length + changesInPlace(plan).length + plan.removals.tops.length;
-  if (writes <= 1 || !locked.links) return writeDirectly(locked, plan);
-  const direct = await tryWriting(locked, ['duplicate'], () => writeDirectly(locked, plan));
+  if (writes <= 1 || !locked.adjacencyColumns) return writeDirectly(locked, plan);
+  const direct = await tryInSavepoint(locked, ['duplicate'], () => writeDirectly(locked, plan));
   return direct ? direct.result : writeDetachedFirst(locked, plan);
 }
 

@@ -15,15 +15,15 @@ export interface WantedOutline {
 /**
  * A place by the indexes of entries. `last` and `first` are under the anchor, which may be ROOT.
  */
-export interface Place {
+export interface StepTarget {
   kind: 'first' | 'last' | 'after';
   anchor: number;
 }
 
 export type Step =
-  | { action: 'move'; entry: number; place: Place; changesParent: boolean }
+  | { action: 'move'; entry: number; place: StepTarget; changesParent: boolean }
   /** `entries` are new siblings and their new descendants, in preorder. */
-  | { action: 'insert'; entries: number[]; place: Place };
+  | { action: 'insert'; entries: number[]; place: StepTarget };
 
 /** The indexes of a longest increasing subsequence, by patience sorting. */
 function longestRise(values: number[]): number[] {
@@ -46,7 +46,7 @@ function longestRise(values: number[]): number[] {
 /**
  * `isAtEnd` says that no sibling that stays comes later. Unlisted ones then keep their places too.
  */
-function placeAfter(previous: number | undefined, parent: number, isAtEnd: boolean): Place {
+function placeAfter(previous: number | undefined, parent: number, isAtEnd: boolean): StepTarget {
   if (isAtEnd) return { kind: 'last', anchor: parent };
   return previous === undefined
     ? { kind: 'first', anchor: parent }

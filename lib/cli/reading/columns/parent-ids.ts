@@ -16,8 +16,8 @@ import {
 import {
   areDistinct,
   countWhere,
-  keyText,
   isNoParent,
+  keyText,
   squash,
   textOf,
   textsOf,

@@ -4,8 +4,8 @@ import { parentColumn, quoted } from '../headers';
 import { areDecimals, findSeparator, isArrow } from '../separators';
 import {
   countWhere,
-  keyText,
   isNoParent,
+  keyText,
   squash,
   textOf,
   textsOf,
