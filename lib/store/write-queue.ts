@@ -1,5 +1,6 @@
 import { existsSync, realpathSync } from 'node:fs';
 import type { Knex } from 'knex';
+import { onceForEach } from '../core/collections';
 import {
   filenameOf,
   isDestroyed,
@@ -38,7 +39,7 @@ interface Queue {
 type Queues = Map<unknown, Queue>;
 
 const queuesOfFiles: Queues = new Map();
-const queuesOfKnex = new WeakMap<object, Queues>();
+const queuesOfPool = onceForEach((): Queues => new Map());
 
 /**
  * Runs a write after this process's earlier ones to the same forests. It holds no connection while
@@ -89,9 +90,7 @@ function queuesFor(
   // One queue for the file, whichever Knex instance writes. A second connection would wait for the
   // lock on the very thread that its holder needs in order to finish.
   if (dialect.singleWriter) return { queues: queuesOfFiles, names: [databaseFileOf(knex)] };
-  const settings = settingsOf(knex);
-  const queues = queuesOfKnex.get(settings) ?? new Map<unknown, Queue>();
-  queuesOfKnex.set(settings, queues);
+  const queues = queuesOfPool(poolOf(knex) ?? settingsOf(knex));
   return { queues, names: forests.map((forest) => names.lock.sql.text + scopeKey(forest)) };
 }
 
@@ -101,7 +100,7 @@ const realPaths = new WeakMap<object, string>();
 function databaseFileOf(knex: Knex): unknown {
   const settings = settingsOf(knex);
   const filename = filenameOf(knex);
-  if (!filename || filename === ':memory:') return settings;
+  if (!filename || filename === ':memory:') return poolOf(knex) ?? settings;
   const known = realPaths.get(settings);
   if (known) return known;
   if (!existsSync(filename)) return filename;

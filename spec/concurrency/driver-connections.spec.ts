@@ -119,6 +119,16 @@ describe.each(Object.entries(FORMS[client]))('%s', (_, open) => {
     if (family !== 'sqlite') host.close = () => undefined;
   });
 
+  test('a lone write that breaks a constraint can be caught', async () => {
+    const { tree, inside, nodes } = await setUp();
+    await host.run('begin');
+    await inside.insert({ name: 'x' });
+    await expect(inside.insert({ id: nodes.a.id })).rejects.toBeDefined();
+    await inside.insert({ name: 'y' });
+    await host.run('commit');
+    expect(await shapeOf(tree)).toBe('a(b) c x y');
+  });
+
   test('outside a transaction, a read works and a write is refused', async () => {
     const { tree, inside, nodes } = await setUp();
     await host.run('begin');

@@ -1,8 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Socket } from 'node:net';
 import { relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import { addHierarchy, NestedSetRepository } from 'knex-nested-set';
+import { startProxy } from '../../scripts/servers/proxy';
 import {
   family,
   idAndName,
@@ -158,6 +160,21 @@ describe('a write that waits for a forest which another transaction holds', () =
     expect(await whileHeld(givesUp)).toBe('a b c');
   });
 
+  testOnServers('gives up even if the connection that is to cancel it gets no answer', async () => {
+    // As a pooler does that has no server connection left.
+    const sockets: Socket[] = [];
+    const proxy = await startProxy(db.url, (client, server) => {
+      if (sockets.push(client, server) === 2) client.pipe(server).pipe(client);
+    });
+    const shape = await whileHeld(async (tree) => {
+      const knex = db.connect({ connection: proxy.connection, log: { warn: () => {} } });
+      await givesUp(via(knex, tree).scoped({ tenant: 7 }));
+      proxy.close();
+      sockets.forEach((socket) => socket.destroy());
+    });
+    expect([shape, sockets.length]).toEqual(['a b c', 4]);
+  });
+
   testOnServers("leaves the caller's transaction fit to commit", async () => {
     const audit = await db.createTable();
     const shape = await whileHeld((tree, knex) =>
@@ -216,4 +233,18 @@ testIf(family === 'sqlite')('two paths to one SQLite file share a queue', async 
   await failsWith(impatient.insert({ name: 'x' }), 'CONFLICT', 'earlier writes of this process');
   mayEnd.fire();
   await first;
+});
+
+testOnServers('the copies that withUserParams makes share a queue', async () => {
+  const tree = await db.createTree();
+  const knex = db.connect({ pool: { max: 2 }, acquireConnectionTimeout: 5000 });
+  let waiting: Promise<unknown> | undefined;
+  await db.knex.transaction(async (holder) => {
+    await tree.transacting(holder).insert({ name: 'a' });
+    waiting = times(4, (at) => via(knex.withUserParams({ at }), tree).insert({ name: `n${at}` }));
+    await untilBlocked(db, tree.config.table);
+    expect(await knex(tree.config.table)).toEqual([]);
+  });
+  await waiting;
+  expect(await shapeOf(tree)).toBe('a n0 n1 n2 n3');
 });

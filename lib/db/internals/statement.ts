@@ -1,5 +1,6 @@
 import type { Knex } from 'knex';
-import { clientOf } from './client';
+import { MAX_TIMER_MS } from '../timers';
+import { clientOf, discardConnection } from './client';
 import { BOUNDS, rowOptions, withRowOptions, type BoundColumns } from './row-options';
 
 // Sends the library's own SQL as a `knex.raw`, and reads the driver's answer. A plain raw result would
@@ -89,8 +90,30 @@ export async function send(
     },
   });
   raw.toSQL = (): Knex.Sql => compiled;
-  await (connection ? raw.then() : withRowOptions(raw, () => raw.then()));
+  const sending = connection ? raw.then() : withRowOptions(raw, () => raw.then());
+  if (!timeout?.cancel || !connection) await sending;
+  else {
+    await orAfter(sending, timeout.ms + CANCEL_GRACE_MS, () => {
+      const error = Object.assign(
+        new Error('The statement has timed out, and could not be cancelled.'),
+        { sql: text, timeout: timeout.ms },
+      );
+      // A cancellation that came late would hit the connection's next user.
+      discardConnection(knex, connection, error);
+      return error;
+    });
+  }
   return answer as Answer;
+}
+
+/** Knex waits for its cancellation without a limit, and a full pooler holds that up too. */
+const CANCEL_GRACE_MS = 1000;
+
+function orAfter(work: Promise<unknown>, ms: number, giveUp: () => Error): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(giveUp()), Math.min(ms, MAX_TIMER_MS));
+    void work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
 }
 
 /** For what Knex's `query` event gives. */

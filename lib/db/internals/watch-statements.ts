@@ -40,7 +40,8 @@ export function watchStatements(
       const text = isRecord(args[0]) ? (args[0].sql ?? args[0].text) : args[0];
       const statement = typeof text === 'string' ? text.replace(COMMENT_OR_QUOTED, ' ') : name;
       const isEnding = ENDING.test(statement);
-      listener(isEnding);
+      // That is how `restartIfEnded` asks sqlite3 whether the transaction is still open.
+      if (statement !== 'begin') listener(isEnding);
       // sqlite3 would let the end overtake a statement that is under way.
       const { serialize, parallelize } = connection;
       return isEnding && parallelize && typeof serialize === 'function'
