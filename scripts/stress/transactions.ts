@@ -101,6 +101,8 @@ export async function leavePendingChange(
 ): Promise<void> {
   entry.kind = 'pendingChange';
   const id = pick(random(2) === 0 ? ids.slice(0, 6) : ids);
+  // Chosen now: while this waits for the lock, the writer's other loops may empty the list.
+  const anywhere = pick(ids);
   const change = pick(['new row', 'above', 'anywhere']);
   if (change === 'new row') entry.inserts = [entry.operation];
   note(entry);
@@ -116,7 +118,7 @@ export async function leavePendingChange(
       return [start, ...(await lineageOf(row.parent_id))];
     };
     if (change === 'new row') return rows().insert({ id: entry.operation, tenant, parent_id: id });
-    const parent = change === 'above' ? pick([...(await lineageOf(id)).slice(2), null]) : pick(ids);
+    const parent = change === 'above' ? pick([...(await lineageOf(id)).slice(2), null]) : anywhere;
     if ((await lineageOf(parent)).includes(id)) throw new GivenUp();
     return rows().where({ tenant, id }).update({ parent_id: parent });
   });
