@@ -20,9 +20,10 @@ test(longOnServers('two processes leave valid trees and lose no write'), async (
 });
 
 test(`${LONG} four processes, two of them killed, leave valid trees and lose no write`, async () => {
-  const report = await stress({ writers: 4, operations: 720, kills: 2 });
+  // Enough for even the rarest kind of write to succeed at least once.
+  const report = await stress({ writers: 4, operations: 2400, kills: 2 });
   expect(report.faults).toEqual([]);
-  expect(report.outcomes.done).toBeGreaterThan(300);
+  expect(report.outcomes.done).toBeGreaterThan(1000);
   for (const done of Object.values(report.branchWrites)) expect(done).toBeGreaterThan(0);
   expect(report.scopeChanges).toBeGreaterThan(5);
 });
