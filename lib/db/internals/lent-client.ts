@@ -1,4 +1,5 @@
-import { knex as connect, type Knex } from 'knex';
+// An ES module can import nothing from Knex by name.
+import connect, { type Knex } from 'knex';
 import { clientOf, type Client } from './client';
 
 // The one custom Knex client. It runs Knex's statements in a transaction that something else has
