@@ -14,7 +14,7 @@ import { restartIfEnded, withKnexTransaction } from './internals/knex-transactio
 import type { LentTransaction } from './internals/lent-client';
 import { sendDirectly } from './internals/statement';
 import { execute } from './run';
-import { Sql } from './sql';
+import type { Sql } from './sql';
 
 /** Gets the caller's context, with a Knex transaction for its `knex`. */
 export type Work<Context, Result> = (inside: Context) => Promise<Result>;

@@ -13,7 +13,7 @@ import { avoidsSavepoints } from './dialects/mysql/server';
 import { afterEarlierStatements } from './internals/knex-transaction';
 import { lenderOf, type LentTransaction } from './internals/lent-client';
 import { execute, selectRows } from './run';
-import { hasTimedOut, Session, withSession, type Work } from './session';
+import { hasTimedOut, withSession, type Session, type Work } from './session';
 import { integer, sql, type Sql } from './sql';
 
 /**

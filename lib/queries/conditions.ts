@@ -41,7 +41,7 @@ export function inInterval(context: TreeContext, columns: Columns, interval: Int
   return withinBounds(columns, boundValues(context, interval));
 }
 
-/** Whether a row, by `names.bare`, has exactly these bounds. */
+/** Whether a row, by `names.unqualified`, has exactly these bounds. */
 export function hasBounds(context: TreeContext, { lft, rgt }: Interval): Sql {
   const { unqualified } = context.names;
   return sql`${unqualified.lft} = ${boundValue(context, lft)} and ${unqualified.rgt} = ${boundValue(context, rgt)}`;

@@ -146,9 +146,10 @@ function tryWrite<Result>(
       // In a caller's transaction the table is checked only now, since an earlier read would take the snapshot.
       counterMismatch: isCallers ? await learnTable(inside) : counterMismatch,
     };
-    const byIdentity = new Map(
-      forests.map(({ identity, forest }) => [identity, { ...shared, forest }]),
-    );
+    const byIdentity = new Map<string, LockedContext>();
+    for (const { identity, forest } of forests) {
+      if (!byIdentity.has(identity)) byIdentity.set(identity, { ...shared, forest });
+    }
     const result = await write(
       forests.map(({ identity }) => byIdentity.get(identity) as LockedContext),
     );

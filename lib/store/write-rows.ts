@@ -23,7 +23,7 @@ export function toAssignments(values: [column: string, value: unknown][]): Assig
   return values.map(([column, value]) => [column, sql`${bindable(value)}`]);
 }
 
-/** In this file, every `condition` uses the unqualified columns of `names.bare`. */
+/** In this file, every `condition` uses the unqualified columns of `names.unqualified`. */
 function updateStatement(context: ForestContext, condition: Sql, values: Assignments): Sql {
   const assignments = assign(values.map(([column, value]) => [quote(context.knex, column), value]));
   const { table, where } = scopedTable(

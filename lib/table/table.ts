@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import { onceForEach } from '../core/collections';
 import { defineNestedSet, STORED_OPTIONS } from '../core/config';
 import { Space } from '../core/intervals/space';
 import type { NestedSetConfig, NestedSetOptions } from '../core/types';
@@ -47,19 +48,12 @@ interface Cache {
   schemaCaches: Map<string, SchemaCache>;
 }
 
-const caches = new WeakMap<object, Cache>();
-
-function cacheOf(knex: Knex): Cache {
-  const settings = settingsOf(knex);
-  const cache = caches.get(settings) ?? { tables: new WeakMap(), schemaCaches: new Map() };
-  caches.set(settings, cache);
-  return cache;
-}
+const cacheOf = onceForEach((): Cache => ({ tables: new WeakMap(), schemaCaches: new Map() }));
 
 export function describeTable(knex: Knex, options: NestedSetOptions): Table {
   const dialect = dialectOf(knex);
   const config = defineNestedSet(options);
-  const cache = cacheOf(knex);
+  const cache = cacheOf(settingsOf(knex));
   const known = cache.tables.get(config);
   if (known) return known;
 
@@ -86,7 +80,7 @@ export function describeTable(knex: Knex, options: NestedSetOptions): Table {
 
 /** For when a table may have changed its definition. */
 export function clearSchemaCache(knex: Knex): void {
-  for (const learnt of cacheOf(knex).schemaCaches.values()) {
+  for (const learnt of cacheOf(settingsOf(knex)).schemaCaches.values()) {
     for (const fact of Object.keys(learnt)) learnt[fact as keyof SchemaCache] = undefined;
   }
 }

@@ -89,7 +89,7 @@ export function leafPlacement(place: ParentLink, spread: Spread): Placement {
   return { ...place, lft: spread.first, rgt: boundAt(spread, 1), children: 0 };
 }
 
-/** Whether a row, by `names.bare`, has these bounds, this parent and this depth. */
+/** Whether a row, by `names.unqualified`, has these bounds, this parent and this depth. */
 export function hasPlace(context: TreeContext, place: Omit<Placement, 'children' | 'forest'>): Sql {
   return all(hasBounds(context, place), hasParentAndDepth(context, place));
 }
@@ -147,10 +147,10 @@ async function storeBatch(locked: LockedContext, leaves: NewLeaf[]): Promise<Any
   const parents = [...families.keys()];
   const isOfFamily = Array.from(
     families.values(),
-    (placement, at) =>
-      sql`when ${all(inForest(locked, unqualified, undefined), hasParentAndDepth(locked, placement))} then '${integer(at)}'`,
+    (placement, at) => sql`when ${hasParentAndDepth(locked, placement)} then '${integer(at)}'`,
   );
-  const columns = sql`${wholeRow(locked)}, case ${join(isOfFamily, ' ')} end as ns_family,
+  const whichFamily = sql`case when ${inForest(locked, unqualified, undefined)} then case ${join(isOfFamily, ' ')} end end`;
+  const columns = sql`${wholeRow(locked)}, ${whichFamily} as ns_family,
     ${dialect.asText(unqualified.lft)} as ns_lft, ${dialect.asText(unqualified.rgt)} as ns_rgt`;
   const stored = new Map<string, AnyRow>();
   const bounds = boundColumns(locked);
