@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { constants, createWriteStream, type Stats } from 'node:fs';
 import { access, chmod, chown, open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
@@ -34,6 +35,8 @@ export async function assertReplaceable(path: string, knexfile?: string): Promis
 async function writeInPlace(path: string, lines: Iterable<string>, mode?: number): Promise<void> {
   const file = createWriteStream(path, { mode, flush: mode !== undefined });
   try {
+    // If the lines failed first, a draft would be created after it had been removed.
+    await once(file, 'open');
     await Promise.all([finished(file), writeLines(lines, file).then(() => file.end())]);
   } finally {
     file.destroy();
