@@ -10,8 +10,8 @@ const LAYERS = [
   ['queries'],
   ['store'],
   ['reads'],
-  ['writes', 'migrations'],
-  ['repository.ts', 'query-functions.ts', 'views.ts'],
+  ['writes', 'migrations', 'embed.ts'],
+  ['adapters.ts', 'repository.ts', 'query-functions.ts', 'views.ts'],
   ['index.ts', 'cli'],
 ];
 

@@ -43,12 +43,14 @@ import type {
   TextOptions,
   Total,
   TotalsOptions,
+  TransactionAdapter,
   TrashOptions,
   Validation,
   Values,
   WholeForest,
 } from './core/types';
 import { wholeForest } from './core/whole-forest';
+import { isAdapter, onAdapter } from './db/internals/adapter-lender';
 import { onDriverConnection } from './db/internals/driver-connection';
 import {
   ancestors,
@@ -168,16 +170,20 @@ export class NestedSetRepository<
 
   /**
    * The same repository inside a transaction. Each write there is a savepoint, and is not retried.
-   * In place of a Knex transaction, it takes a driver's connection on which you have begun one.
+   * In place of a Knex transaction, it takes an ORM's through an adapter, or a driver's connection on
+   * which you have begun one.
    *
    * @example
    * await knex.transaction((trx) => tree.transacting(trx).remove(node));
    */
-  transacting(trx: Knex.Transaction | DriverConnection): this {
+  transacting(trx: Knex.Transaction | TransactionAdapter | DriverConnection): this {
     assertNoSurplus('transacting', arguments, 1);
-    const isKnex = (trx as Knex.Transaction | undefined)?.isTransaction;
+    // Kysely's transaction has `isTransaction` too, but is no function.
+    if (typeof trx === 'function' && (trx as Knex).isTransaction)
+      return this.copyWith({ knex: trx });
+    const { knex } = this.tree;
     return this.copyWith({
-      knex: isKnex ? (trx as Knex) : onDriverConnection(this.tree.knex, trx),
+      knex: isAdapter(trx) ? onAdapter(knex, trx) : onDriverConnection(knex, trx),
     });
   }
 

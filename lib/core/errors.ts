@@ -185,3 +185,11 @@ export function hasChildren(id: string): NestedSetError {
     `Node ${id} has children. Move or remove them first, or choose another "dependent" mode.`,
   );
 }
+
+export function notInTransaction(cause?: unknown): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    'What was given to transacting is in no transaction. Begin one first, and await the write before you end it.',
+    cause === undefined ? undefined : { cause },
+  );
+}

@@ -114,3 +114,8 @@ export function idKey(id: unknown): number | string {
   const number = Number(text);
   return Number.isSafeInteger(number) && String(number) === text ? number : text;
 }
+
+/** An exact decimal as an object, such as Prisma gives. */
+export function isDecimal(value: unknown): value is { toFixed(places?: number): string } {
+  return isRecord(value) && typeof value.toFixed === 'function';
+}

@@ -394,6 +394,29 @@ export interface CatchUpResult {
 export type DriverConnection =
   { query(...args: never[]): unknown } | { exec(...args: never[]): unknown };
 
+/** Lends the transaction of an ORM, or of any other library, to `transacting`. */
+export interface TransactionAdapter {
+  /** That library's object for the transaction, which must always be the same one. Undefined if there is none. */
+  transaction: object | undefined;
+  /**
+   * Runs one statement. Its placeholders are the driver's: `$1` on PostgreSQL, and otherwise `?`. It
+   * must reject with the driver's own error, and must send nothing once the transaction has ended.
+   */
+  runStatement(text: string, values: unknown[], returnsRows: boolean): Promise<StatementResult>;
+}
+
+export interface StatementResult {
+  /** Objects, under the names that the database has given the columns. */
+  rows: unknown[];
+  /** How many rows were inserted, updated or deleted. */
+  count: number;
+  /** On MySQL and SQLite, what Knex's `insert` gives in a hook. */
+  insertId?: unknown;
+}
+
+/** The `sql` of Kysely or Drizzle, or `Prisma.sql`. */
+export type SqlTag<Fragment> = (strings: TemplateStringsArray, ...values: never[]) => Fragment;
+
 export interface QueryOptions<Row = AnyRow> {
   /** Sees one forest only. */
   scope?: Scope<Row>;

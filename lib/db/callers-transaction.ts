@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import { NestedSetError } from '../core/errors';
+import { notInTransaction } from '../core/errors';
 import type { LentTransaction } from './internals/lent-client';
 import { hasNothingToUndo } from './internals/statement';
 
@@ -26,7 +26,8 @@ export function afterEarlierWrites<Result>(
   lent: LentTransaction,
   write: () => Promise<Result>,
 ): Promise<Result> {
-  const result = (lastWrites.get(lent) ?? Promise.resolve()).then(write);
+  const start = (): Promise<Result> => lent.guardWrite?.(write) ?? write();
+  const result = (lastWrites.get(lent) ?? Promise.resolve()).then(start);
   lastWrites.set(
     lent,
     result.catch(() => undefined),
@@ -42,14 +43,6 @@ export async function enterLent(
 ): Promise<void> {
   lentTransactions.set(trx, { lent, knex });
   if (lent.hasEnded() || !(await lent.isOpen(trx))) throw notInTransaction();
-}
-
-export function notInTransaction(cause?: unknown): NestedSetError {
-  return new NestedSetError(
-    'INVALID_INPUT',
-    'The connection that was given to transacting is in no transaction. Begin one on it first, and await the write before you end it.',
-    cause === undefined ? undefined : { cause },
-  );
 }
 
 /** Counts the statements that a rollback could undo, from now until `stop`. */

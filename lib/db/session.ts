@@ -11,7 +11,7 @@ import {
   isStatementTimeout,
 } from './internals/client';
 import { restartIfEnded, withKnexTransaction } from './internals/knex-transaction';
-import type { LentTransaction } from './internals/lent-client';
+import { isAdapted, type LentTransaction } from './internals/lent-client';
 import { sendDirectly } from './internals/statement';
 import { execute } from './run';
 import type { Sql } from './sql';
@@ -136,7 +136,7 @@ export class Session<Context extends Database> {
     const { dialect } = this.outer;
     this.hasFailedStatement = true;
     if (dialect.classify(error) === 'aborted') this.spoil(error);
-    else if (dialect.name === 'sqlite' && this.takesStatements) {
+    else if (dialect.name === 'sqlite' && this.takesStatements && !isAdapted(this.trx)) {
       restartIfEnded(this.connection, () => this.spoil(error));
     }
   }

@@ -1,10 +1,9 @@
 import type { Knex } from 'knex';
-import { NestedSetError } from '../core/errors';
+import { NestedSetError, notInTransaction } from '../core/errors';
 import {
   abandon,
   afterEarlierWrites,
   countStatements,
-  notInTransaction,
   type StatementCount,
 } from './callers-transaction';
 import type { Database } from './dialects/dialect';
@@ -25,9 +24,11 @@ export function inTransaction<Context extends Database, Result>(
   work: Work<Context, Result>,
 ): Promise<Result> {
   if (!context.knex.isTransaction) return inOwnTransaction(context, work, false);
-  const lent = lenderOf(context.knex)?.currentTransaction();
-  if (!lent) return inSavepoint(context, work);
-  return afterEarlierWrites(lent, () => inSavepoint(context, work, lent));
+  const lender = lenderOf(context.knex);
+  if (!lender) return inSavepoint(context, work);
+  return Promise.resolve(lender.currentTransaction()).then((lent) =>
+    afterEarlierWrites(lent, () => inSavepoint(context, work, lent)),
+  );
 }
 
 /** Gives several reads one snapshot. A caller's transaction decides that for itself. */

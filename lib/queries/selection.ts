@@ -1,7 +1,9 @@
 import type { Dialect } from '../db/dialects/dialect';
+import { TEXT_COPY } from '../db/internals/adapter-answers';
 import { physicalName } from '../db/internals/client';
+import { isAdapted } from '../db/internals/lent-client';
 import type { BoundColumns } from '../db/internals/row-options';
-import { all, ALWAYS, join, NOTHING, quote, sql, Sql } from '../db/sql';
+import { all, ALWAYS, join, NOTHING, quote, quotePhysical, sql, Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { NodeKey } from '../table/node-key';
@@ -122,8 +124,8 @@ export function onlyAmong(context: TreeContext, selection: Selection, query: Key
 }
 
 /**
- * What follows `*` in a select list to keep ids and scopes exact. A later column replaces its
- * namesake.
+ * What follows `*` in a select list to keep ids, scopes and bounds exact, where no option of the driver
+ * does. On SQLite a later column replaces its namesake. An adapter gets copies as text.
  */
 export function exactKeyColumns(
   context: TreeContext,
@@ -131,11 +133,22 @@ export function exactKeyColumns(
   isWanted: (column: string) => boolean = () => true,
 ): Sql[] {
   const { knex, config, dialect } = context;
-  return [config.idColumn, context.adjacencyColumns?.parent, ...config.scope].flatMap((name) => {
-    if (name === undefined || !dialect.exactId || !isWanted(name)) return [];
+  if (!dialect.exactId && !isAdapted(knex)) return [];
+  const bounds = dialect.textBounds ? [] : [config.leftColumn, config.rightColumn];
+  const keys = [config.idColumn, context.adjacencyColumns?.parent, ...config.scope];
+  return [...keys, ...bounds].flatMap((name) => {
+    if (name === undefined || !isWanted(name)) return [];
     const column = quote(knex, name);
-    return [sql`${dialect.exactId(sql`${qualifier}${column}`)} as ${column}`];
+    const alias = dialect.exactId
+      ? column
+      : quotePhysical(knex, TEXT_COPY + physicalName(knex, name));
+    return [sql`${exactId(context, sql`${qualifier}${column}`)} as ${alias}`];
   });
+}
+
+/** An id in a form that no driver rounds. It may be text where the column is not. */
+export function exactId({ knex, dialect }: TreeContext, id: Sql): Sql {
+  return dialect.exactId?.(id) ?? (isAdapted(knex) ? dialect.asText(id) : id);
 }
 
 export function boundColumns({ knex, config }: TreeContext): BoundColumns {

@@ -5,14 +5,13 @@ import { sql, type Sql } from '../db/sql';
 // How each database groups and adds the amounts of `totals` without rounding them.
 
 /** SUM is right for an 'exact' type. For a 'float32', `shortestText` gives too few digits. */
-export type NumberKind = 'exact' | 'float32' | 'other';
+export type NumberKind = 'exact' | 'other';
 
 /** The OIDs of int8, int2, int4 and numeric. */
 const POSTGRES_EXACT_TYPES = [20, 21, 23, 1700];
 
 /** The protocol's codes for the five integer types and for DECIMAL. */
 const MYSQL_EXACT_TYPES = [1, 2, 3, 8, 9, 246];
-const MYSQL_FLOAT = 4;
 const MYSQL_BIT = 16;
 /** A sum is cut off at 65 digits without an error. This leaves room for 10²⁰ rows. */
 const MAX_SUMMED_DIGITS = 45;
@@ -22,8 +21,7 @@ export function numberKind({ name }: Dialect, field: ResultField): NumberKind {
   const { dataTypeID = 0, columnType = 0, columnLength = Infinity } = field;
   if (name === 'postgres') return POSTGRES_EXACT_TYPES.includes(dataTypeID) ? 'exact' : 'other';
   const isExact = MYSQL_EXACT_TYPES.includes(columnType) && columnLength <= MAX_SUMMED_DIGITS;
-  if (isExact || columnType === MYSQL_BIT) return 'exact';
-  return columnType === MYSQL_FLOAT ? 'float32' : 'other';
+  return isExact || columnType === MYSQL_BIT ? 'exact' : 'other';
 }
 
 /** What follows GROUP BY to keep the spellings of a value apart, whatever its collation. */

@@ -16,7 +16,7 @@ import { isGivenId } from '../queries/given-ids';
 import { nodeBuilder } from '../queries/node-builder';
 import { preorder } from '../queries/ordering';
 import { explainScopeError } from '../queries/read-errors';
-import { boundColumns, exactKeyColumns } from '../queries/selection';
+import { boundColumns, exactId, exactKeyColumns } from '../queries/selection';
 import { forestOf } from '../store/forests';
 import { isPlainInteger } from '../store/ids';
 import { readHasUniqueIds } from '../table/columns';
@@ -61,12 +61,12 @@ export async function totals(
     const visible =
       key && !context.forest ? { ...snapshot, forest: await forestOf(snapshot, key) } : snapshot;
     const rows = sql`(${inVisibleForest(visible, everyScope, sourceKey)}) as ns_source`;
-    const { statement, places, isFloat32 } = await planGroups(visible, rows, sum !== undefined);
+    const { statement, places } = await planGroups(visible, rows, sum !== undefined);
     const { ids, indexOf, parents, upwards } = linkNodes(visible, await readNodes(visible, key));
     const bounds = boundColumns(visible);
     const groups = await selectRows<Group>(visible.knex, statement, { bounds });
     await addOtherSpellings(visible, rows, groups, indexOf);
-    for (const group of isFloat32 ? groups : []) group.amount &&= shortestFloat32(group.amount);
+    for (const group of groups) group.amount = exactAmount(group);
 
     const { own, unitPlaces } = addUp(groups, indexOf, ids.length, places, sum);
     const total = own.slice();
@@ -107,12 +107,12 @@ async function assertIdsNameNodes(
 async function readNodes(context: TreeContext, key?: NodeKey): Promise<AnyRow[]> {
   const { names, adjacencyColumns } = context;
   const { qualified } = names;
-  const exact = exactKeyColumns(context, sql`${names.tableAlias}.`);
-  const keys =
-    exact.length > 0
-      ? exact
-      : [qualified.id, ...(adjacencyColumns ? [qualified.parent] : []), ...qualified.scope];
-  const columns = join([...keys, ...(adjacencyColumns ? [] : [qualified.lft, qualified.rgt])]);
+  const keys = [qualified.id, ...(adjacencyColumns ? [qualified.parent] : []), ...qualified.scope];
+  const columns = join([
+    ...(context.dialect.exactId ? [] : keys),
+    ...(adjacencyColumns ? [] : [qualified.lft, qualified.rgt]),
+    ...exactKeyColumns(context, sql`${names.tableAlias}.`),
+  ]);
   return (await nodeBuilder(context, key ? [key] : [], (current, [top]) => ({
     within: top,
     where: belowNode(current, qualified, top, true),
@@ -142,11 +142,9 @@ interface Group {
   id: unknown;
   sum?: string | number | bigint | null;
   amount?: string | null;
+  /** On MySQL, the amount with every digit of a double. */
+  wide?: string | null;
   times?: string | number | bigint;
-}
-
-function sourceId({ dialect }: TreeContext): Sql {
-  return dialect.exactId?.(sql`ns_by`) ?? sql`ns_by`;
 }
 
 /**
@@ -158,12 +156,12 @@ async function planGroups(
   context: TreeContext,
   rows: Sql,
   hasAmount: boolean,
-): Promise<{ statement: Sql; places: number; isFloat32?: boolean }> {
+): Promise<{ statement: Sql; places: number }> {
   const { dialect } = context;
   const [by, amount] = [sql`ns_by`, sql`ns_amount`];
   const kinds = await readNumberKinds(context, rows);
   const grouped = (columns: Sql, ...keys: Sql[]): Sql =>
-    sql`select ${sourceId(context)} as id, ${columns} from ${rows} where ${by} is not null
+    sql`select ${exactId(context, by)} as id, ${columns} from ${rows} where ${by} is not null
       group by ${join([kinds.id === 'exact' ? by : bySpelling(dialect, by), ...keys])}`;
 
   if (!hasAmount) return { statement: grouped(sql`count(*) as sum`), places: 0 };
@@ -176,16 +174,21 @@ async function planGroups(
     sql`${sum} as ns_sum, ${rest} as ns_rest, count(*) as times`,
     bySpelling(dialect, rest),
   );
-  const isFloat32 = kinds.amount === 'float32';
-  const text = isFloat32 ? dialect.numberAsText(sql`ns_rest`) : shortestText(dialect, sql`ns_rest`);
-  const statement = sql`select id, ${dialect.asText(sql`ns_sum`)} as sum,
-    ${text} as amount, times from (${groups}) as ns_groups`;
-  return { statement, places, isFloat32 };
+  const value = sql`ns_rest`;
+  const wide = dialect.name === 'mysql' ? dialect.numberAsText(value) : sql`null`;
+  const statement = sql`select id, ${dialect.asText(sql`ns_sum`)} as sum, ${shortestText(dialect, value)} as amount,
+    ${wide} as wide, times from (${groups}) as ns_groups`;
+  return { statement, places };
 }
 
-/** The fewest digits that identify a single-precision float: '0.1' for '0.10000000149011612'. */
-function shortestFloat32(text: string): string {
-  const value = Math.fround(Number(text));
+/**
+ * MySQL rounds the text of a FLOAT to six digits. For one, this gives the fewest digits that identify it:
+ * '1234.567' for '1234.57', which is '1234.5670166015625' as a double.
+ */
+function exactAmount({ amount, wide }: Group): Group['amount'] {
+  const value = Number(wide ?? NaN);
+  const error = Math.abs(Number(amount) / value - 1);
+  if (Math.fround(value) !== value || !(error > 0 && error < 1e-5)) return amount;
   let digits = 1;
   while (digits < 9 && Math.fround(Number(value.toPrecision(digits))) !== value) digits += 1;
   return value.toPrecision(digits);
@@ -230,7 +233,7 @@ async function addOtherSpellings(
   const { other } = context.names;
   const spellings = await selectRows<{ given: unknown; id: unknown }>(
     context.knex,
-    sql`select ${sourceId(context)} as given, ${dialect.exactId?.(other.id) ?? other.id} as id
+    sql`select ${exactId(context, sql`ns_by`)} as given, ${exactId(context, other.id)} as id
       from (select ns_by from ${rows} group by ${bySpelling(dialect, sql`ns_by`)}) as ns_ids
       ${joinNodes(context)}`,
     { bounds: boundColumns(context) },

@@ -1,11 +1,10 @@
 import { NestedSetError, notMigrated } from '../core/errors';
 import { transactionKey } from '../db/callers-transaction';
-import { knownServer } from '../db/dialects/mysql/server';
-import { canCancel, isStatementTimeout } from '../db/internals/client';
+import { isStatementTimeout } from '../db/internals/client';
+import { isAdapted } from '../db/internals/lent-client';
 import type { SendOptions } from '../db/internals/statement';
 import { selectRows } from '../db/run';
 import { all, integer, join, sql, type Sql } from '../db/sql';
-import { MAX_TIMER_MS } from '../db/timers';
 import { hasScope } from '../queries/forest';
 import type { ForestContext, TreeContext } from '../table/context';
 import { LAYOUT, layoutOf, NULLS, onLockRowConflict, VERSION } from '../table/lock-table';
@@ -17,6 +16,7 @@ import {
   type PartialScope,
   type ScopeValues,
 } from '../table/scope';
+import { untilDeadline } from './lock-wait';
 import { forestIn, scopeColumns, type NodeRecord } from './stored-node';
 
 /** A forest whose lock is held. */
@@ -159,22 +159,11 @@ async function bumpVersion(
     const version = sql`case when ${isLockRow(context, forest)} then ${dialect.asText(VERSION)} end as version`;
     upsert = sql`${upsert} returning ${join([version, ...scopeColumns(context, unqualified.scope)])}`;
   }
-  const timeout = deadline === undefined ? undefined : lockTimeout(context, deadline);
-  return toLockRow(context, forest, await onLockTable(context, upsert, forest, timeout));
-}
-
-/** A write whose turn comes late still gets the time that a free lock takes. */
-const MIN_LOCK_WAIT_MS = 250;
-
-/** SQLite has a limit of its own, the connection's busy timeout. */
-function lockTimeout({ knex, dialect }: TreeContext, deadline: number): SendOptions['timeout'] {
-  if (dialect.singleWriter) return undefined;
-  // Knex cancels by the session's number, which on another member of a cluster is somebody else's.
-  const server = knownServer(knex);
-  return {
-    ms: Math.min(Math.max(deadline - Date.now(), MIN_LOCK_WAIT_MS), MAX_TIMER_MS),
-    cancel: canCancel(knex) && !server?.isGalera && !server?.hasManyPrimaries,
-  };
+  const run = (statement: Sql, timeout?: SendOptions['timeout']): Promise<LockRecord | undefined> =>
+    onLockTable(context, statement, forest, timeout);
+  const record =
+    deadline === undefined ? run(upsert) : untilDeadline(context, deadline, upsert, run);
+  return toLockRow(context, forest, await record);
 }
 
 /** For a write that has waited for `whom` as long as it may. */
@@ -224,8 +213,10 @@ async function onLockTable(
       await selectRows<LockRecord>(context.knex, statement, { nothingToUndo: true, timeout })
     ).at(0);
   } catch (error) {
-    if (isStatementTimeout(error)) throw timedOut(context, forest, 'another writer', error);
     const failure = context.dialect.classify(error);
+    if (isStatementTimeout(error) || (failure === 'lock-timeout' && isAdapted(context.knex))) {
+      throw timedOut(context, forest, 'another writer', error);
+    }
     if (failure === 'missing' || failure === 'check') {
       throw notMigrated(context.config.table, error);
     }

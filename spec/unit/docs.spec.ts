@@ -43,11 +43,11 @@ test('every code sample compiles', () => {
 });
 
 test(`${LONG} the samples for each ORM compile`, () => {
-  // Prisma's are JavaScript, as its types are generated.
+  // Prisma's are compiled beside its adapter, as its types are generated.
   const files = Object.entries(ORM_PROGRAMS)
     .filter(([orm]) => orm !== 'Prisma')
     .map(([orm, samples]) => [`${orm}.mts`, samples.map(({ code }) => code).join('\n')]);
-  expect(files).toHaveLength(4);
+  expect(files).toHaveLength(6);
   expect(compile(Object.fromEntries(files))).toEqual([]);
 });
 

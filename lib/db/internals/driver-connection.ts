@@ -19,7 +19,7 @@ export function onDriverConnection(knex: Knex, given: unknown): Knex {
   if (!isRecord(given) || !isConnectionOf(driverName, given)) {
     throw new NestedSetError(
       'INVALID_INPUT',
-      `transacting needs a Knex transaction, or one connection of the driver "${driverName}", and not a pool or an ORM's own object. It got ${show(given)}.`,
+      `transacting needs a Knex transaction, or one connection of the driver "${driverName}" and not a pool. For an ORM's transaction, pass fromKysely(trx, sql), fromDrizzle(tx, sql) or fromPrisma(tx). It got ${show(given)}.`,
     );
   }
   // mysql2's promise wrapper keeps the connection itself there.
@@ -82,7 +82,7 @@ class DriverLender implements Lender {
     readonly connection: Methods,
   ) {}
 
-  send<Answer>(query: object, start: () => Answer): Answer {
+  send(query: object, start: () => Promise<unknown>): Promise<unknown> {
     const { transaction } = this;
     return transaction && !transaction.hasEnded() ? transaction.send(query, start) : start();
   }
@@ -115,13 +115,14 @@ class DriverTransaction implements LentTransaction {
     given: Methods,
     private readonly connection: Methods,
   ) {
-    this.stopWatching = watchStatements(given, (isEnding) => {
-      if (isEnding) this.end();
-      else if (!this.isKnexSending) this.statements += 1;
+    this.stopWatching = watchStatements(given, (text, ending) => {
+      if (ending) this.end();
+      // BEGIN is how `restartIfEnded` asks sqlite3 whether the transaction is still open.
+      else if (!this.isKnexSending && text !== 'begin') this.statements += 1;
     });
   }
 
-  send<Answer>(query: object, start: () => Answer): Answer {
+  send(query: object, start: () => Promise<unknown>): Promise<unknown> {
     this.countStatements();
     if (!hasNothingToUndo(query)) this.statements += 1;
     this.isKnexSending = true;

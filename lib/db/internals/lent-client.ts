@@ -1,3 +1,4 @@
+import type { Writable } from 'node:stream';
 // An ES module can import nothing from Knex by name.
 import connect, { type Knex } from 'knex';
 import { clientOf, type Client } from './client';
@@ -10,9 +11,11 @@ export interface Lender {
   /** In the form that the client of the Knex instance takes. */
   connection: object;
   /** Is called for each statement that goes through Knex. `start` hands that to the connection. */
-  send<Answer>(query: object, start: () => Answer): Answer;
+  send(query: object, start: () => Promise<unknown>): Promise<unknown>;
+  /** Only an adapter has it. Its `connection` leads nowhere, so a stream has to be fed from these rows. */
+  readRows?(query: object): Promise<unknown[]>;
   /** The transaction that it is in now. A pool may hand the connection on, so a write asks once. */
-  currentTransaction(): LentTransaction;
+  currentTransaction(): LentTransaction | Promise<LentTransaction>;
 }
 
 /** One of a lender's transactions, from the first write in it to its end. */
@@ -22,12 +25,15 @@ export interface LentTransaction {
   isOpen(knex: Knex): Promise<boolean>;
   /** How many statements that a rollback could undo have been sent on it, by anyone. */
   countStatements(): number;
-  /** Ends it, so that the lender's COMMIT fails. The database may have rolled it back already. */
+  /** Runs a write whose turn has come. */
+  guardWrite?<Result>(write: () => Promise<Result>): Promise<Result>;
+  /** Sees to it that the lender's COMMIT fails. The database may have rolled it back already. */
   abandon(knex: Knex, error: unknown, isRolledBack: boolean): Promise<void>;
 }
 
 type ClientClass = new (config: Knex.Config) => Knex.Client & {
   _query(connection: object, query: object): Promise<unknown>;
+  _stream(connection: object, query: object, stream: Writable, options?: object): Promise<unknown>;
 };
 
 const EVENTS = ['start', 'query', 'query-error', 'query-response'];
@@ -51,6 +57,18 @@ export function borrow(knex: Knex, lender: Lender): Knex {
     override _query(connection: object, query: object): Promise<unknown> {
       return lender.send(query, () => super._query(connection, query));
     }
+
+    override async _stream(...args: [object, object, Writable, object?]): Promise<unknown> {
+      if (!lender.readRows) return super._stream(...args);
+      const [, query, stream] = args;
+      for (const row of await lender.readRows(query)) stream.write(row);
+      return void stream.end();
+    }
+
+    // The client of a transaction shares only the prototype with this one.
+    get isAdapted(): boolean {
+      return !!lender.readRows;
+    }
   }
 
   const lent = connect({
@@ -73,4 +91,9 @@ export function borrow(knex: Knex, lender: Lender): Knex {
 /** Undefined unless `borrow` has made this instance. */
 export function lenderOf(knex: Knex): Lender | undefined {
   return loans.get(knex)?.lender;
+}
+
+/** Whether statements go through an adapter. No option for a driver gets through, and no connection can be closed. */
+export function isAdapted(knex: Knex): boolean {
+  return !!(clientOf(knex) as { isAdapted?: boolean }).isAdapted;
 }

@@ -4,7 +4,7 @@ import { isRecord } from '../../core/options';
 // would then commit by itself. No driver announces this, and a server's answer comes too late. So the
 // connection's methods are wrapped, to see each statement as it is sent.
 
-/** The drivers' methods that take a statement, and the two that are one. */
+/** The methods of the drivers and of Kysely's connection that take a statement, and the two that are one. */
 const SENDING_METHODS = [
   'query',
   'execute',
@@ -13,6 +13,8 @@ const SENDING_METHODS = [
   'all',
   'get',
   'batch',
+  'executeQuery',
+  'streamQuery',
   'commit',
   'rollback',
 ];
@@ -22,13 +24,21 @@ const COMMENT_OR_QUOTED = /\/\*[^]*?\*\/|--.*|'[^']*'|"[^"]*"|`[^`]*`/g;
 const ENDING =
   /(^\s*(end|abort|prepare\s+transaction)|(^|;)\s*(commit|rollback))\b(?!(\s+\w+)?\s+to\b)/i;
 
+export type Ending = 'commit' | 'rollback';
+
+function endingOf(text: string): Ending | undefined {
+  const found = ENDING.exec(text.replace(COMMENT_OR_QUOTED, ' '))?.[0];
+  if (found === undefined) return undefined;
+  return /abort|rollback/i.test(found) ? 'rollback' : 'commit';
+}
+
 /**
- * Calls the listener just before each statement is sent, and tells it whether that is a COMMIT or a
- * ROLLBACK. Gives the function that undoes the wrapping.
+ * Calls the listener just before each statement is sent. If it throws, the statement is not sent. Gives
+ * the function that undoes the wrapping.
  */
 export function watchStatements(
   connection: Record<string, unknown>,
-  listener: (isEnding: boolean) => void,
+  listener: (text: string, ending: Ending | undefined) => void,
 ): () => void {
   const restores: (() => void)[] = [];
   for (const name of SENDING_METHODS) {
@@ -37,14 +47,13 @@ export function watchStatements(
     const isOwn = Object.hasOwn(connection, name);
     const watching = function (this: unknown, ...args: unknown[]): unknown {
       const send = (): unknown => method.apply(this, args);
-      const text = isRecord(args[0]) ? (args[0].sql ?? args[0].text) : args[0];
-      const statement = typeof text === 'string' ? text.replace(COMMENT_OR_QUOTED, ' ') : name;
-      const isEnding = ENDING.test(statement);
-      // That is how `restartIfEnded` asks sqlite3 whether the transaction is still open.
-      if (statement !== 'begin') listener(isEnding);
+      const given = isRecord(args[0]) ? (args[0].sql ?? args[0].text) : args[0];
+      const text = typeof given === 'string' ? given : name;
+      const ending = endingOf(text);
+      listener(text, ending);
       // sqlite3 would let the end overtake a statement that is under way.
       const { serialize, parallelize } = connection;
-      return isEnding && parallelize && typeof serialize === 'function'
+      return ending && parallelize && typeof serialize === 'function'
         ? serialize.call(connection, send)
         : send();
     };
