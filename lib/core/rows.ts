@@ -14,7 +14,7 @@ const camelCase = (name: string): string =>
   name.toLowerCase().replace(/(?<=[^_])_([^_])/g, (_, letter: string) => letter.toUpperCase());
 
 /** Case alone makes no other name, since MySQL and SQLite give a column as it was declared. */
-function isSameName(a: string, b: string): boolean {
+export function isSameName(a: string, b: string): boolean {
   return (
     a.toLowerCase() === b.toLowerCase() ||
     snakeCase(a) === snakeCase(b) ||

@@ -19,6 +19,8 @@ export interface Table {
   adjacencyColumns?: { parent: string; depth: string };
   /** What a key in a caller's values means to the tree. Filled as keys are seen. */
   roles: Map<string, Role>;
+  /** For each such key, the tree's column that it spells in another way, or null. */
+  spellings: Map<string, string | null>;
   schemaCache: SchemaCache;
 }
 
@@ -33,7 +35,7 @@ export interface SchemaCache {
   optionsMatch?: boolean;
   /** They agree in all that reads depend on. */
   optionsFitReads?: boolean;
-  /** For types only. A write of values reads the columns anew, so that it misses none. */
+  /** For types and spellings only. A write of values reads the columns anew, so that it misses none. */
   columns?: Column[];
   /** The id or the parent column is a DECIMAL. */
   hasDecimalIds?: boolean;
@@ -71,6 +73,7 @@ export function describeTable(knex: Knex, options: NestedSetOptions): Table {
       ? undefined
       : { parent: config.parentColumn, depth: config.depthColumn },
     roles: new Map(),
+    spellings: new Map(),
     schemaCache: cache.schemaCaches.get(key) ?? {},
   };
   cache.tables.set(config, table);

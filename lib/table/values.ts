@@ -1,6 +1,6 @@
 import { computedColumns } from '../core/config';
 import { NestedSetError } from '../core/errors';
-import { flattenList } from '../core/nested-list';
+import type { FlatList } from '../core/nested-list';
 import { identifierProblem, isPlainObject, isRecord } from '../core/options';
 import { assertValues, nodeId } from '../core/rows';
 import { show } from '../core/show';
@@ -21,7 +21,7 @@ export interface ParsedValues {
   isLive?: boolean;
 }
 
-/** Compares as the database would, so that `parentId` and `LFT` are recognised too. */
+/** Compares as the database would, so that `LFT` is recognised too, and `parentId` under a case mapper. */
 export function isColumn(context: TreeContext, key: string, column: string): boolean {
   const known = (name: string): string => physicalName(context.knex, name).toLowerCase();
   return known(key) === known(column);
@@ -41,7 +41,7 @@ function findRole(context: TreeContext, key: string): Role {
   return at < 0 ? 'plain' : at;
 }
 
-const MAX_CACHED_KEYS = 2000;
+export const MAX_CACHED_KEYS = 2000;
 
 export function roleOf(context: TreeContext, key: string): Role {
   const { roles } = context;
@@ -105,7 +105,6 @@ export interface FlatValues {
   parents: number[];
 }
 
-export function flattenValues(context: TreeContext, nested: unknown): FlatValues {
-  const { entries, parents } = flattenList(nested);
+export function parseListValues(context: TreeContext, { entries, parents }: FlatList): FlatValues {
   return { nodes: entries.map((entry) => parseValues(context, entry, 'children')), parents };
 }

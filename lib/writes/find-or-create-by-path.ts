@@ -7,6 +7,7 @@ import { loadRow } from '../store/load';
 import { withWriteLock } from '../store/write-lock';
 import { callerView, type TreeContext } from '../table/context';
 import { lastChildOf } from '../table/position';
+import { respellIfNeeded } from '../table/spellings';
 import { isColumn, numberAsText, parseValues } from '../table/values';
 import { parentRow } from './hooks';
 import { insertLocked } from './insert';
@@ -39,7 +40,8 @@ export async function findOrCreateByPath(
             await options.values(value, await parentRow(locked, id)),
           )
         : {};
-      const values = parseValues(locked, { ...others, [column]: numberAsText(value) });
+      const [given] = await respellIfNeeded(locked, [{ ...others, [column]: numberAsText(value) }]);
+      const values = parseValues(locked, given);
       const row = await insertLocked(locked, lastChildOf(id), values, {
         ...others,
         [column]: value,

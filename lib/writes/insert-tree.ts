@@ -1,4 +1,5 @@
 import { NestedSetError } from '../core/errors';
+import { flattenList } from '../core/nested-list';
 import { callback, checkOptions } from '../core/options';
 import { ROOT } from '../core/outline';
 import { progressCounter } from '../core/progress';
@@ -8,7 +9,8 @@ import { withWriteLocks } from '../store/write-lock';
 import type { LockedContext, TreeContext } from '../table/context';
 import type { Target } from '../table/position';
 import { scopeKey } from '../table/scope';
-import { flattenValues, type FlatValues } from '../table/values';
+import { hasOtherSpelling, respell } from '../table/spellings';
+import { parseListValues, type FlatValues } from '../table/values';
 import { lockTargetOf, targetOf } from './insert';
 import { insertBranches, type NewBranches } from './insert-branches';
 
@@ -27,7 +29,11 @@ export async function insertTree(
   checkOptions('insertTree', options, { onProgress: callback });
   // A bad position is refused even if there is nothing to insert.
   targetOf(context, position, undefined);
-  const flat = flattenValues(context, nested);
+  const list = flattenList(nested);
+  if (list.entries.some((entry) => hasOtherSpelling(context, entry))) {
+    list.entries = await respell(context, list.entries);
+  }
+  const flat = parseListValues(context, list);
   if (flat.nodes.length === 0) return 0;
   assertNestedParents(flat);
 

@@ -12,6 +12,7 @@ import type { ForestContext, LockedContext, TreeContext } from '../table/context
 import { withCarriedScope } from '../table/node-key';
 import { lastChildOf, parsePosition, type Target } from '../table/position';
 import { isComplete, showScope, type PartialScope } from '../table/scope';
+import { hasOtherSpelling, respell } from '../table/spellings';
 import { bindable, isColumn, parseValues, type ParsedValues } from '../table/values';
 import { runHook } from './hooks';
 import { insertInBatch } from './insert-batch';
@@ -25,7 +26,8 @@ export async function insertNode(
   given: unknown,
   position: unknown,
 ): Promise<AnyRow> {
-  const values = parseValues(context, given);
+  const [row] = hasOtherSpelling(context, given) ? await respell(context, [given]) : [given];
+  const values = parseValues(context, row);
   const target = targetOf(context, position, values);
   const lockTarget = lockTargetOf(context, target, values);
   const writeAlone = (locked: LockedContext): Promise<AnyRow> =>

@@ -14,6 +14,7 @@ import type { LockedContext, TreeContext } from '../table/context';
 import { nodeKey } from '../table/node-key';
 import { lastChildOf, type Target } from '../table/position';
 import { showScope } from '../table/scope';
+import { hasOtherSpelling, respell } from '../table/spellings';
 import { deletedAtIsReadOnly, isColumn, parseValues, type ParsedValues } from '../table/values';
 import { hasMoveHooks } from './hooks';
 import { moveLocked, moveWithin, planMove, withMoveLocks } from './move';
@@ -24,7 +25,8 @@ export async function updateValues(
   given: unknown,
 ): Promise<AnyRow> {
   const key = nodeKey(node, context.config);
-  const values = parseValues(context, given);
+  const [row] = hasOtherSpelling(context, given) ? await respell(context, [given]) : [given];
+  const values = parseValues(context, row);
   const changes = toAssignments(
     Object.entries(values.columns).filter(
       ([column]) => !isColumn(context, column, context.config.idColumn),

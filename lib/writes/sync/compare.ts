@@ -27,6 +27,7 @@ import { callerView, type ForestContext, type TreeContext } from '../../table/co
 import type { NodeKey } from '../../table/node-key';
 import { fromJson, isUnchanged } from '../../table/posted-values';
 import { scopeKey, type PartialScope } from '../../table/scope';
+import { respellIfNeeded } from '../../table/spellings';
 import { isColumn, parseValues, roleOf, type ParsedValues } from '../../table/values';
 import { NEW, type WantedOutline } from './steps';
 
@@ -56,9 +57,10 @@ interface ListKeys {
 /** Compares a list with the live nodes under `parent`, or with the forest. */
 export async function compareList(
   context: ForestContext,
-  { entries, parents }: FlatList,
+  { entries: given, parents }: FlatList,
   parent?: StoredNode,
 ): Promise<Comparison> {
+  const entries = await respellIfNeeded(context, given);
   const keys = await listKeys(context, entries);
   const listedIds = entries.map((entry) => listedId(context, keys, entry));
   const {
