@@ -16,6 +16,7 @@ import { insertsWorkload } from './workloads/inserts';
 import { layeredWorkload, linkWorkload } from './workloads/layered';
 import { lookupsWorkload } from './workloads/lookups';
 import { menuWorkload } from './workloads/menu';
+import { productsWorkload } from './workloads/products';
 import { repairWorkload } from './workloads/repair';
 import { wideWorkload } from './workloads/wide';
 import { worstCases } from './workloads/worst-cases';
@@ -48,6 +49,7 @@ const WORKLOADS: Record<string, (database: Database, flags: Flags) => Promise<Fi
   link: linkWorkload,
   lookups: lookupsWorkload,
   menu: menuWorkload,
+  products: productsWorkload,
   wide: (database, { wide }) =>
     each(wide.split(','), (count) => wideWorkload(database, Number(count))),
   bulk: bulkWorkload,

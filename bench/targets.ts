@@ -8,6 +8,7 @@ import { BESIDE, OTHER_BUILD } from './workloads/beside';
 import { CATCHING_UP } from './workloads/catch-up';
 import { FETCHING, PLAIN } from './workloads/fetching';
 import { LOOKUPS, PLAIN_KNEX } from './workloads/lookups';
+import { BRANCH_SIZES, LITERAL, PRODUCTS } from './workloads/products';
 
 export interface Target {
   name: string;
@@ -98,6 +99,12 @@ export const TARGETS: Target[] = [
   ...[8, 64].map((loops) => againstOtherBuild(`${loops} loops, inserts per second`)),
   againstPlainKnex('children', (database) => (database === 'sqlite' ? 1.4 : 1.15)),
   ...['find', 'ancestors'].map((read) => againstPlainKnex(read, () => undefined)),
+  ...BRANCH_SIZES.map((size) => `${size.toLocaleString('en')} nodes`).map((branch): Target => ({
+    name: `Products under a row ÷ literal bounds, ${branch}`,
+    atMost: true,
+    limit: perDatabase({ postgres: 3 }),
+    ratio: (r) => valueOf(r, PRODUCTS, branch) / valueOf(r, PRODUCTS, branch, LITERAL),
+  })),
   againstBareInsert(
     '20,000',
     perDatabase({ postgres: 1.8, mariadb: 2.7, mysql: 3.8, sqlite: 2.2 }),

@@ -3,6 +3,7 @@ import {
   clausesOf,
   replaceSelected,
   selectsByName,
+  selectsOnly,
   type Clause,
   type ClauseSummary,
 } from '../db/internals/builder';
@@ -26,6 +27,8 @@ export interface NodeList extends Selection {
   columns?: Sql;
   /** Selected beside the rows, or beside the caller's columns. */
   childCount?: Sql;
+  /** The same rows in the form to use if they only filter another query, and so need no order. */
+  asFilter?: () => Selection;
   /** Set for a list over many nodes, with the query for an id of theirs that makes it fail. */
   ofMany?: { ambiguousId?: Sql };
 }
@@ -79,14 +82,25 @@ function tableToWrite({ context, list, added }: BuilderState): ListTable {
 }
 
 function tableFor(state: BuilderState): ListTable {
-  return state.added.updates ? tableToWrite(state) : tableOf(state.context, state.list);
+  if (state.added.updates) return tableToWrite(state);
+  return tableOf(state.context, filterOf(state)?.() ?? state.list);
+}
+
+/** Set if the list has a form for filters, and is a subquery that gives no more than the keys of all its rows. */
+function filterOf({ context, list, use, added }: BuilderState): NodeList['asFilter'] {
+  if (!list.asFilter || use !== 'subquery' || added.isPaged || added.isLocking) return undefined;
+  const { table, idColumn, scope } = context.config;
+  const keys = [idColumn, ...scope].flatMap((name) => [name, `${table}.${name}`]);
+  const givesKeys = added.choosesColumns && added.others.every((each) => selectsOnly(each, keys));
+  return givesKeys ? list.asFilter : undefined;
 }
 
 /** Tree order comes after the caller's own, and not at all where it has no meaning. */
 function treeOrder(state: BuilderState): Sql[] {
   const { context, list, use, added, clearedOrder } = state;
   const { updates, isPaged } = added;
-  const isIgnored = updates || (use === 'subquery' && !context.dialect.planner.keepsSubqueryOrder);
+  const losesOrder = use === 'subquery' && !context.dialect.planner.keepsSubqueryOrder;
+  const isIgnored = updates || losesOrder || !!filterOf(state);
   return clearedOrder || added.mergesRows || (isIgnored && !isPaged) ? [] : (list.order ?? []);
 }
 

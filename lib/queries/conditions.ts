@@ -4,7 +4,7 @@ import { all, ALWAYS, sql, type Sql } from '../db/sql';
 import type { TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
 import type { NodeKey } from '../table/node-key';
-import { columnOfNode, hasRow } from './forest';
+import { columnOfNode, hasRow, rowsWithId } from './forest';
 
 // Conditions on bounds and parent ids. Both repeat between forests, so each needs rows that are
 // held to one.
@@ -22,7 +22,17 @@ export function belowNode(
 ): Sql {
   if (!key) return ALWAYS;
   const { node } = context.names;
-  return sql`${columns.lft} ${includeSelf ? sql`>=` : sql`>`} ${columnOfNode(context, key, node.lft)} and ${columns.lft} < ${columnOfNode(context, key, node.rgt)}`;
+  const inRange = ({ lft, rgt }: BoundsInSql): Sql =>
+    sql`${columns.lft} ${includeSelf ? sql`>=` : sql`>`} ${lft} and ${columns.lft} < ${rgt}`;
+  const [lft, rgt] = [node.lft, node.rgt].map((bound) => columnOfNode(context, key, bound));
+  if (!key.boundsHint) return inRange({ lft, rgt });
+
+  // A planner cannot tell how many rows lie between two subqueries, but can between two values. The
+  // same statement checks those. It expects a count not to be 0, and so plans for the first case.
+  const hint = boundValues(context, key.boundsHint);
+  const current = sql`(select count(*) from ${rowsWithId(context, key.id, key.carriedScope)}
+    and ${node.lft} = ${hint.lft} and ${node.rgt} = ${hint.rgt})`;
+  return sql`((${inRange(hint)} and ${current} <> 0) or (${current} = 0 and ${inRange({ lft, rgt })}))`;
 }
 
 export type BoundsInSql = Record<keyof Interval, Sql>;

@@ -12,7 +12,7 @@ import { isWholeForest } from '../core/whole-forest';
 import { ALWAYS, join, sql, type Sql } from '../db/sql';
 import { withDeleted, type TreeContext } from '../table/context';
 import type { Columns } from '../table/names';
-import { nodeKey, type NodeKey } from '../table/node-key';
+import { boundsHintOf, nodeKey, type NodeKey } from '../table/node-key';
 import type { NodeList } from './builder-sql';
 import { compileCondition } from './caller-sql';
 import { deletedAtInMilliseconds } from './deleted-at';
@@ -217,10 +217,16 @@ function listBuilder(
   const ofForest = read.ofForest && isWholeForest(nodes) ? read.ofForest : undefined;
   const given = set?.keys ?? (ofForest ? [] : [nodeKey(nodes, context.config)]);
   const condition = options.prune && compileCondition(context, 'prune', options.prune);
+  const takesHint = !set && !condition && context.dialect.planner.gainsFromBoundsHint;
   return nodeBuilder(context, given, (current, keys, isLocking) => {
     let list = set
       ? listOfMany(current, { ...set, keys }, read)
       : (ofForest?.(current) ?? read.ofOne(current, keys[0]));
+    const boundsHint =
+      takesHint && list.isRange && boundsHintOf(nodes, current.config, current.space);
+    if (boundsHint) {
+      list.asFilter = (): Selection => read.ofOne(current, { ...keys[0], boundsHint });
+    }
     if (isLocking) list = { ...list, ...list.ifLocking };
     if (condition) list = { ...list, ...pruned(current, list, condition) };
     return counted(

@@ -1,6 +1,7 @@
 import { NestedSetError } from '../core/errors';
+import type { Interval, Space } from '../core/intervals/space';
 import { isRecord } from '../core/options';
-import { field, nodeId } from '../core/rows';
+import { field, isDecimal, nodeId } from '../core/rows';
 import type { NestedSetConfig } from '../core/types';
 import { isWholeForest } from '../core/whole-forest';
 import { asScopeValue, type PartialScope } from './scope';
@@ -10,6 +11,8 @@ export interface NodeKey {
   id: string;
   /** The scope values that came with the id, if any did. */
   carriedScope?: PartialScope;
+  /** What the caller's row gave for the node's bounds. They may be stale or forged. */
+  boundsHint?: Interval;
 }
 
 export function nodeKey(node: unknown, config: NestedSetConfig): NodeKey {
@@ -19,6 +22,21 @@ export function nodeKey(node: unknown, config: NestedSetConfig): NodeKey {
     key,
     config.scope.map((column) => asScopeValue(field(node, column))),
   );
+}
+
+/** Undefined unless the node argument is a row with two well-formed bounds. */
+export function boundsHintOf(
+  node: unknown,
+  config: NestedSetConfig,
+  space: Space,
+): Interval | undefined {
+  if (!isRecord(node)) return undefined;
+  const [lft, rgt] = [config.leftColumn, config.rightColumn].map((column) => {
+    const bound = field(node, column);
+    const text = isDecimal(bound) ? bound.toFixed(config.scale) : bound;
+    return typeof text === 'string' ? space.decode(text) : undefined;
+  });
+  return lft && rgt && { lft, rgt };
 }
 
 /** Undefined for `wholeForest`. */

@@ -82,6 +82,8 @@ export interface Planner {
   seeksByOuterRow: boolean;
   /** A subquery passes its rows on in the order of its ORDER BY, even without a LIMIT. */
   keepsSubqueryOrder: boolean;
+  /** It plans a filter by a branch better if it is also told the branch's bounds as values. */
+  gainsFromBoundsHint: boolean;
   /** An index is read in order only if ORDER BY also names the columns that IS NULL or a list fixes. */
   sortsByFixedColumns: boolean;
   /** How many steps a recursive query may safely take. */

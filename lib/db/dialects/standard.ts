@@ -10,6 +10,7 @@ const asText = (value: Sql): Sql => sql`cast(${value} as text)`;
 export const standardPlanner: Planner = {
   seeksByOuterRow: true,
   keepsSubqueryOrder: true,
+  gainsFromBoundsHint: false,
   sortsByFixedColumns: false,
   orderedJoin: sql`join`,
   perRow: NOTHING,

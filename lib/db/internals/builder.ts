@@ -177,6 +177,11 @@ export function selectsByName({ grouping, type, value }: Clause, name: string): 
   return grouping === 'columns' && (!type || type === 'pluck') && [value].flat().includes(name);
 }
 
+/** Whether a clause does no more than select some of these columns by name. */
+export function selectsOnly({ grouping, type, value }: Clause, names: unknown[]): boolean {
+  return grouping === 'columns' && !type && [value].flat().every((each) => names.includes(each));
+}
+
 /** The clauses with SQL in place of a column that they select by name. Undefined if none does. */
 export function replaceSelected(
   clauses: Clause[],

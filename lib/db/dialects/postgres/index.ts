@@ -101,6 +101,7 @@ export const postgres: Dialect = {
   planner: {
     ...standardPlanner,
     sortsByFixedColumns: true,
+    gainsFromBoundsHint: true,
     // Otherwise it would rather scan a forest that its statistics take for a small one.
     perRow: sql` offset 0`,
     // Otherwise it expects a recursive query to be so large that it compiles the statement first.
