@@ -32,7 +32,7 @@ interface KyselyTag {
  * A Kysely transaction for `transacting`. Kysely's plugins do not apply to the tree's statements.
  *
  * @example
- * await db.transaction().execute((trx) => tree.transacting(fromKysely(trx, sql)).remove(node));
+ * await kysely.transaction().execute((trx) => tree.transacting(fromKysely(trx, sql)).remove(node));
  */
 export function fromKysely(trx: KyselyTransaction, sql: KyselyTag): TransactionAdapter {
   assertNoSurplus('fromKysely', arguments, 2);

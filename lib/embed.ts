@@ -1,8 +1,7 @@
-import type { Knex } from 'knex';
 import { NestedSetError } from './core/errors';
 import { assertNoSurplus } from './core/options';
 import { show } from './core/show';
-import type { SqlTag } from './core/types';
+import type { AnyQuery, Embedded, SqlTag } from './core/types';
 import { valuesFor } from './db/internals/adapter-answers';
 import { isBuilder, knexOf } from './db/internals/builder';
 import { describeClient } from './db/internals/client';
@@ -11,10 +10,10 @@ import { describeClient } from './db/internals/client';
  * A builder's query in brackets, as a fragment of an ORM's own SQL. Its values stay bound.
  *
  * @example
- * const below = embed(sql, tree.fullTree(drinks).select('id'));
+ * const below = embed(sql, tree.fullTree(node).select('id'));
  * await db.select().from(products).where(sql`${products.categoryId} in ${below}`);
  */
-export function embed<Fragment>(tag: SqlTag<Fragment>, builder: Knex.QueryBuilder): Fragment {
+export function embed<Fragment>(tag: SqlTag<Fragment>, builder: AnyQuery): Embedded<Fragment> {
   assertNoSurplus('embed', arguments, 2);
   if (typeof tag !== 'function' || !isBuilder(builder)) {
     throw new NestedSetError(
@@ -31,7 +30,7 @@ export function embed<Fragment>(tag: SqlTag<Fragment>, builder: Knex.QueryBuilde
       `The query to embed has ${bindings.length} values for ${parts.length - 1} placeholders. In raw SQL, write a question mark that is no placeholder as \\?.`,
     );
   }
-  return callTag(tag, parts, valuesFor(dialect, bindings));
+  return callTag(tag, parts, valuesFor(dialect, bindings)) as Embedded<Fragment>;
 }
 
 /** Only MySQL lets a backslash escape a quote. */

@@ -3,6 +3,7 @@ import { requireDeletedColumn } from './core/config';
 import { NestedSetError } from './core/errors';
 import { assertNoSurplus, lastArgument } from './core/options';
 import type {
+  AnyQuery,
   AnyRow,
   BranchReadOptions,
   CatchUpResult,
@@ -179,8 +180,9 @@ export class NestedSetRepository<
   transacting(trx: Knex.Transaction | TransactionAdapter | DriverConnection): this {
     assertNoSurplus('transacting', arguments, 1);
     // Kysely's transaction has `isTransaction` too, but is no function.
-    if (typeof trx === 'function' && (trx as Knex).isTransaction)
+    if (typeof trx === 'function' && (trx as Knex).isTransaction) {
       return this.copyWith({ knex: trx });
+    }
     const { knex } = this.tree;
     return this.copyWith({
       knex: isAdapter(trx) ? onAdapter(knex, trx) : onDriverConnection(knex, trx),
@@ -473,19 +475,19 @@ export class NestedSetRepository<
    * console.log(totals.get(node.id)?.total);
    */
   totals<Options extends TotalsOptions & { sum: string }>(
-    source: Knex.QueryBuilder,
+    source: AnyQuery,
     options: WithDefinedNode<Options>,
   ): Promise<Map<IdOf<Row, Names>, Total<string>>>;
   totals<Options extends TotalsOptions & { sum?: undefined }>(
-    source: Knex.QueryBuilder,
+    source: AnyQuery,
     options: WithDefinedNode<Options>,
   ): Promise<Map<IdOf<Row, Names>, Total>>;
   totals<Options extends TotalsOptions>(
-    source: Knex.QueryBuilder,
+    source: AnyQuery,
     options: WithDefinedNode<Options>,
   ): Promise<Map<IdOf<Row, Names>, Total<number | string>>>;
   async totals(
-    source: Knex.QueryBuilder,
+    source: AnyQuery,
     options: TotalsOptions,
   ): Promise<Map<NodeId, Total<number | string>>> {
     assertNoSurplus('totals', arguments, 2);

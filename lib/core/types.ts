@@ -65,6 +65,12 @@ export type SyncEntry<Row = AnyRow> = {
 };
 export type Nested<Row = AnyRow> = Row & { children: Nested<Row>[] };
 
+/** Any unexecuted Knex builder. The compiler does not always take a typed one for a `Knex.QueryBuilder`. */
+export interface AnyQuery {
+  toSQL(): Knex.Sql;
+  clearSelect(): unknown;
+}
+
 /** An unexecuted Knex builder over whole rows. */
 export interface NodeQuery<Row extends object = AnyRow> extends Knex.QueryBuilder<Row, Row[]> {
   del<Result>(this: CannotDelete, ...args: unknown[]): Result;
@@ -416,6 +422,13 @@ export interface StatementResult {
 
 /** The `sql` of Kysely or Drizzle, or `Prisma.sql`. */
 export type SqlTag<Fragment> = (strings: TemplateStringsArray, ...values: never[]) => Fragment;
+
+/** A fragment of Kysely's that has been given no type fits wherever a list of any type does. */
+export type Embedded<Fragment> = Fragment extends { isRawBuilder: true; expressionType: infer Type }
+  ? unknown extends Type
+    ? Fragment & { readonly expressionType: undefined }
+    : Fragment
+  : Fragment;
 
 export interface QueryOptions<Row = AnyRow> {
   /** Sees one forest only. */

@@ -1,6 +1,8 @@
+import { execFileSync } from 'node:child_process';
 import { family, testIf, useDatabase } from '../support/database';
 import { ORM_PROGRAMS } from '../support/guide';
 import { checkOrmSamples } from '../support/orm-samples';
+import { ROOT } from '../support/root';
 import { LONG } from '../support/sizes';
 
 const db = useDatabase();
@@ -26,3 +28,14 @@ testIf(family === 'postgres').each(SECTIONS)(
   `${LONG} the samples under "%s" print what they say, and a schema diff is empty`,
   (title) => checkOrmSamples(db, ORM_PROGRAMS[title], SCHEMA_DIFFS[title]),
 );
+
+testIf(family === 'postgres')(`${LONG} the example with Drizzle runs`, () => {
+  const printed = execFileSync('npx', ['tsx', 'examples/drizzle.ts'], {
+    cwd: ROOT,
+    env: { ...process.env, DATABASE_URL: db.url },
+    encoding: 'utf8',
+  });
+  expect(printed).toMatch(
+    /^Toys were rolled back.\nDrinks\n[^]*\nFood\nDrinks by price: Espresso, Sencha\n$/,
+  );
+});

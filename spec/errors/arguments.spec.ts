@@ -91,6 +91,10 @@ async function setUp() {
     withLevels: [[a, b], config],
     contains: [a, b, config],
     flatten: [[a]],
+    embed: [String.raw, tree.roots()],
+    fromKysely: [{}, {}],
+    fromDrizzle: [{}, {}],
+    fromPrisma: [{}],
   };
   const calls = [
     ...Object.entries(methods).map(([name, args]) => [name, tree[name].bind(tree), args]),

@@ -18,13 +18,22 @@ const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
 
 /** What a sample may use without declaring it. */
 const CONTEXT = `
+  import type { sql as drizzleSql } from 'drizzle-orm';
+  import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
+  import type { PgColumn, PgTable } from 'drizzle-orm/pg-core';
   import type { Knex } from 'knex';
-  import type { NestedSetRepository } from 'knex-nested-set';
+  import type { Kysely, sql as kyselySql } from 'kysely';
+  import type { fromPrisma, NestedSetRepository } from 'knex-nested-set';
   declare global {
     interface Category { id: number; tenant_id: number; name: string; parent_id: number | null; lft: string; rgt: string; depth: number }
     const knex: Knex;
     const tree: NestedSetRepository<Category>;
     const node: Category;
+    const db: NodePgDatabase;
+    const products: PgTable & Record<'categoryId' | 'price', PgColumn>;
+    const kysely: Kysely<object>;
+    const sql: typeof drizzleSql & Pick<typeof kyselySql, 'raw'>;
+    const prisma: { $transaction(work: (tx: Parameters<typeof fromPrisma>[0]) => unknown): unknown };
   }`;
 
 test('every code sample compiles', () => {
@@ -83,9 +92,9 @@ test('every public function and method has a doc comment, with an example that c
 
 test('every public function and method has an entry with its signature and a result', () => {
   const entries = read('docs/api.md').split(/^#+ /m);
-  // The migration helpers have a page of their own.
+  // The migration helpers have a page of their own, and so have the samples for ORMs.
   const functions = Object.keys(library).filter(
-    (name) => /^[a-z]/.test(name) && !/^default$|Hierarchy$/.test(name),
+    (name) => /^[a-z]/.test(name) && !/^default$|Hierarchy$|^from[A-Z]|^embed$/.test(name),
   );
   const methods = Object.getOwnPropertyNames(library.NestedSetRepository.prototype).filter(
     (name) => !['constructor', 'copyWith'].includes(name),

@@ -69,8 +69,9 @@ const watchPrisma = onceForEach((client: Required<PrismaClient>) => {
     if (id === undefined) return send.call(this, request);
     const connection = connections.get(id);
     // A request that is under way, such as a nested create, may send another statement at any time.
-    if (connection && [...running].some((each) => each.transaction?.id === id))
+    if (connection && [...running].some((each) => each.transaction?.id === id)) {
       connection.query('');
+    }
     const text: unknown = Array.isArray(request.args) ? request.args[0] : undefined;
     connection?.query(typeof text === 'string' ? text : '');
     running.add(request);
