@@ -137,6 +137,7 @@ export function fromPrisma(tx: PrismaTransaction): TransactionAdapter {
     transaction: (tx as { $connect?: unknown }).$connect ? undefined : tx,
     connection: () => prismaConnection(tx),
     only: { dialect: 'postgresql', name: 'fromPrisma' },
+    needsJsonCopy: true,
     async runStatement(text, values, returnsRows) {
       try {
         if (!returnsRows) return { rows: [], count: await tx.$executeRawUnsafe(text, ...values) };

@@ -2,7 +2,7 @@ import { NestedSetError } from './core/errors';
 import { assertNoSurplus } from './core/options';
 import { show } from './core/show';
 import type { AnyQuery, Embedded, SqlTag } from './core/types';
-import { valuesFor } from './db/internals/adapter-answers';
+import { valuesFor } from './db/internals/adapter-values';
 import { isBuilder, knexOf } from './db/internals/builder';
 import { describeClient } from './db/internals/client';
 
@@ -30,7 +30,7 @@ export function embed<Fragment>(tag: SqlTag<Fragment>, builder: AnyQuery): Embed
       `The query to embed has ${bindings.length} values for ${parts.length - 1} placeholders. In raw SQL, write a question mark that is no placeholder as \\?.`,
     );
   }
-  return callTag(tag, parts, valuesFor(dialect, bindings)) as Embedded<Fragment>;
+  return callTag(tag, parts, valuesFor(builder, bindings)) as Embedded<Fragment>;
 }
 
 /** Only MySQL lets a backslash escape a quote. */

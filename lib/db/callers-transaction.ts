@@ -26,13 +26,15 @@ export function afterEarlierWrites<Result>(
   lent: LentTransaction,
   write: () => Promise<Result>,
 ): Promise<Result> {
-  const start = (): Promise<Result> => lent.guardWrite?.(write) ?? write();
-  const result = (lastWrites.get(lent) ?? Promise.resolve()).then(start);
-  lastWrites.set(
-    lent,
-    result.catch(() => undefined),
-  );
-  return result;
+  const enqueue = (): Promise<Result> => {
+    const result = (lastWrites.get(lent) ?? Promise.resolve()).then(write);
+    lastWrites.set(
+      lent,
+      result.catch(() => undefined),
+    );
+    return result;
+  };
+  return lent.guardWrite?.(enqueue) ?? enqueue();
 }
 
 /** Ties a write's Knex transaction to the lent one that it lies in, and refuses if there is none. */

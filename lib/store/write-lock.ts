@@ -6,6 +6,7 @@ import { inTransaction } from '../db/transaction';
 import { mustLearnUniqueIds, readHasUniqueIds } from '../table/columns';
 import { hasHooks, storageView, type LockedContext, type TreeContext } from '../table/context';
 import { scopeKey, type ScopeValues } from '../table/scope';
+import { hasGuessedWrong } from '../table/spellings';
 import { checkOptionsForWriting } from '../table/stored-options';
 import { diagnose } from '../table/stored-tree';
 import { inLockingOrder, lockForests, withFreshReads, type HeldForest } from './forest-locks';
@@ -146,6 +147,7 @@ function tryWrite<Result>(
       // In a caller's transaction the table is checked only now, since an earlier read would take the snapshot.
       counterMismatch: isCallers ? await learnTable(inside) : counterMismatch,
     };
+    if (hasGuessedWrong(context)) throw new Error('The table has a column in both spellings.');
     const byIdentity = new Map<string, LockedContext>();
     for (const { identity, forest } of forests) {
       if (!byIdentity.has(identity)) byIdentity.set(identity, { ...shared, forest });

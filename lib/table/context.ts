@@ -15,6 +15,8 @@ export interface TreeContext extends Table {
   view: 'caller' | 'storage';
   /** The transaction's snapshot has missed a write, so every SELECT must be a locking read. */
   lockingReads: boolean;
+  /** Keys of a write's values that were taken for the tree's columns, before the table's were known. */
+  guessedKeys?: string[];
 }
 
 /** A context that sees one forest. Rows can be written only through one of these. */

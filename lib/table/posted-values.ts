@@ -13,6 +13,10 @@ const DATE_AS_JSON = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 /** Whether the driver turns timestamps into Dates, and parses JSON columns. */
 const parsesDatesAndJson = ({ name }: Dialect): boolean => name !== 'sqlite';
 
+function isDateAsJson(value: unknown, type: string): boolean {
+  return /^(date|timestamp)/.test(type) && DATE_AS_JSON.test(String(value));
+}
+
 function throughJson(value: unknown): unknown {
   const isPlain = typeof value === 'string' || typeof value === 'boolean' || value === null;
   return isPlain || value === undefined ? value : JSON.parse(toJson(value));
@@ -26,12 +30,21 @@ function mayBeRounded(read: unknown, type: string): boolean {
  * Whether a posted value is the one that was read. A time counts as unchanged if it is so to the
  * millisecond, which is all that a Date holds. In doubt this is false, and the value gets written.
  */
-export function isUnchanged(posted: unknown, read: unknown, { type }: Column): boolean {
+export function isUnchanged(
+  posted: unknown,
+  read: unknown,
+  { type }: Column,
+  dialect: Dialect,
+): boolean {
   if (posted === read) return true;
   if (isKnexSql(posted) || read === null || mayBeRounded(read, type)) return false;
   const [a, b] = [posted, read].map(throughJson);
   if (isDeepStrictEqual(a, b)) return true;
   if (a === null) return false;
+  // Drizzle has its driver leave times as text.
+  if (parsesDatesAndJson(dialect) && typeof read === 'string' && isDateAsJson(a, type)) {
+    return new Date(read.length === 10 ? `${read}T00:00` : read).toJSON() === a;
+  }
   // SQLite and MariaDB give JSON as text, and they and MySQL give a boolean as a number.
   if (typeof a === 'object') return toJson(a) === b;
   if (typeof b === 'object') return toJson(b) === a;
@@ -45,9 +58,7 @@ export function isUnchanged(posted: unknown, read: unknown, { type }: Column): b
 export function fromJson(posted: unknown, { type }: Column, dialect: Dialect): unknown {
   if (isJsonScalar(posted, type, dialect)) return toJson(posted);
   if (typeof posted === 'string') {
-    const isDate =
-      parsesDatesAndJson(dialect) && /^(date|timestamp)/.test(type) && DATE_AS_JSON.test(posted);
-    return isDate ? new Date(posted) : posted;
+    return parsesDatesAndJson(dialect) && isDateAsJson(posted, type) ? new Date(posted) : posted;
   }
   if (Array.isArray(posted) && !type.endsWith(']')) return toJson(posted);
   if (type.startsWith('interval')) return intervalText(posted);

@@ -1,6 +1,5 @@
 import { computedColumns } from '../core/config';
 import { NestedSetError } from '../core/errors';
-import type { FlatList } from '../core/nested-list';
 import { identifierProblem, isPlainObject, isRecord } from '../core/options';
 import { assertValues, nodeId } from '../core/rows';
 import { show } from '../core/show';
@@ -103,8 +102,4 @@ export interface FlatValues {
   nodes: ParsedValues[];
   /** The index of each node's parent, or ROOT for those at the top. */
   parents: number[];
-}
-
-export function parseListValues(context: TreeContext, { entries, parents }: FlatList): FlatValues {
-  return { nodes: entries.map((entry) => parseValues(context, entry, 'children')), parents };
 }

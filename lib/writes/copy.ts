@@ -25,7 +25,7 @@ import {
 } from '../table/context';
 import { nodeKey } from '../table/node-key';
 import { parseMove } from '../table/position';
-import { hasOtherSpelling, respell } from '../table/spellings';
+import { respell } from '../table/spellings';
 import { bindable, parseValues, roleOf, type ParsedValues } from '../table/values';
 import { explainIdError } from './id-errors';
 import { newNodeToPlace } from './insert';
@@ -116,8 +116,7 @@ async function readChanges(
     for (const row of page) {
       oldIds.push(field(row, idColumn) as NodeId);
       const given = (valuesFor && (await valuesFor(row))) ?? {};
-      const [values] = hasOtherSpelling(source, given) ? await respell(source, [given]) : [given];
-      changes.push(parseChanges(source, tableColumns, values));
+      changes.push(parseChanges(source, tableColumns, respell(source, given)));
       newTop ??= { ...withoutKeys(row, (name) => roleOf(source, name) !== 'plain'), ...given };
     }
   }

@@ -7,7 +7,7 @@ import { loadRow } from '../store/load';
 import { withWriteLock } from '../store/write-lock';
 import { callerView, type TreeContext } from '../table/context';
 import { lastChildOf } from '../table/position';
-import { respellIfNeeded } from '../table/spellings';
+import { respell } from '../table/spellings';
 import { isColumn, numberAsText, parseValues } from '../table/values';
 import { parentRow } from './hooks';
 import { insertLocked } from './insert';
@@ -40,8 +40,10 @@ export async function findOrCreateByPath(
             await options.values(value, await parentRow(locked, id)),
           )
         : {};
-      const [given] = await respellIfNeeded(locked, [{ ...others, [column]: numberAsText(value) }]);
-      const values = parseValues(locked, given);
+      const values = parseValues(
+        locked,
+        respell(locked, { ...others, [column]: numberAsText(value) }),
+      );
       const row = await insertLocked(locked, lastChildOf(id), values, {
         ...others,
         [column]: value,

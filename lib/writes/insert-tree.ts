@@ -1,5 +1,5 @@
 import { NestedSetError } from '../core/errors';
-import { flattenList } from '../core/nested-list';
+import { flattenList, type FlatList } from '../core/nested-list';
 import { callback, checkOptions } from '../core/options';
 import { ROOT } from '../core/outline';
 import { progressCounter } from '../core/progress';
@@ -9,8 +9,8 @@ import { withWriteLocks } from '../store/write-lock';
 import type { LockedContext, TreeContext } from '../table/context';
 import type { Target } from '../table/position';
 import { scopeKey } from '../table/scope';
-import { hasOtherSpelling, respell } from '../table/spellings';
-import { parseListValues, type FlatValues } from '../table/values';
+import { respell, withSpellingGuessed } from '../table/spellings';
+import { parseValues, type FlatValues } from '../table/values';
 import { lockTargetOf, targetOf } from './insert';
 import { insertBranches, type NewBranches } from './insert-branches';
 
@@ -30,10 +30,20 @@ export async function insertTree(
   // A bad position is refused even if there is nothing to insert.
   targetOf(context, position, undefined);
   const list = flattenList(nested);
-  if (list.entries.some((entry) => hasOtherSpelling(context, entry))) {
-    list.entries = await respell(context, list.entries);
-  }
-  const flat = parseListValues(context, list);
+  return withSpellingGuessed(context, list.entries, (current) =>
+    insertList(current, nested, list, position, options),
+  );
+}
+
+async function insertList(
+  context: TreeContext,
+  nested: unknown,
+  { entries, parents }: FlatList,
+  position: unknown,
+  options?: ProgressOptions,
+): Promise<number> {
+  const nodes = entries.map((entry) => parseValues(context, respell(context, entry), 'children'));
+  const flat = { nodes, parents };
   if (flat.nodes.length === 0) return 0;
   assertNestedParents(flat);
 

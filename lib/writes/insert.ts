@@ -12,7 +12,7 @@ import type { ForestContext, LockedContext, TreeContext } from '../table/context
 import { withCarriedScope } from '../table/node-key';
 import { lastChildOf, parsePosition, type Target } from '../table/position';
 import { isComplete, showScope, type PartialScope } from '../table/scope';
-import { hasOtherSpelling, respell } from '../table/spellings';
+import { respell, withSpellingGuessed } from '../table/spellings';
 import { bindable, isColumn, parseValues, type ParsedValues } from '../table/values';
 import { runHook } from './hooks';
 import { insertInBatch } from './insert-batch';
@@ -21,18 +21,25 @@ import type { NodeToPlace } from './next-sibling';
 import { allocate } from './respace';
 import { assertParentIsLive, findSlot, type Slot } from './slot';
 
-export async function insertNode(
+export function insertNode(
   context: TreeContext,
   given: unknown,
   position: unknown,
 ): Promise<AnyRow> {
-  const [row] = hasOtherSpelling(context, given) ? await respell(context, [given]) : [given];
-  const values = parseValues(context, row);
+  return withSpellingGuessed(context, [given], (current) => startInsert(current, given, position));
+}
+
+async function startInsert(
+  context: TreeContext,
+  given: unknown,
+  position: unknown,
+): Promise<AnyRow> {
+  const values = parseValues(context, respell(context, given));
   const target = targetOf(context, position, values);
   const lockTarget = lockTargetOf(context, target, values);
   const writeAlone = (locked: LockedContext): Promise<AnyRow> =>
     insertLocked(locked, target, values, given);
-  return context.config.groupInserts && !context.knex.isTransaction
+  return context.config.groupInserts && !context.knex.isTransaction && !context.guessedKeys
     ? insertInBatch({ context, lockTarget, target, values, writeAlone })
     : withWriteLock(context, lockTarget, writeAlone);
 }

@@ -14,19 +14,18 @@ import type { LockedContext, TreeContext } from '../table/context';
 import { nodeKey } from '../table/node-key';
 import { lastChildOf, type Target } from '../table/position';
 import { showScope } from '../table/scope';
-import { hasOtherSpelling, respell } from '../table/spellings';
+import { respell, withSpellingGuessed } from '../table/spellings';
 import { deletedAtIsReadOnly, isColumn, parseValues, type ParsedValues } from '../table/values';
 import { hasMoveHooks } from './hooks';
 import { moveLocked, moveWithin, planMove, withMoveLocks } from './move';
 
-export async function updateValues(
-  context: TreeContext,
-  node: unknown,
-  given: unknown,
-): Promise<AnyRow> {
+export function updateValues(context: TreeContext, node: unknown, given: unknown): Promise<AnyRow> {
+  return withSpellingGuessed(context, [given], (current) => startUpdate(current, node, given));
+}
+
+async function startUpdate(context: TreeContext, node: unknown, given: unknown): Promise<AnyRow> {
   const key = nodeKey(node, context.config);
-  const [row] = hasOtherSpelling(context, given) ? await respell(context, [given]) : [given];
-  const values = parseValues(context, row);
+  const values = parseValues(context, respell(context, given));
   const changes = toAssignments(
     Object.entries(values.columns).filter(
       ([column]) => !isColumn(context, column, context.config.idColumn),

@@ -22,6 +22,7 @@ function connect() {
 const lend = (tx) => ({
   adapter: () => fromDrizzle(tx, sql),
   run: async (text) => tx.execute(sql.raw(text)),
+  nested: (work) => tx.transaction((inner) => work(lend(inner))),
 });
 
 (family === 'sqlite' ? describe.skip : describe)('Drizzle', () => {

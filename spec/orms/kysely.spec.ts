@@ -26,6 +26,13 @@ function connect() {
 const lend = (trx) => ({
   adapter: () => fromKysely(trx, sql),
   run: (text) => sql.raw(text).execute(trx),
+  async nested(work) {
+    await sql`savepoint mark`.execute(trx);
+    await work(lend(trx)).catch(async (error) => {
+      await sql`rollback to savepoint mark`.execute(trx);
+      throw error;
+    });
+  },
 });
 
 // Two copies of SQLite in one process do not see each other's locks.

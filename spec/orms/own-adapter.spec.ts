@@ -78,7 +78,9 @@ testOwn(
     const shape = await withAdapter(async ({ inside, nodes, run }) => {
       await run('begin');
       await inside.insert({ name: 'x' });
-      await expect(inside.insert({ id: nodes.a.id })).rejects.toBeDefined();
+      for (const { id } of [nodes.a, nodes.b]) {
+        await expect(inside.insert({ id })).rejects.toBeDefined();
+      }
       await expect(run('commit')).rejects.toBeDefined();
     });
     expect(shape).toBe('a(b) c');

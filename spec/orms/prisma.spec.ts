@@ -45,6 +45,7 @@ function connect(schema?: string) {
 const lend = (tx) => ({
   adapter: () => fromPrisma(tx),
   run: async (text) => tx.$executeRawUnsafe(text),
+  nested: (work) => tx.$transaction((inner) => work(lend(inner))),
 });
 
 (family === 'postgres' ? describe : describe.skip)(`${LONG} Prisma`, () => {

@@ -1,8 +1,17 @@
 import fc from 'fast-check';
 import { embed, type SqlTag, type TransactionAdapter } from 'knex-nested-set';
 import { onAdapter } from '../../lib/db/internals/adapter-lender';
-import { family, testIf, testOnServers, via, withTenant, type Database } from './database';
+import {
+  family,
+  idAndName,
+  testIf,
+  testOnServers,
+  via,
+  withTenant,
+  type Database,
+} from './database';
 import { failsWith, names, plant, shapeOf } from './shapes';
+import { inTimeZone } from './time-zone';
 import { step, World } from './world';
 
 /** An ORM's transaction. */
@@ -11,6 +20,8 @@ export interface OrmTransaction {
   adapter(): TransactionAdapter;
   /** Sends a statement through the ORM. */
   run(text: string): Promise<unknown>;
+  /** Runs some work in a savepoint of the ORM's. */
+  nested(work: (tx: OrmTransaction) => Promise<unknown>): Promise<unknown>;
 }
 
 export interface Orm {
@@ -115,6 +126,73 @@ export function testAdapter(db: Database, open: () => Orm | Promise<Orm>) {
     });
     expect(await shapeOf(tree)).toBe('a(b)');
   });
+
+  testOnServers.each(['Asia/Tokyo', 'America/Lima'])(
+    'in %s, times and bytes mean what they do through Knex',
+    (zone) =>
+      inTimeZone(zone, async () => {
+        expect(new Date(0).getTimezoneOffset()).not.toBe(0);
+        const all = await db.createTree({ scope: 'day' }, (table) => {
+          idAndName(table);
+          table.date('day');
+          table.datetime('seen', { useTz: false, precision: 6 });
+          table.time('opens');
+          table.binary('icon');
+        });
+        const values = {
+          seen: '2024-03-10 12:00:00.123456',
+          opens: '09:30:00',
+          icon: Buffer.from([0, 255]),
+        };
+        for (const day of ['09', '11']) await all.insert({ name: day, day: `2024-03-${day}` });
+        const row = await all.insert({ name: '10', day: '2024-03-10', ...values });
+        const tree = all.scoped({ day: row.day });
+        const posted = async (from) => JSON.parse(JSON.stringify(await from.nested()));
+        const text = family === 'postgres' ? 'text' : 'char';
+        const stored = () =>
+          db
+            .knex(all.config.table)
+            .where({ id: row.id })
+            .first(db.knex.raw(`cast(seen as ${text}) as seen`), 'day', 'opens', 'icon');
+        const before = await stored();
+
+        const fromKnex = await posted(tree);
+        const fromOrm = await orm.transaction(async (tx) => {
+          const inside = tree.transacting(tx.adapter());
+          const [own] = await inside.roots();
+          expect(await names(all.transacting(tx.adapter()).scoped({ day: own.day }).roots())).toBe(
+            '10',
+          );
+          expect(await inside.sync(fromKnex)).toMatchObject({ updated: 0 });
+          return posted(inside);
+        });
+        await tree.sync(fromOrm);
+        expect(await stored()).toEqual(before);
+        const tag = orm.tag as (strings: TemplateStringsArray, ...values: unknown[]) => unknown;
+        const list = embed(tag, tree.roots().select('name'));
+        expect(await names(orm.select(tag`select name from ${list} as list`))).toBe('10');
+      }),
+  );
+
+  testIf(family !== 'sqlite')(
+    'a write that outlives its nested transaction is not committed',
+    async () => {
+      const { tree, nodes } = await setUp();
+      const ended = orm.transaction(async (tx) => {
+        let write!: Promise<unknown>;
+        const nested = tx.nested(async (inner) => {
+          write = Promise.allSettled([tree.transacting(inner.adapter()).remove(nodes.b)]);
+          throw new Undo();
+        });
+        await expect(nested).rejects.toBeInstanceOf(Undo);
+        await write;
+      });
+      await expect(ended).rejects.toMatchObject({
+        message: expect.stringMatching(/commit|Await the write/),
+      });
+      expect(await shapeOf(tree)).toBe('a(b) c');
+    },
+  );
 
   test('a failed write leaves nothing, and the transaction goes on', async () => {
     const { tree, nodes } = await setUp();

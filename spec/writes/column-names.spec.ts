@@ -1,5 +1,5 @@
-import { idAndName, useDatabase } from '../support/database';
-import { failsWith, shapeOf } from '../support/shapes';
+import { idAndName, useDatabase, via } from '../support/database';
+import { failsWith, plant, shapeOf } from '../support/shapes';
 
 const db = useDatabase();
 
@@ -60,6 +60,30 @@ test('a column that really has the other spelling stays a column of its own', as
     table.integer('parentId');
   });
   const a = await tree.insert({ name: 'a' });
-  const b = await tree.insert({ name: 'b', parentId: a.id });
-  expect(b).toMatchObject({ parentId: a.id, parent_id: null });
+  for (const groupInserts of [false, true]) {
+    const fresh = via(db.connect(), tree, { groupInserts });
+    const rows = await Promise.all([a.id, 99].map((parentId) => fresh.insert({ parentId })));
+    rows.push(await fresh.insert({ parentId: 7 }));
+    expect(rows).toMatchObject([a.id, 99, 7].map((parentId) => ({ parentId, parent_id: null })));
+  }
 });
+
+test.each([false, true])(
+  'writes keep the order of their calls, with groupInserts: %s',
+  async (groupInserts) => {
+    const planted = await db.createTree();
+    const { a, b, c } = await plant(planted, 'a b c');
+    // This one has yet to read the table's columns.
+    const tree = via(db.connect(), planted, { groupInserts });
+    for (const name of ['x', 'y']) {
+      await Promise.all([
+        tree.update(c, { parentId: a.id }),
+        tree.move(c, { parent: b }),
+        tree.insert({ name, parentId: a.id }),
+        tree.insertTree([{ name: `${name}2`, parentId: a.id }], { parent: a }),
+        tree.insert({ name: `${name}3` }, { parent: a }),
+      ]);
+    }
+    expect(await shapeOf(tree)).toBe('a(x x2 x3 y y2 y3) b(c)');
+  },
+);

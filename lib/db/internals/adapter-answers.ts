@@ -23,15 +23,6 @@ export function returnsRows({ sql, method = 'raw', returning }: Query): boolean 
   return !['insert', 'update', 'counter', 'del'].includes(method);
 }
 
-/** SQLite has neither dates nor booleans. Knex stores both as numbers. */
-export function valuesFor(dialect: string, bindings: readonly unknown[]): unknown[] {
-  return bindings.map((value) =>
-    dialect === 'sqlite3' && (value instanceof Date || typeof value === 'boolean')
-      ? Number(value)
-      : value,
-  );
-}
-
 /** Puts the result on the statement, in the form that Knex expects of its driver. */
 export function answerFor(dialect: string, query: Query, result: StatementResult): Query {
   const { count, insertId } = result;

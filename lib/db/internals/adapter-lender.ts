@@ -1,10 +1,12 @@
+import { randomBytes } from 'node:crypto';
 import type { Knex } from 'knex';
 import { onceForEach } from '../../core/collections';
 import { NestedSetError, notInTransaction } from '../../core/errors';
 import { isRecord } from '../../core/options';
-import type { StatementResult, TransactionAdapter } from '../../core/types';
+import type { AnyRow, StatementResult, TransactionAdapter } from '../../core/types';
 import { avoidsSavepoints, serverOf } from '../dialects/mysql/server';
-import { answerFor, returnsRows, valuesFor, type Query } from './adapter-answers';
+import { answerFor, returnsRows, type Query } from './adapter-answers';
+import { valuesFor, withJsonCopy, withoutJsonCopy } from './adapter-values';
 import { clientOf } from './client';
 import { borrow, type LentTransaction } from './lent-client';
 import { hasNothingToUndo, send } from './statement';
@@ -17,9 +19,11 @@ export type Watchable = Record<string, unknown>;
 /** What the library's own adapters tell beyond the public interface. */
 export interface OrmAdapter extends TransactionAdapter {
   /** The object whose methods every statement of the transaction passes through, whoever sends it. */
-  connection?(): Watchable | undefined | Promise<Watchable | undefined>;
+  connection?(): Watchable | Promise<Watchable> | undefined;
   /** The one Knex dialect that it works with, and what to call it in a refusal. */
   only?: { dialect: string; name: string };
+  /** Its rows do not tell what the times in them mean. */
+  needsJsonCopy?: boolean;
 }
 
 export function isAdapter(given: unknown): given is OrmAdapter {
@@ -38,11 +42,17 @@ export function onAdapter(knex: Knex, adapter: OrmAdapter): Knex {
   }
   const lent = transactionOf(adapter);
   async function run(query: Query): Promise<Query> {
-    const values = valuesFor(dialect, query.bindings ?? []);
-    const start = (): Promise<StatementResult> =>
-      adapter.runStatement(query.sql, values, returnsRows(query));
-    const result = await (adapter.transaction ? (await lent).send(query, start) : start());
-    return answerFor(dialect, query, result);
+    const hasRows = returnsRows(query);
+    const mayCopy = adapter.needsJsonCopy && hasRows && query.method !== 'raw';
+    const copying = mayCopy ? withJsonCopy(query.sql) : undefined;
+    const sent = copying ? { ...query, sql: copying } : query;
+    const values = valuesFor(knex, query.bindings ?? []);
+    const start = (): Promise<StatementResult> => adapter.runStatement(sent.sql, values, hasRows);
+    const result = await (adapter.transaction ? (await lent).send(sent, start) : start());
+    const rows = copying
+      ? result.rows.map((row) => withoutJsonCopy(knex, row as AnyRow))
+      : result.rows;
+    return answerFor(dialect, query, { ...result, rows });
   }
   return borrow(knex, {
     connection: { destroy: (): void => undefined },
@@ -81,20 +91,31 @@ function transactionOn(connection?: Watchable): AdaptedTransaction {
 /** Kysely sends no ROLLBACK where SQLite has rolled back, so only the next BEGIN shows that end. */
 const BEGIN = /^\s*(begin|start\s+transaction)\b(?!\s+not\b)/i;
 
-/** For an adapter that cannot be watched. PostgreSQL runs a held cursor's query at COMMIT, where this one fails. */
-const FAILING_THE_COMMIT: Record<string, string> = {
-  postgresql: `declare ns_failed cursor with hold for select cast('A write of the tree has failed in this transaction.' || left(cast(random() as text), 0) as integer)`,
-  mysql: 'rollback release',
-  sqlite3: 'rollback',
-};
+const ROLLBACK_TO = /^\s*rollback(\s+\w+)?\s+to\b/i;
+
+/** For an adapter that cannot be watched. */
+function failingTheCommit(dialect: string): string {
+  if (dialect !== 'postgresql') return dialect === 'mysql' ? 'rollback release' : 'rollback';
+  // PostgreSQL runs a held cursor's query at COMMIT, where this one fails.
+  const text = `'A write of the tree has failed in this transaction.' || left(cast(random() as text), 0)`;
+  return `declare ns_failed_${randomBytes(6).toString('hex')} cursor with hold for select cast(${text} as integer)`;
+}
+
+function notAwaited(what: string): NestedSetError {
+  return new NestedSetError(
+    'INVALID_INPUT',
+    `${what} in the middle of a write of the tree. Await the write.`,
+  );
+}
 
 class AdaptedTransaction implements LentTransaction {
   private isOver: boolean = false;
   private statements: number = 0;
   /** Knex's statements that the ORM has been given, and has not yet passed to the connection. */
   private readonly unsent: Set<Query> = new Set();
-  /** Set while a write is under way. */
-  private write?: { hasChanged: boolean };
+  /** The writes that are under way, or wait for their turn. */
+  private writes: number = 0;
+  private isHalfWritten: boolean = false;
   /** Why it must not be committed. */
   private spoilt?: { error: unknown; isRolledBack: boolean };
   private readonly stopWatching?: () => void;
@@ -108,7 +129,7 @@ class AdaptedTransaction implements LentTransaction {
     if (this.isOver) throw notInTransaction();
     if (!hasNothingToUndo(query)) {
       this.statements += 1;
-      if (this.write) this.write.hasChanged = true;
+      this.isHalfWritten = this.writes > 0;
     }
     this.unsent.add(query);
     try {
@@ -130,11 +151,10 @@ class AdaptedTransaction implements LentTransaction {
     if (ending === 'rollback' || BEGIN.test(text)) return void this.end();
     // Once the database has rolled back, any statement would commit by itself.
     if (this.spoilt && (ending || this.spoilt.isRolledBack)) throw this.spoilt.error;
-    if (ending && this.write?.hasChanged) {
-      throw new NestedSetError(
-        'INVALID_INPUT',
-        'The transaction cannot be committed in the middle of a write of the tree. Await the write.',
-      );
+    if (ending && this.isHalfWritten) throw notAwaited('The transaction cannot be committed');
+    // The rest of such a write would land outside the savepoint that it was meant for.
+    if (!own && this.writes > 0 && ROLLBACK_TO.test(text)) {
+      this.spoilt ??= { error: notAwaited('A savepoint was rolled back'), isRolledBack: false };
     }
     if (ending) this.end();
     else if (!own) this.statements += 1;
@@ -151,11 +171,12 @@ class AdaptedTransaction implements LentTransaction {
   }
 
   async guardWrite<Result>(write: () => Promise<Result>): Promise<Result> {
-    this.write = { hasChanged: false };
+    this.writes += 1;
     try {
       return await write();
     } finally {
-      this.write = undefined;
+      this.writes -= 1;
+      this.isHalfWritten = false;
     }
   }
 
@@ -182,7 +203,7 @@ class AdaptedTransaction implements LentTransaction {
 
   async abandon(knex: Knex, error: unknown, isRolledBack: boolean): Promise<void> {
     if (this.stopWatching) this.spoilt ??= { error, isRolledBack };
-    else await sendText(knex, FAILING_THE_COMMIT[clientOf(knex).dialect]).catch(() => undefined);
+    else await sendText(knex, failingTheCommit(clientOf(knex).dialect)).catch(() => undefined);
   }
 
   /** The ORM's ROLLBACK may have overtaken a statement of Knex's, which must still be caught. */

@@ -25,7 +25,7 @@ export interface LentTransaction {
   isOpen(knex: Knex): Promise<boolean>;
   /** How many statements that a rollback could undo have been sent on it, by anyone. */
   countStatements(): number;
-  /** Runs a write whose turn has come. */
+  /** Runs a write, from its call to its end. */
   guardWrite?<Result>(write: () => Promise<Result>): Promise<Result>;
   /** Sees to it that the lender's COMMIT fails. The database may have rolled it back already. */
   abandon(knex: Knex, error: unknown, isRolledBack: boolean): Promise<void>;

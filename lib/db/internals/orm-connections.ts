@@ -7,13 +7,21 @@ import type { Watchable } from './adapter-lender';
 
 interface KyselyParts {
   getExecutor?(): {
-    provideConnection(use: (connection: Watchable) => Promise<Watchable>): Promise<Watchable>;
+    provideConnection(use: (connection: Watchable) => Promise<void>): Promise<void>;
   };
 }
 
-/** Rejects if the transaction has ended. */
-export async function kyselyConnection(trx: object): Promise<Watchable | undefined> {
-  return (trx as KyselyParts).getExecutor?.().provideConnection((each) => Promise.resolve(each));
+/** It resolves before Kysely sends its next statement, and rejects if the transaction has ended. */
+export function kyselyConnection(trx: object): Promise<Watchable> | undefined {
+  const executor = (trx as KyselyParts).getExecutor?.();
+  return (
+    executor &&
+    new Promise((resolve, reject) => {
+      executor
+        .provideConnection((connection) => Promise.resolve(resolve(connection)))
+        .catch(reject);
+    })
+  );
 }
 
 /** Drizzle's name for an object's class, such as 'NodePgTransaction'. A minifier leaves it alone. */
@@ -84,7 +92,7 @@ const watchPrisma = onceForEach((client: Required<PrismaClient>) => {
     if (connection && connection.scopes.length <= 1) {
       connection.query(action);
       connections.delete(info.id);
-    }
+    } else if (action === 'rollback') connection?.query('rollback to savepoint');
     return await transaction.call(engine, action, headers, info);
   };
   return connections;

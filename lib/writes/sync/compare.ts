@@ -27,7 +27,7 @@ import { callerView, type ForestContext, type TreeContext } from '../../table/co
 import type { NodeKey } from '../../table/node-key';
 import { fromJson, isUnchanged } from '../../table/posted-values';
 import { scopeKey, type PartialScope } from '../../table/scope';
-import { respellIfNeeded } from '../../table/spellings';
+import { respell } from '../../table/spellings';
 import { isColumn, parseValues, roleOf, type ParsedValues } from '../../table/values';
 import { NEW, type WantedOutline } from './steps';
 
@@ -60,7 +60,7 @@ export async function compareList(
   { entries: given, parents }: FlatList,
   parent?: StoredNode,
 ): Promise<Comparison> {
-  const entries = await respellIfNeeded(context, given);
+  const entries = given.map((entry) => respell(context, entry));
   const keys = await listKeys(context, entries);
   const listedIds = entries.map((entry) => listedId(context, keys, entry));
   const {
@@ -217,7 +217,7 @@ function changedValues(
   const changed = [...columns].filter(
     ([key, column]) =>
       entry[key] !== undefined &&
-      !isUnchanged(entry[key], field(row, key), column) &&
+      !isUnchanged(entry[key], field(row, key), column, dialect) &&
       // Timestamps that the tree or the database maintains are ignored, since a list's copies are
       // soon out of date.
       !column.updatesItself &&
