@@ -58,6 +58,7 @@ test('something that is not Knex, or not a supported dialect, is refused', async
 test('the package exports its public names and nothing else', () => {
   expect(Object.keys(library).sort().join(' ')).toBe(
     'NestedSetError NestedSetRepository addHierarchy ancestorsQuery childrenQuery contains defineNestedSet descendantsQuery ' +
-      'flatten fullTreeQuery leavesQuery moveBranchQuery parentQuery removeHierarchy rootsQuery siblingsQuery toNested wholeForest withLevels',
+      'embed flatten fromDrizzle fromKysely fromPrisma fullTreeQuery leavesQuery ' +
+      'moveBranchQuery parentQuery removeHierarchy rootsQuery siblingsQuery toNested wholeForest withLevels',
   );
 });
