@@ -7,7 +7,9 @@ unregister();
 
 const shared = {
   testEnvironment: '<rootDir>/spec/support/environment.cjs',
-  transform: { '\\.ts$': '<rootDir>/spec/support/transpile.cjs' },
+  // That package has only ES modules, which Jest cannot load as they are.
+  transform: { '\\.ts$|@exodus/bytes/.*\\.js$': '<rootDir>/spec/support/transpile.cjs' },
+  transformIgnorePatterns: ['/node_modules/(?!@exodus/bytes/)'],
   moduleNameMapper: { '^knex-nested-set$': '<rootDir>/lib' },
   modulePathIgnorePatterns: ['<rootDir>/bench', '<rootDir>/dist', '<rootDir>/spec/docs/prisma'],
   // Looking a global up is slow in Jest's sandbox. These become local variables of each module.

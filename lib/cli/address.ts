@@ -4,27 +4,9 @@ import { badInput } from './failure';
 const SERVER_URL = /^(postgres|postgresql|mysql|mariadb):\/\//;
 const URL_FORM = 'postgres://user@host:5432/database';
 
-/** What is neither a URL nor the name of a new file, and why. No message quotes the address. */
-const MISTAKES: [RegExp, string][] = [
-  [/^\s+\S+:\/\//, 'starts with a space. Remove it'],
-  [/^\s*jdbc:/i, `is a JDBC address. Write it as ${URL_FORM}, or the same with mysql://`],
-  [
-    /^[^?]+[^a-z+?](postgres(ql)?|mysql|mariadb):\/\/|^\W\w+:\/\//i,
-    'has something in front of its URL. Remove that',
-  ],
-  [
-    /(^|[\s;:])(host|hostaddr|server|data source|dbname|database|user|user id|uid|password|pwd)\s*=/i,
-    `is a list of settings. Write it as ${URL_FORM}, or the same with mysql://`,
-  ],
-  [
-    /^\s*(postgres(ql)?|pg|mysql2?|mariadb)\s*(:|;|\/\/)/i,
-    'has a mistyped start. It is postgres://, mysql:// or mariadb://',
-  ],
-  [
-    /^[^/\\]*:[^\\]*@|^\/*([\w.-]+@)?[\w.-]+:\d+(\/|$)|:\/\//,
-    `has no scheme in front. Write it as ${URL_FORM}, or the same with mysql://`,
-  ],
-];
+/** Signs of a server's address: a scheme, a login, a port or a setting. As a new file's name, it could hold a password. */
+const LIKE_A_SERVER =
+  /:\/\/|^\s*(jdbc|postgres(ql)?|pg|mysql2?|mariadb)\s*(:|;|\/\/)|:[^\\]*@|:\d+(\/|$)|\b(host|hostaddr|server|source|dbname|database|user|uid|password|pwd)\s*=/i;
 
 /** In a password, each of these would end the server's name early, and so name another server. */
 function unescapedCharacter(url: string): string | undefined {
@@ -66,7 +48,8 @@ export function schemeOf(address: string): string {
   const scheme = /^([a-z][a-z\d+]+):\/\//i.exec(address)?.[1];
   assertServerUrl(address, '--db');
   if (scheme !== undefined) return scheme;
-  const mistake = existsSync(address) ? undefined : MISTAKES.find(([form]) => form.test(address));
-  if (mistake) throw badInput(`The address in --db ${mistake[1]}.`);
-  return 'sqlite';
+  if (existsSync(address) || !LIKE_A_SERVER.test(address)) return 'sqlite';
+  throw badInput(
+    `--db is neither a file nor a URL. Write it as ${URL_FORM}, or the same with mysql://.`,
+  );
 }

@@ -2,9 +2,8 @@ import { existsSync, rmSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { knex as connect, type Knex } from 'knex';
 import { isRecord } from '../core/options';
-import { readDatesAsText, readJsonAsText } from '../db/internals/text-values';
 import { assertServerUrl, schemeOf } from './address';
-import { badInput } from './failure';
+import { badInput, messageOf } from './failure';
 import { findKnexfile, isInstalled, loadKnexfile, type KnexfileFlags } from './knexfile';
 
 export interface ConnectionFlags extends KnexfileFlags {
@@ -55,12 +54,8 @@ async function settingsFrom(flags: ConnectionFlags): Promise<Knex.Config> {
   );
 }
 
-export interface ConnectionUse {
-  /** What to do about an SQLite file that is not there. To `pretend` is to use an empty database. */
-  ifMissing: 'refuse' | 'create' | 'pretend';
-  /** Parsed, JSON would lose the digits of large numbers, and its null would be SQL's. */
-  jsonAsText?: boolean;
-}
+/** What to do about an SQLite file that is not there. To `pretend` is to use an empty database. */
+type IfMissing = 'refuse' | 'create' | 'pretend';
 
 function missingFile({ connection }: Knex.Config): string | undefined {
   const filename = isRecord(connection) ? connection.filename : undefined;
@@ -68,10 +63,23 @@ function missingFile({ connection }: Knex.Config): string | undefined {
   return isFile && !existsSync(filename) ? filename : undefined;
 }
 
+function open(settings: Knex.Config): Knex {
+  try {
+    return connect(settings);
+  } catch (error) {
+    if (settings.client !== 'mariadb' || !/Unknown configuration option/.test(messageOf(error))) {
+      throw error;
+    }
+    throw badInput(
+      'This Knex has no client for the mariadb driver. Run: npm install mysql2, or upgrade to Knex 3.3.',
+    );
+  }
+}
+
 /** The command works with the database's own names, so a knexfile's case mappers are left out. */
 export async function withConnection(
   flags: ConnectionFlags,
-  { ifMissing, jsonAsText }: ConnectionUse,
+  ifMissing: IfMissing,
   work: (knex: Knex) => Promise<void>,
 ): Promise<void> {
   const settings = await settingsFrom(flags);
@@ -80,7 +88,7 @@ export async function withConnection(
     throw badInput(`There is no SQLite file at "${newFile}".`);
   }
   const quiet = (): void => undefined;
-  const knex = connect({
+  const knex = open({
     ...settings,
     ...(newFile !== undefined &&
       ifMissing === 'pretend' && { connection: { filename: ':memory:' } }),
@@ -90,8 +98,6 @@ export async function withConnection(
     compileSqlOnError: false,
     log: { warn: quiet, error: quiet, deprecate: quiet },
   });
-  readDatesAsText(knex);
-  if (jsonAsText) readJsonAsText(knex);
   // Knex puts the whole statement, which may be a thousand rows, in front of the driver's message.
   knex.on('query-error', (error: Error & { detail?: string }, { sql }: { sql: string }) => {
     if (error.message.startsWith(`${sql} - `)) {

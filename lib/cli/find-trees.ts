@@ -7,15 +7,24 @@ import { inSchemaOf, sql } from '../db/sql';
 import { isLockTable, NOTES, type MigrationNotes } from '../table/lock-table';
 import { hasTreeIndex, namesOf } from '../table/names';
 
-/** The options that each tree in a schema was migrated with, as its lock table remembers them. */
-export async function findTrees(knex: Knex, schema?: string): Promise<NestedSetOptions[]> {
+/**
+ * The options that each tree in a schema was migrated with, as its lock table remembers them.
+ * One that the user may not read is passed over, unless it is the `wanted` table's.
+ */
+export async function findTrees(
+  knex: Knex,
+  schema?: string,
+  wanted?: string,
+): Promise<NestedSetOptions[]> {
   const dialect = dialectOf(knex);
   const { catalog } = dialect;
   // A search path may show one name several times, and only the first can be reached.
   const tables = new Set(await catalog.tables(knex, schema));
   const trees: NestedSetOptions[] = [];
+  const own = wanted && namesOf(knex, defineNestedSet({ table: wanted, schema })).lock.name;
   for (const name of [...tables].filter((table) => table.endsWith('_lock'))) {
     const lock = { schema, name, sql: inSchemaOf(knex, { schema }, name) };
+    if (name !== own && (await catalog.mayRead?.(knex, lock)) === false) continue;
     if (!isLockTable(await catalog.columns(knex, lock))) continue;
     const rows = await selectRows<{ notes: string }>(
       knex,

@@ -147,7 +147,7 @@ function addImport(program: Command): void {
       'the keys under which JSON nests, or the column of child ids (default: detected)',
     )
     .option('--root-value <value>', 'the parent id that marks a root, or "self"')
-    .option('--encoding <name>', 'such as windows-1250 (default: detected)')
+    .option('--encoding <name>', 'such as windows-1252 (default: by a byte-order mark, else UTF-8)')
     .addHelpText(
       'after',
       examples(

@@ -4,7 +4,7 @@ import type { NestedSetOptions } from '../core/types';
 import { NestedSetRepository } from '../repository';
 import { readColumns } from '../table/columns';
 import { createContext } from '../table/context';
-import { withConnection, type ConnectionFlags, type ConnectionUse } from './connection';
+import { withConnection, type ConnectionFlags } from './connection';
 import { badInput, notice } from './failure';
 import { findTrees } from './find-trees';
 
@@ -45,11 +45,10 @@ export function noSuchTree(table: string, trees: NestedSetOptions[]): NestedSetE
 export function withTree(
   flags: TreeFlags,
   work: (tree: NestedSetRepository, knex: Knex) => Promise<void>,
-  use: Pick<ConnectionUse, 'jsonAsText'> = {},
 ): Promise<void> {
-  return withConnection(flags, { ...use, ifMissing: 'refuse' }, async (knex) => {
+  return withConnection(flags, 'refuse', async (knex) => {
     const { table, schema } = flags;
-    const trees = await findTrees(knex, schema);
+    const trees = await findTrees(knex, schema, table);
     if (table === undefined && trees.length !== 1) {
       throw badInput(
         `${trees.length > 0 ? 'Choose a tree with --table. ' : ''}${listTrees(trees)}`,

@@ -1,5 +1,6 @@
 import type Big from 'big.js';
 import { NestedSetError } from '../core/errors';
+import { shortestFloat32 } from '../core/floats';
 import { parseDecimal } from '../core/intervals/space';
 import { parentsIn } from '../core/nesting';
 import { anything, checkOptions } from '../core/options';
@@ -188,10 +189,8 @@ async function planGroups(
 function exactAmount({ amount, wide }: Group): Group['amount'] {
   const value = Number(wide ?? NaN);
   const error = Math.abs(Number(amount) / value - 1);
-  if (Math.fround(value) !== value || !(error > 0 && error < 1e-5)) return amount;
-  let digits = 1;
-  while (digits < 9 && Math.fround(Number(value.toPrecision(digits))) !== value) digits += 1;
-  return value.toPrecision(digits);
+  const isRounded = Math.fround(value) === value && error > 0 && error < 1e-5;
+  return isRounded ? shortestFloat32(value) : amount;
 }
 
 /**

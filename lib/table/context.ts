@@ -1,5 +1,7 @@
 import type { Knex } from 'knex';
 import type { NestedSetOptions } from '../core/types';
+import type { Column } from '../db/dialects/catalog';
+import type { Sql } from '../db/sql';
 import { parseScope, type ScopeValues } from './scope';
 import { describeTable, type Table } from './table';
 
@@ -17,7 +19,15 @@ export interface TreeContext extends Table {
   lockingReads: boolean;
   /** Keys of a write's values that were taken for the tree's columns, before the table's were known. */
   guessedKeys?: string[];
+  /** How a `sync` reads the values that it compares, if its list does not have them as the driver gives them. */
+  valueReader?: ValueReader;
 }
+
+/** What to select for a column's value, and what to make of one that is not NULL. */
+export type ValueReader = (
+  column: Column,
+  value: Sql,
+) => { select: Sql; parse: (value: unknown) => unknown };
 
 /** A context that sees one forest. Rows can be written only through one of these. */
 export interface ForestContext extends TreeContext {

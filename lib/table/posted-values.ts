@@ -75,7 +75,7 @@ export function isJsonScalar(value: unknown, type: string, dialect: Dialect): bo
   return typeof value === 'number' || typeof value === 'boolean';
 }
 
-function isJsonDocument(text: string): boolean {
+export function isJsonDocument(text: string): boolean {
   try {
     return /^\s*[[{]/.test(text) && JSON.parse(text) !== undefined;
   } catch {

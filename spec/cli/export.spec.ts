@@ -73,10 +73,7 @@ describe.each(['json', 'csv'])('through a %s export', (format) => {
   }
 
   test('a JSON column keeps its strings, numbers and booleans apart', async () => {
-    // A documented limit: MariaDB's JSON is text, so a string in a JSON file is read as JSON text.
-    const keepsStrings = format === 'csv' || !(await db.isMariadb());
-    const strings = keepsStrings ? ['"123"', '"true"', '"hello"', '""'] : [];
-    const values = [...strings, '12', 'true', '[1]', '{"a":1}'];
+    const values = ['"123"', '"true"', '"hello"', '""', '12', 'true', '[1]', '{"a":1}'];
     await expectRoundTrip(
       family === 'postgres' ? 'jsonb' : 'json',
       values,

@@ -28,7 +28,7 @@ test('a failed import leaves nothing behind', async () => {
     status: 3,
     stderr: expect.stringMatching(/^error: .{0,120}(unique|duplicate)/im),
   });
-  expect(await load(table, 'b.csv', 'path,colour\nx,red\n')).toMatchObject({
+  expect(await load(table, 'b.csv', 'path,colour\nx > y,red\n')).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('colour'),
   });
@@ -216,7 +216,7 @@ test('a mistyped --table lists the trees', async () => {
 
 test('a dry run gives the same account as the import, with what the table makes it drop', async () => {
   const { load, run } = commandOn(db);
-  await load('name\nx\n');
+  await load('name\nx\n', '--layout', 'flat');
   const csv = '# codes\nCode,Text,depth\n1,a,0\n1.1.1,c,2\n';
   const flags = ['--path', 'Code', '--name', 'Text'];
   const dry = await load(csv, ...flags, '--dry-run');
@@ -279,10 +279,25 @@ describe.each(['csv', 'json'])('an export of forests with the same ids, as %s', 
 
 test('the scope of the table tells forests with the same ids apart, whatever its name', async () => {
   const { load } = commandOn(db);
-  for (const shelf of ['x', 'y']) await load('id,name,owner\n1,a,7\n', '--scope', `shelf=${shelf}`);
+  for (const shelf of ['x', 'y']) {
+    await load('id,parent,name,owner\n1,,a,7\n', '--scope', `shelf=${shelf}`);
+  }
   const csv = 'id,parent_id,name,owner,shelf\n1,0,a,7,x\n1,0,a,7,y\n2,1,b,8,y\n';
   expect(await load(`${csv}3,2,c,8,x\n`, '--merge')).toMatchObject(
     refusal(/Line 5 names a missing parent/),
   );
   expect(await load(csv, '--merge')).toMatchObject(printed('1 inserted, 0 updated, 0 moved'));
+});
+
+test('a flat list is stored only by --layout flat, or by a merge into a tree', async () => {
+  const { table, load, shape } = commandOn(db);
+  const list = 'id,name\n1,a\n2,b\n';
+  for (const flags of [[], ['--merge'], ['--dry-run']]) {
+    expect(await load(list, ...flags)).toMatchObject(refusal(/Nothing nests.*--layout flat/));
+  }
+  expect(await db.knex.schema.hasTable(table)).toBe(false);
+  expect((await load(list, '--layout', 'flat')).status).toBe(0);
+  expect(await load('id,name\n3,c\n')).toMatchObject(refusal(/--layout flat/));
+  expect((await load('id,name\n2,B\n3,c\n', '--merge')).status).toBe(0);
+  expect(await shape()).toBe('a B c');
 });

@@ -1,17 +1,24 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { COLUMN_TYPES, MARIADB_TYPES, POSTGRES_14_TYPES } from '../support/column-types';
 import { command } from '../support/command';
 import { commandOn, printed, refusal } from '../support/command-on';
-import { idAndName, useDatabase, type Database } from '../support/database';
+import { family, idAndName, testIf, useDatabase, type Database } from '../support/database';
 import { shortAndLong } from '../support/sizes';
+import { inTimeZone } from '../support/time-zone';
 
 const db = useDatabase();
 
-/** A process of its own reads a knexfile, which names the client under test. */
+/** A process of its own reads a knexfile, which names the client under test, and settings that would alter values. */
 function commandWithKnexfile(db: Database, table: string) {
+  const { connection, ...settings } = db.settings({
+    connection: { decimalNumbers: true } as object,
+  });
+  const given = `${family === 'sqlite' ? '' : 'async () => '}(${JSON.stringify(connection)})`;
   writeFileSync(
     join(db.folder, 'knexfile.js'),
-    `module.exports = ${JSON.stringify(db.settings())};`,
+    `require(${JSON.stringify(require.resolve('pg'))}).types.setTypeParser(1700, Number);
+    module.exports = { ...${JSON.stringify(settings)}, connection: ${given} };`,
   );
   const run = async (args: string[], input?: string) =>
     command(db.folder, [...args, '--table', table], input);
@@ -21,8 +28,60 @@ function commandWithKnexfile(db: Database, table: string) {
   };
 }
 
+async function newerTypes() {
+  if (family !== 'postgres') return (await db.isMariadb()) ? MARIADB_TYPES : {};
+  const { rows } = await db.knex.raw("select to_regtype('int4multirange') as type");
+  return rows[0].type ? POSTGRES_14_TYPES : {};
+}
+
+/** A column as text that loses nothing. */
+function exactly(column: string, type: string) {
+  if (family === 'postgres') return `${column}::text`;
+  if (family === 'sqlite') return `quote(${column})`;
+  return `hex(cast(${column}${type === 'float' ? ' + 0e0' : ''} as binary))`;
+}
+
 describe.each(shortAndLong(commandOn, commandWithKnexfile))('%s', (_, commandFor) => {
-  test('values of every type are unchanged by a trip through CSV or JSON', async () => {
+  test.each(['csv', 'json'])('every built-in column type comes back from %s as it was', (format) =>
+    inTimeZone('Asia/Kathmandu', async () => {
+      const types = Object.entries({ ...COLUMN_TYPES[family], ...(await newerTypes()) });
+      const columns = (table) => {
+        table.increments('id');
+        types.forEach(([type], at) => table.specificType(`c${at}`, type));
+      };
+      const [source, empty, blank] = [
+        await db.createTree({}, columns),
+        await db.createTree({}, columns),
+        await db.createTree({}, columns),
+      ];
+      for (let row = 0; row < 5; row += 1) {
+        const values = types.map(([, each], at) => [`c${at}`, db.knex.raw(each[row] ?? 'null')]);
+        const position = { parent: row === 0 ? null : 1 };
+        await source.insert(Object.fromEntries(values), position);
+        await blank.insert({}, position);
+      }
+      const stored = ({ config }) =>
+        db
+          .dump(config.table)
+          .select(
+            Object.fromEntries(
+              types.map(([type], at) => [
+                `${at} ${type.split(/\W/)[0]}`,
+                db.knex.raw(exactly(`c${at}`, type)),
+              ]),
+            ),
+          );
+
+      const on = ({ config }) => commandFor(db, config.table);
+      const { stdout: file } = await on(source).run(['export', '--format', format]);
+      expect(await on(empty).load(file)).toMatchObject({ status: 0 });
+      expect(await stored(empty)).toEqual(await stored(source));
+      expect(await on(blank).load(file, '--merge')).toMatchObject({ status: 0 });
+      expect(await stored(blank)).toEqual(await stored(source));
+    }),
+  );
+
+  test('a merge of an export changes nothing', async () => {
     const tree = await db.createTree({}, (t) => {
       idAndName(t);
       t.boolean('active');
@@ -84,3 +143,30 @@ describe.each(shortAndLong(commandOn, commandWithKnexfile))('%s', (_, commandFor
     }
   });
 });
+
+test('a generated column is exported, and computed anew by an import', async () => {
+  const columns = (table) => {
+    idAndName(table);
+    table.specificType('loud', 'varchar(255) generated always as (upper(name)) stored');
+  };
+  const [source, copy] = [await db.createTree({}, columns), await db.createTree({}, columns)];
+  await source.insert({ name: 'a' });
+  const { stdout } = await commandOn(db, source.config.table).run(['export']);
+  expect((await commandOn(db, copy.config.table).load(stdout)).stderr).toContain('Dropped: "loud"');
+  expect(await copy.roots().pluck('loud')).toEqual(['A']);
+});
+
+testIf(family === 'postgres')(
+  "an interval as pg's object is refused, and a JSON list is an array",
+  async () => {
+    const tree = await db.createTree({}, (table) => {
+      idAndName(table);
+      table.specificType('wait', 'interval');
+      table.specificType('tags', 'text[]');
+    });
+    const { load } = commandOn(db, tree.config.table);
+    expect(await load('[{"wait":{"hours":2},"children":[]}]')).toMatchObject(refusal(/"2 hours"/));
+    expect((await load('[{"tags":["a,b"],"children":[]}]')).status).toBe(0);
+    expect(await tree.roots().pluck('tags')).toEqual([['a,b']]);
+  },
+);

@@ -1,16 +1,10 @@
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { NestedSetRepository } from 'knex-nested-set';
-import { types } from 'pg';
 import { report } from '../../lib/cli/failure';
 import { createProgram } from '../../lib/cli/program';
 import type { Database } from './database';
 import { shapeOf } from './shapes';
-
-/** A command changes how pg reads these for the rest of its process. */
-const CHANGED_PG_TYPES = (['DATE', 'TIMESTAMP', 'TIMESTAMPTZ', 'JSON', 'JSONB'] as const).map(
-  (name) => types.builtins[name],
-);
 
 /** Runs the command in this process, which spares each call the start of Node. */
 export async function commandInProcess(args: string[]) {
@@ -24,12 +18,10 @@ export async function commandInProcess(args: string[]) {
     jest.spyOn(process.stderr, 'write').mockImplementation((text) => write('stderr', text)),
     jest.spyOn(console, 'log').mockImplementation((text) => write('stdout', `${text}\n`)),
   ];
-  const parsers = CHANGED_PG_TYPES.map((oid) => types.getTypeParser(oid));
   const status = await createProgram()
     .parseAsync(args, { from: 'user' })
     .then(() => 0, report);
   for (const spy of spies) spy.mockRestore();
-  CHANGED_PG_TYPES.forEach((oid, at) => types.setTypeParser(oid, parsers[at]));
   expect(output.stderr).not.toMatch(/^\s+at /m);
   return { status, ...output };
 }

@@ -26,7 +26,5 @@ export function useFiles() {
     return printShape(nodes.filter((_, at) => parents[at] < 0));
   }
 
-  const notices = jest.spyOn(process.stderr, 'write').mockReturnValue(true);
-  beforeEach(() => notices.mockClear());
-  return { folder, read, shapeOf, notices };
+  return { folder, read, shapeOf };
 }

@@ -90,12 +90,11 @@ test.each<[RegExp, string, string, string?]>([
   [/imply 2 nodes, first on line 2/, 'path\nA/B/C\n', 'A(B(C))'],
   [
     /Quoted cells go on over 2 more lines, first on line 3/,
-    'id,name\n1,"a\n2,b\n3,c"\n',
-    'a\n2,b\n3,c',
+    'id,parent,name\n1,,"a\n2,1,b\n3,1,c"\n',
+    'a\n2,1,b\n3,1,c',
   ],
   [/imply 1 node/, 'parent,child\na,b\n', 'a(b)'],
   [/1 row, first on line 3, .*one space off/, '- a\n   - b\n  - c\n', 'a(b c)', 'a.md'],
-  [/Line 1 repeats the key "name"/, '[{"name":"a","name":"b"}]', 'b', 'a.json'],
 ])('a guess is told with its count: %p', async (...[guess, content, shape, name = 'a.csv']) => {
   expect(await summaryOf(name, content)).toMatch(guess);
   expect(await shapeOf(name, content)).toBe(shape);

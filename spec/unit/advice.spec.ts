@@ -1,17 +1,17 @@
 import type { ReadFlags } from '../../lib/cli/reading/sheet';
 import { useFiles } from '../support/files';
 
-const { read, shapeOf, notices } = useFiles();
+const { read, shapeOf } = useFiles();
 const json = (value: unknown) => JSON.stringify(value, null, 1);
 const SHAPE = 'Oak(Red(Pin) Live) Elm';
 
 type Case = [name: string, content: string, shape: string, flags?: ReadFlags];
 
-/** The refusal of a file, or else its notices. */
+/** The refusal of a file, without the advice that every flat one gets. */
 const told = (...args: Parameters<typeof read>) =>
   read(...args).then(
-    () => notices.mock.calls.join(''),
-    (error) => `Refused: ${error.message}`,
+    () => 'Accepted',
+    (error) => `Refused: ${error.message.replace(' For a flat list, pass --layout flat.', '')}`,
   );
 
 /** The flags of the first advice in a message, as the command would parse them. */
@@ -48,13 +48,6 @@ test.each<Case>([
   ['both.csv', 'Konto,Unter\nk1,\nk2,k1\nk3,k2\n', 'k1(k2(k3))'],
   ['two-parents.csv', 'id,parent a,parent b\n1,,\n2,,1\n', '1(2)'],
   ['ledger.csv', 'Amount,Account\n1,A:B:C\n1,A:E\n2,A:B:G\n', 'A(B(C G) E)'],
-])('%s is refused, and the advice gives the tree', async (...[name, content, shape, flags]) => {
-  const message = await told(name, content, flags);
-  expect(message).toMatch(/^Refused/);
-  expect(await shapeOf(name, content, advisedFlags(message, flags))).toBe(shape);
-});
-
-test.each<Case>([
   ['chain.csv', 'id,name,children\n1,a,2\n2,b,3\n3,c,\n', 'a(b(c))'],
   ['numbers.csv', 'no,name\n4,Oak\n41,Red\n411,Pin\n42,Live\n7,Elm\n', SHAPE],
   ['keys.csv', 'id,ref,name,up\n1,o,Oak,\n2,r,Red,o\n', 'Oak(Red)'],
@@ -67,10 +60,10 @@ test.each<Case>([
     ]),
     'a(b c)',
   ],
-])('%s is a flat list, and the advice gives the tree', async (...[name, content, shape]) => {
-  const message = await told(name, content);
-  expect(message).toMatch(/^Nothing nests/m);
-  expect(await shapeOf(name, content, advisedFlags(message))).toBe(shape);
+])('%s is refused, and the advice gives the tree', async (...[name, content, shape, flags]) => {
+  const message = await told(name, content, flags);
+  expect(message).toMatch(/^Refused/);
+  expect(await shapeOf(name, content, advisedFlags(message, flags))).toBe(shape);
 });
 
 test.each<[RegExp, string]>([
@@ -115,6 +108,6 @@ test('the parents of the sample may stand far below it', async () => {
 test('a column that may hold parents is not trusted for a few rows among many', async () => {
   const rows = Array.from({ length: 50 }, (_, at) => `${at + 1},n${at},${at === 7 ? 3 : ''}`);
   expect(await told('a.csv', ['id,name,part_of_set', ...rows].join('\n'))).toMatch(
-    /^Refused.*\(49 roots, 2 levels\), pass --parent part_of_set/,
+    /^Refused.* pass --parent part_of_set/,
   );
 });

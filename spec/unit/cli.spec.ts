@@ -95,14 +95,16 @@ describe('an export', () => {
 // Each address names a socket that does not exist, or none at all.
 test.each(
   longAfter<[RegExp, string]>(3, [
-    [/space/, ' postgres://me:s3cret@%2Fnowhere/db'],
-    [/postgres:\/\//, 'postgres:/me:s3cret@%2Fnowhere/db'],
-    [/postgres:\/\//, 'postgres//me:s3cret@%2Fnowhere/db'],
-    [/JDBC.*postgres:\/\/user@host/, 'jdbc:postgresql://%2Fnowhere/db?user=me&password=s3cret'],
-    [/settings/, 'host=/nowhere password=s3cret'],
-    [/settings/, 'Server=nowhere;Pwd=s3cret'],
-    [/scheme/, 'me:s3cret@nowhere'],
-    [/in front/, 'DATABASE_URL=postgres://me:s3cret@%2Fnowhere/db'],
+    ...[
+      ' postgres://me:s3cret@%2Fnowhere/db',
+      'postgres:/me:s3cret@%2Fnowhere/db',
+      'postgres//me:s3cret@%2Fnowhere/db',
+      'jdbc:postgresql://%2Fnowhere/db?user=me&password=s3cret',
+      'host=/nowhere password=s3cret',
+      'Server=nowhere;Pwd=s3cret',
+      'me:s3cret@nowhere',
+      'DATABASE_URL=postgres://me:s3cret@%2Fnowhere/db',
+    ].map((address): [RegExp, string] => [/Write it as postgres:\/\/user@host/, address]),
     [/%23/, 'postgres://%2Fnowhere:1#s3cret@%2Fnowhere/db'],
     [/%2F/, 'postgres://%2Fnowhere:1/s3cret@%2Fnowhere/db'],
     [/%3F/, 'postgres://%2Fnowhere:1?s3cret@%2Fnowhere/db'],

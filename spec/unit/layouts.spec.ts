@@ -2,8 +2,7 @@ import type { ReadFlags } from '../../lib/cli/reading/sheet';
 import { useFiles } from '../support/files';
 import { failsWith } from '../support/shapes';
 
-const { read, shapeOf, notices } = useFiles();
-const said = () => notices.mock.calls.join('');
+const { read, shapeOf } = useFiles();
 const json = (value: unknown) => JSON.stringify(value, null, 1);
 
 type Case = [name: string, content: string, shape: string, flags?: ReadFlags];
@@ -222,24 +221,113 @@ test.each<Case>([
   ],
   ['pupils.csv', 'id,name,subject_ids\n1,a,2;3\n2,b,\n3,c,\n', 'a b c'],
   ['counts.csv', 'id,name,children\n1,a,2\n2,b,3\n3,c,1\n', 'a b c'],
-  ['roots.csv', 'id,parent_id,name\n1,,a\n2,,b\n', 'a b'],
-  ['words.csv', 'word,size\nTea,1\nTeapot,2\n', 'Tea Teapot', { path: 'word' }],
-])('the flat list %s imports, with a notice', async (...[name, content, shape, flags]) => {
+  ['codes.csv', 'Code;Name\n1;a\n1.1;b\n2;c\n', 'a b c'],
+  ['pairs.txt', 'TCP/IP\nCI/CD\n', 'TCP/IP CI/CD'],
+  ['paths.csv', 'path,size\nTea,1\nTeapot,2\n', 'Tea Teapot'],
+])('the flat list %s needs --layout flat', async (...[name, content, shape]) => {
+  await failsWith(read(name, content), 'INVALID_INPUT', /^Nothing nests.*--layout flat/);
+  const flags: ReadFlags = { layout: 'flat', ...(name === 'paths.csv' && { name: 'path' }) };
   expect(await shapeOf(name, content, flags)).toBe(shape);
-  expect(said()).toContain('Nothing nests');
 });
 
 test.each([
-  [/"OAK" on line 3 and "Oak" on line 2/, 'a.csv', 'L1,L2\nOak,Red\nOAK,Live\n'],
-  [/"Red\." on line 3 and "Red" on line 2/, 'a.csv', 'parent,child\nOak,Red\nRed.,Pin\n'],
-  [/--layout flat/, 'a.txt', 'TCP/IP\nCI/CD\nPython\n'],
-  [/--separator :/, 'a.txt', 'A:B:C\nA:D\nE:F/G\nE:H\n'],
-  [/"fields" .*JSON text/, 'a.json', '[{"pk":1,"fields":{"parent":null}}]'],
-  [/Line 1 .*title/, 'a.txt', 'My trees\n\nOak\n  Red\nElm\n'],
-  [/Line 3 has ">"/, 'a.txt', 'Oak > Red\nOak > Live\nOak>Pin\n'],
-])('what may be a slip is told: %p', async (warning, name, content) => {
-  await read(name, content);
-  expect(said()).toMatch(warning);
+  ['a.csv', 'id,parent_id,name\n1,,a\n2,,b\n'],
+  ['a.csv', 'L1,L2\na,\nb,\n'],
+  ['a.json', '[{"name":"a","children":[]},{"name":"b","children":[]}]'],
+])(
+  'a file that says that its nodes have no parents needs no flag: %s, %j',
+  async (name, content) => {
+    expect(await shapeOf(name, content)).toBe('a b');
+  },
+);
+
+test.each<[RegExp, ...Case]>([
+  [
+    /"OAK" on line 3 and "Oak" on line 2.* --levels L1,L2/,
+    'a.csv',
+    'L1,L2\nOak,Red\nOAK,Live\n',
+    'Oak(Red) OAK(Live)',
+    { levels: ['L1', 'L2'] },
+  ],
+  [
+    /"Red\." on line 3 and "Red" on line 2.* --layout edges/,
+    'a.csv',
+    'parent,child\nOak,Red\nRed.,Pin\n',
+    'Oak(Red) Red.(Pin)',
+    { layout: 'edges' },
+  ],
+  [
+    /--separator ':'/,
+    'a.txt',
+    'A:B:C\nA:D\nE:F/G\nE:H\n',
+    'A(B(C) D) E(F/G H)',
+    { separator: ':' },
+  ],
+  [
+    /Line 1 may be a title.*"#".*--layout outline/,
+    'a.txt',
+    'Trees\n\nOak\n  Red\nElm\n',
+    'Trees Oak(Red) Elm',
+    { layout: 'outline' },
+  ],
+  [
+    /Line 1 may be a title/,
+    'a.txt',
+    'Trees\nby size\n\nOak\n  Red\n',
+    'Trees by size Oak(Red)',
+    { layout: 'outline' },
+  ],
+  [
+    /Line 3 has ">".* --separator ' > '/,
+    'a.txt',
+    'Oak > Red\nOak > Live\nOak>Pin\n',
+    'Oak(Red Live) Oak>Pin',
+    { separator: ' > ' },
+  ],
+  [
+    /disagree .*1 row, first on line 4.*--levels.*--parent 'parent id'/,
+    'a.csv',
+    'id,parent id,tier 1,tier 2\n1,,A,\n2,,B,\n3,1,B,c\n',
+    'A(c) B',
+    { parent: 'parent id' },
+  ],
+  [
+    /all are roots, pass --parent parent_id.*--path path/,
+    'a.csv',
+    'id,parent_id,name,path\n1,,a,a\n2,,b,a/b\n',
+    'a b',
+    { parent: 'parent_id' },
+  ],
+  [
+    /--children children,subs/,
+    'a.json',
+    '[{"name":"a","children":[],"subs":[{"name":"b"}]}]',
+    'a(b)',
+    { children: 'children,subs' },
+  ],
+])(
+  'what may be a slip is refused, until a flag says otherwise: %p',
+  async (cause, name, content, shape, flags) => {
+    await failsWith(read(name, content), 'INVALID_INPUT', cause);
+    expect(await shapeOf(name, content, flags)).toBe(shape);
+  },
+);
+
+test('a title above paths is refused, and skipped once it is marked', async () => {
+  const paths = '\n\nOak > Red\nElm\n';
+  await failsWith(read('a.txt', `Trees${paths}`), 'INVALID_INPUT', /may be a title/);
+  expect(await shapeOf('a.txt', `# Trees${paths}`)).toBe('Oak(Red) Elm');
+  expect(await shapeOf('a.txt', 'Elm\n\nOak\n\n  Red\n')).toBe('Elm Oak(Red)');
+});
+
+test('a few stale level cells among many rows are told, and the parent ids are used', async () => {
+  const rows = Array.from({ length: 30 }, (_, at) => `${at + 2},1,${at ? 'A' : 'Old'},n${at}`);
+  const { parents, summary } = await read(
+    'a.csv',
+    ['id,parent,L1,L2', '1,,A,', ...rows].join('\n'),
+  );
+  expect(Array.from(parents)).toEqual([-1, ...rows.map(() => 0)]);
+  expect(summary.join()).toMatch(/1 row, first on line 3, the level columns disagree/);
 });
 
 test('ids in front of paths are kept', async () => {
@@ -255,7 +343,7 @@ test.each<[RegExp, string, string]>([
   [/no header/, 'lineage.tsv', 'K1\tOak;Red\nK2\tOak;Live\n'],
   [/two parents/, 'graph.csv', 'source,target\na,b\na,c\nb,d\nc,d\n'],
   [
-    /"d" \(4\) has two parents, "b" \(2\) on line 3 and "c" \(3\) on line 4/,
+    /Line 4 gives "4" two parents, "2" and "3"/,
     'lists.csv',
     'id,name,children\n1,a,2;3\n2,b,4\n3,c,4\n4,d,\n',
   ],
@@ -286,10 +374,11 @@ test.each<[RegExp, string, string]>([
   [/XML/, 'feed.txt', '<?xml version="1.0"?>\n<a>\n  <b/>\n</a>\n'],
   [/YAML/, 'menu.txt', 'Oak:\n  - Red\n  - Live\n'],
   [/YAML/, 'menu.txt', '- name: Oak\n  children:\n    - name: Red\n'],
+  [/program code/, 'menu.txt', 'const menu = {\n  a: 1,\n};\n'],
   [/YAML/, 'menu.yml', '- Oak\n'],
   [/JSON Lines/, 'rows.json', '{"id":1}\n{"id":2}\n'],
-  [/Mermaid/, 'chart.txt', 'flowchart TD\n  a --> b\n'],
-  [/Newick/, 'clades.txt', '((a,b),c);\n'],
+  [/a diagram/, 'chart.txt', 'flowchart TD\n  a --> b\n'],
+  [/a diagram/, 'clades.txt', '((a,b),c);\n'],
   [/"x" .*too deep/, 'deep.json', `[{"id":1,"x":${'['.repeat(50_000)}${']'.repeat(50_000)}}]`],
 ])('refused without advice: %p in %s', async (cause, name, content) => {
   await failsWith(read(name, content), 'INVALID_INPUT', cause);

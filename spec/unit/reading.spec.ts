@@ -1,23 +1,36 @@
 import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import { encode } from 'iconv-lite';
 import { readFileTree } from '../../lib/cli/reading';
 import type { ReadFlags } from '../../lib/cli/reading/sheet';
 import { useFiles } from '../support/files';
 import { failsWith } from '../support/shapes';
 
-const { folder, read, shapeOf, notices } = useFiles();
+const { folder, read, shapeOf } = useFiles();
 
 const SHAPE = 'Café(€uro(x)) B';
 const CSV = 'id,parent_id,name\n3,2,x\n1,,Café\n2,1,€uro\n4,,B\n';
+const utf16 = (text: string) => Buffer.from(text, 'utf16le');
+/** In a code page that has the euro sign here, and is otherwise Latin-1. */
+const withEuroAt = (byte: string) => Buffer.from(CSV.replace('€', byte), 'latin1');
 
 test.each<[string, string | Buffer, ReadFlags?]>([
   ['clean.csv', CSV],
   ['bom.csv', `\ufeff${CSV}`],
-  ['utf16.csv', encode(CSV, 'utf-16le', { addBOM: true })],
-  ['utf16be-unmarked.csv', encode(CSV, 'utf-16be')],
-  ['ansi.csv', encode(CSV, 'windows-1252')],
-  ['latin9.csv', encode(CSV, 'iso-8859-15'), { encoding: 'latin9' }],
+  ['utf16.csv', utf16(`\ufeff${CSV}`)],
+  ['mark-over-flag.csv', utf16(`\ufeff${CSV}`).swap16(), { encoding: 'windows-1252' }],
+  ['utf16be-unmarked.csv', utf16(CSV).swap16(), { encoding: 'utf-16be' }],
+  ['ansi.csv', withEuroAt('\x80'), { encoding: 'CP1252' }],
+  ['latin9.csv', withEuroAt('\xa4'), { encoding: 'iso-8859-15' }],
+  [
+    'json-by-another-name.csv',
+    JSON.stringify(
+      [{ name: 'Café', children: [{ name: '€uro', children: ['x'] }] }, { name: 'B' }],
+      null,
+      1,
+    ),
+  ],
+  ['hash.csv', '#,name,code\n1.,Café,7\n1.1,€uro,8\n1.1.2.,x,9\n2.,B,5\n'],
+  ['hash-no.csv', '#No,name\n1,Café\n1.1,€uro\n1.1.1,x\n2,B\n'],
   ['semicolons.csv', `sep=;\r\n${CSV.replaceAll(',', ';').replaceAll('\n', '\r\n')}`],
   ['tabs.txt', CSV.replaceAll(',', '\t').replace(/^(?=.)/gm, '\t')],
   ['mac.csv', CSV.replaceAll('\n', '\r')],
@@ -69,14 +82,39 @@ test('ids keep their leading zeros, and all their digits', async () => {
   ]);
 });
 
-test('a guess is told: the code page, and parent ids over levels that disagree', async () => {
-  notices.mockClear();
-  await read('a.csv', encode(CSV, 'windows-1252'));
-  expect(await shapeOf('a.csv', 'id,parent id,tier 1,tier 2\n1,,A,\n2,,B,\n3,1,B,c\n')).toBe(
-    'A(c) B',
+test('text that does not decode is refused, and a replacement character is not', async () => {
+  const advice = /^Line 3 is not UTF-8\. .*--encoding, such as windows-1252/;
+  await failsWith(read('a.csv', withEuroAt('\x80')), 'INVALID_INPUT', advice);
+  await failsWith(read('a.csv', utf16(CSV)), 'INVALID_INPUT', /--encoding/);
+  await failsWith(
+    read('a.csv', withEuroAt('\xff'), { encoding: 'shift_jis' }),
+    'INVALID_INPUT',
+    /is not SHIFT_JIS/,
   );
-  expect(notices.mock.calls.join()).toMatch(/Line 3 .*Windows-1252[^]*1 row, first on line 4/);
+  await failsWith(read('a.csv', CSV, { encoding: 'klingon' }), 'INVALID_INPUT', /Unknown encoding/);
+  expect(await shapeOf('a.txt', 'a\n  \ufffd\n')).toBe('a(\ufffd)');
 });
+
+test.each<[string, string, ReadFlags]>([
+  ['a.csv', CSV, { children: 'nosuch' }],
+  ['a.csv', CSV, { separator: ';' }],
+  ['a.csv', CSV, { layout: 'flat', parent: 'parent_id' }],
+  ['a.csv', 'path\na/b\na/c\n', { rootValue: 'x' }],
+  ['a.csv', 'L1,L2\na,b\n', { separator: '/' }],
+  ['a.csv', 'parent,child,note\na,b,c\n', { layout: 'edges', id: 'note' }],
+  ['a.txt', 'a\n  b\n', { children: 'kids' }],
+  ['a.txt', 'a\n  b\n', { layout: 'outline', separator: '/' }],
+  ['a.json', '[{"id":1},{"id":2,"parent":1}]', { children: 'kids' }],
+  ['a.json', '[{"id":1,"children":[{"id":2}]}]', { rootValue: '0' }],
+  ['a.json', '{"a":{"b":{}}}', { name: 'title' }],
+  ['a.json', '["a/b","a/c"]', { id: 'code' }],
+])('a flag that the reader has no use for is refused: %s, %j, %j', (name, content, flags) =>
+  failsWith(
+    read(name, content, flags),
+    'INVALID_INPUT',
+    /has no use|Leave out --id|There is no column|No node has/,
+  ),
+);
 
 test.each<[RegExp, string, string | Buffer]>([
   [/Line 7 has the duplicate id 3, which is on line 3/, 'a.csv', `title\n${CSV}3,,again\n`],
@@ -96,7 +134,7 @@ test.each<[RegExp, string, string | Buffer]>([
   [/Line 3 has no id/, 'a.txt', '1 - A\n2 - B\nB > C\n'],
   [/Line 4 is not valid JSON/, 'a.json', '[\n{"id":1},\n{"id":2},\n]'],
   [/Line 6 has a quote/, 'a.csv', `${CSV}5,1,"open\n6,1,x\n`],
-  [/Line 1 looks like the header.*--parent/, 'a.csv', 'no,boss\n1,\n'],
+  [/Nothing nests.*no, boss.*--parent/, 'a.csv', 'no,boss\n1,\n'],
   [/Several columns could be the parent/, 'a.csv', 'id,parent a,parent b\n1,,\n'],
   [/Line 3 has the duplicate path/, 'a.csv', 'path,size\nA/B,1\nA/B,2\n'],
   [/Line 2 has nothing under "L2"/, 'a.csv', 'L1,L2,L3\nA,,C\n'],
@@ -109,7 +147,16 @@ test.each<[RegExp, string, string | Buffer]>([
   [/Line 2 is not valid JSON/, 'a.json', '[\n{"id":1,}]'],
   [/--children nodes/, 'a.json', '[{"name":"a","nodes":[{"name":"b"}]}]'],
   [/Line 6 is not UTF-8/, 'a.csv', Buffer.concat([Buffer.from(CSV), Buffer.from([0xe9])])],
-  [/workbook/, 'a.xlsx', Buffer.from('504b0304', 'hex')],
+  [/workbook/, 'a.xlsx', Buffer.from('504b0304140000000800b5', 'hex')],
+  [
+    /holds a list, which is no object/,
+    'a.csv',
+    '[\n {"no":1,"team":[\n  [{"no":2}],\n  {"no":3,"team":[]}\n ]}\n]',
+  ],
+  [/Line 2 is not valid JSON/, 'a.txt', '{\n  a: {\n    b: 1\n  }\n}\n'],
+  [/not valid JSON/, 'a.txt', '// menu\n[\n  "a",\n  "b"\n]\n'],
+  [/parents in "parent_id", but no column of ids/, 'a.csv', 'name,parent_id\nOak,null\nRed,1\n'],
+  [/Line 1 repeats the key "name"/, 'a.json', '[{"name":"a","name":"b"}]'],
   [/empty/, 'a.csv', '\n'],
   [/no rows/, 'a.csv', 'id,parent\n'],
 ])('refused: %p', (message, name, content) =>

@@ -45,15 +45,21 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
 
   let outcome = ALL_NEW;
   if (flags.dryRun && !hasDatabase()) {
-    assertSelfContained(file);
+    assertIsWholeTree(file);
     printColumns(file, file.fields, true);
   } else {
     const ifMissing = flags.dryRun ? 'pretend' : 'create';
-    await withConnection(flags, { ifMissing, jsonAsText: !file.isJson }, async (knex) => {
+    await withConnection(flags, ifMissing, async (knex) => {
       outcome = await importInto(knex, table, file, flags);
     });
   }
   printOutcome(file, table, outcome, flags.dryRun);
+}
+
+/** For a file that has no stored tree to go by. */
+function assertIsWholeTree(file: FileTree): void {
+  assertSelfContained(file);
+  if (file.refusalAsTree) throw file.refusalAsTree();
 }
 
 async function readScope(
@@ -63,8 +69,8 @@ async function readScope(
   let scope: readonly string[] | undefined;
   // A knexfile changes the working folder, from which the next connection has to find it again.
   const folder = process.cwd();
-  await withConnection(flags, { ifMissing: 'pretend' }, async (knex) => {
-    const known = (await findTrees(knex, flags.schema)).find((each) => each.table === table);
+  await withConnection(flags, 'pretend', async (knex) => {
+    const known = (await findTrees(knex, flags.schema, table)).find((each) => each.table === table);
     scope = known && [known.scope ?? []].flat();
   });
   process.chdir(folder);
@@ -77,7 +83,7 @@ async function importInto(
   file: FileTree,
   flags: ImportFlags,
 ): Promise<Outcome> {
-  const trees = await findTrees(knex, flags.schema);
+  const trees = await findTrees(knex, flags.schema, table);
   const known = trees.find((each) => each.table === table);
   const scope = scopeFrom(flags);
   const ownScope = file.scope?.map(({ header }) => toSnakeCase(header)) ?? [];
@@ -91,7 +97,7 @@ async function importInto(
 
   const isNew = (await readColumns(context)).length === 0;
   if (isNew && flags.merge && trees.length > 0) throw noSuchTree(table, trees);
-  assertSelfContained(file);
+  assertIsWholeTree(file);
   if (isNew && trees.length > 0) notice(`"${table}" is a new table. ${listTrees(trees)}`);
   // With nothing to merge with, the file is simply added.
   const fill = (inside: Knex): Promise<Outcome> =>

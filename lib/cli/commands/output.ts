@@ -2,19 +2,25 @@ import { extname, resolve } from 'node:path';
 import type { Knex } from 'knex';
 import { computedColumns } from '../../core/config';
 import { nodeNotFound } from '../../core/errors';
+import { nestByParents, parentsIn } from '../../core/nesting';
 import { ROOT } from '../../core/outline';
 import { drawLines, labelOf, visit } from '../../core/text';
 import type { AnyRow, Nested, NestedSetConfig } from '../../core/types';
 import { wholeForest } from '../../core/whole-forest';
+import { join, quotePhysical, sql, Sql, toRaw } from '../../db/sql';
+import { fullTree } from '../../queries/lists';
+import { siblingOrder } from '../../queries/ordering';
 import type { NestedSetRepository } from '../../repository';
+import { readColumns } from '../../table/columns';
+import { createContext } from '../../table/context';
+import { fileValues } from '../column-values';
 import { badInput, notice } from '../failure';
 import { findKnexfile } from '../knexfile';
 import { chooseLabel, LABEL_SAMPLE } from '../label';
 import type { Field } from '../reading/file-tree';
-import { withTree, type TreeFlags } from '../target';
+import { scopeFrom, withTree, type TreeFlags } from '../target';
 import { writeLines } from '../terminal';
 import { csvLines, jsonLines, mermaidLines } from '../writing/export';
-import { restoreLargeIntegers } from '../writing/large-integers';
 import { assertReplaceable, writeOutputFile } from '../writing/output-file';
 
 interface OutputFlags extends TreeFlags {
@@ -31,14 +37,38 @@ const FORMATS: Partial<Record<string, string>> = {
   '.mermaid': 'mermaid',
 };
 
+/** The nodes with their values as a file has them. */
 async function readBranch(
-  tree: NestedSetRepository,
+  knex: Knex,
+  config: NestedSetConfig,
   node: string | undefined,
-  { depth }: OutputFlags,
+  flags: OutputFlags,
+  format: string = 'drawing',
 ): Promise<Nested[]> {
-  const tops = await tree.nested(node ?? wholeForest, { maxDepth: depth });
-  if (node !== undefined && tops.length === 0) throw nodeNotFound(tree.config, node);
-  return tops;
+  const context = createContext(knex, config, flags.scope && scopeFrom(flags));
+  const columns = await readColumns(context);
+  if (['json', 'csv'].includes(format) && columns.some(({ name }) => name === 'children')) {
+    throw badInput(
+      `"${config.table}" has a column named "children", which an export would lose. Rename it first.`,
+    );
+  }
+  const reader = fileValues(context.dialect, format === 'json');
+  const values = columns.map((column, at) => ({
+    name: column.name,
+    alias: `ns_value${at}`,
+    ...reader(column, sql`${context.names.tableAlias}.${quotePhysical(knex, column.name)}`),
+  }));
+  const selected = join(values.map(({ select, alias }) => sql`${select} as ${new Sql(alias)}`));
+  const list = fullTree(context, node ?? wholeForest, { maxDepth: flags.depth }, siblingOrder);
+  const rows = (await list.select(toRaw(knex, selected))) as AnyRow[];
+  if (node !== undefined && rows.length === 0) throw nodeNotFound(config, node);
+  rows.forEach((read, at) => {
+    const row: AnyRow = (rows[at] = {});
+    for (const { name, alias, parse } of values) {
+      row[name] = read[alias] === null ? null : parse(read[alias]);
+    }
+  });
+  return nestByParents(rows, parentsIn(rows, config));
 }
 
 function labelColumn(tops: Nested[], config: NestedSetConfig): string | undefined {
@@ -69,8 +99,8 @@ function labelFor(
 }
 
 export function print(node: string | undefined, flags: OutputFlags): Promise<void> {
-  return withTree(flags, async (tree) => {
-    const tops = await readBranch(tree, node, flags);
+  return withTree(flags, async (tree, knex) => {
+    const tops = await readBranch(knex, tree.config, node, flags);
     await writeLines(drawLines(tops, labelFor(tree, tops, flags)));
   });
 }
@@ -85,19 +115,13 @@ export async function exportTree(node: string | undefined, flags: OutputFlags): 
     notice(`The export is JSON, as "${extension}" is no format that it writes.`);
   }
   const write = async (tree: NestedSetRepository, knex: Knex): Promise<void> => {
-    const tops = await readBranch(tree, node, flags);
+    const tops = await readBranch(knex, tree.config, node, flags, format ?? 'json');
     if (tops.length === 0) notice(`There are no nodes${flags.scope ? ' in this scope' : ''}.`);
-    if (format !== 'mermaid' && 'children' in ((await tree.fullTree().first()) ?? {})) {
-      throw badInput(
-        `"${tree.config.table}" has a column named "children", which an export would lose. Rename it first.`,
-      );
-    }
-    await restoreLargeIntegers(tree, knex, tops);
     const lines =
       format === 'mermaid'
         ? mermaidLines(tops, labelFor(tree, tops, flags))
         : (format === 'csv' ? csvLines : jsonLines)(tops, tree.config);
     await (path === undefined ? writeLines(lines) : writeOutputFile(path, lines));
   };
-  return withTree(flags, write, { jsonAsText: format === 'csv' });
+  return withTree(flags, write);
 }

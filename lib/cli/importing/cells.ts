@@ -1,6 +1,6 @@
 import type { Column } from '../../db/dialects/catalog';
-import type { Dialect } from '../../db/dialects/dialect';
 import type { TreeContext } from '../../table/context';
+import { kindOf, WRAPPED_JSON, type Kind } from '../column-values';
 import { badInput } from '../failure';
 import type { Field, FileTree } from '../reading/file-tree';
 import { parseJson } from '../reading/json/parse';
@@ -8,34 +8,23 @@ import { textOf } from '../reading/sheet';
 
 // How a file's cells become the values of a table's columns.
 
-/** What a cell has to look like, by its column's type. MySQL and SQLite would round it or take it as it is. */
-const FORMS: [RegExp, RegExp, string][] = [
-  [/^(bool|tinyint\(1\))/, /^(true|false|-?\d+)$/i, 'true or false'],
-  [/^(tiny|small|medium|big)?int(eger)?\b/, /^([+-]?\d+(\.0*)?|true|false)$/i, 'a whole number'],
-  [
-    /^(dec|numeric|real|double|float)/,
-    /^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|infinity)$/i,
-    'a number',
-  ],
-  [/blob|bytea|binary/, /^[\w+/\s-]*={0,2}$/, 'Base64'],
+/** What a cell has to look like. MySQL and SQLite would round it, or take it as it is. */
+const NUMBER: [RegExp, string] = [
+  /^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|infinity)$/i,
+  'a number',
 ];
-/** Strict, so that the number 1 is not read as no bytes at all. */
-const BITS = /^([\w+/]{4})*[\w+/]{2}[\w+/=]{2}$/;
+const FORMS: Partial<Record<Kind, [RegExp, string]>> = {
+  boolean: [/^(true|false|-?\d+)$/i, 'true or false'],
+  integer: [/^([+-]?\d+(\.0*)?|true|false)$/i, 'a whole number'],
+  float: NUMBER,
+  decimal: NUMBER,
+  binary: [/^[\w+/\s-]*={0,2}$/, 'Base64'],
+  // Strict, so that the number 1 is not read as no bytes at all.
+  bytes: [/^([\w+/]{4})*[\w+/]{2}[\w+/=]{2}$/, 'Base64'],
+};
+/** PostgreSQL would take `{"hours":2}` for two seconds. */
+const INTERVAL: [RegExp, string] = [/^[^{]/, 'an interval such as "2 hours"'];
 const OTHER_BOOLEANS = /^(t|f|y|n|yes|no|on|off)$/i;
-
-const isList = ({ type }: Column): boolean => type.endsWith(']');
-
-/** An export has such a column as Base64. A JSON file may also give it a number or a boolean. */
-const isBitsAsBytes = (dialect: Dialect, { type }: Column): boolean =>
-  dialect.name === 'mysql' && type.startsWith('bit');
-
-export const isTextColumn = (column: Column): boolean =>
-  /char|text/.test(column.type) && !isList(column);
-
-function formOf(column: Column): [RegExp, string] | undefined {
-  const found = isList(column) ? undefined : FORMS.find(([type]) => type.test(column.type));
-  return found && [found[1], found[2]];
-}
 
 export function assertCellsFit(
   { dialect }: TreeContext,
@@ -43,14 +32,15 @@ export function assertCellsFit(
   field: Field,
   column: Column,
 ): void {
-  const isBits = isBitsAsBytes(dialect, column);
-  const [form, meaning] = isBits ? [BITS, 'Base64'] : (formOf(column) ?? []);
+  const kind = kindOf(dialect, column);
+  const [form, meaning] = FORMS[kind] ?? (/^interval[^[]*$/.test(column.type) ? INTERVAL : []);
   for (let node = 0; form && node < file.parents.length; node += 1) {
     const value = field.valueAt(node);
     const cell = textOf(value);
+    // A JSON file may also give a BIT column a number or a boolean.
     if (
       cell === '' ||
-      (isBits && typeof value !== 'string') ||
+      (kind === 'bytes' && typeof value !== 'string') ||
       form.test(cell) ||
       (column.type === 'boolean' && OTHER_BOOLEANS.test(cell))
     ) {
@@ -68,27 +58,36 @@ export function converterFor(
   column: Column,
   { isJson }: FileTree,
 ): (value: unknown) => unknown {
-  const { type } = column;
-  if (isList(column)) {
-    return (value) => (/^\[.*\]$/s.test(String(value)) ? parseJson(String(value)) : value);
+  switch (kindOf(dialect, column)) {
+    case 'list':
+      return (value) => (/^\[.*\]$/s.test(String(value)) ? parseJson(String(value)) : value);
+    case 'binary':
+      return (value) => Buffer.from(String(value), 'base64');
+    case 'bytes':
+      return (value) => (typeof value === 'string' ? Buffer.from(value, 'base64') : value);
+    case 'text':
+      return String;
+    // SQLite would store "Infinity" as a text.
+    case 'float':
+      return (value) =>
+        dialect.name === 'sqlite' && /^[+-]?Infinity$/.test(String(value)) ? Number(value) : value;
+    // A spreadsheet writes TRUE and FALSE, which MySQL and SQLite would not take for 1 and 0.
+    case 'boolean':
+    case 'integer':
+      return (value) => {
+        const isWord =
+          /^(true|false)$/i.test(String(value)) ||
+          (column.type === 'boolean' && OTHER_BOOLEANS.test(String(value)));
+        return isWord ? /^(t|y|on)/i.test(String(value)) : value;
+      };
+    // What is JSON text already goes as SQL, since `sync` would take 123 for a string.
+    case 'json':
+      return (value) => {
+        const wrapped = isJson ? WRAPPED_JSON.exec(String(value))?.[1] : undefined;
+        if (wrapped) return knex.raw('?', [JSON.parse(wrapped) as string]);
+        return isJson || /^\s*[[{]/.test(String(value)) ? value : knex.raw('?', [String(value)]);
+      };
+    default:
+      return (value) => value;
   }
-  if (/blob|bytea|binary/.test(type)) return (value) => Buffer.from(String(value), 'base64');
-  if (isBitsAsBytes(dialect, column)) {
-    return (value) => (typeof value === 'string' ? Buffer.from(value, 'base64') : value);
-  }
-  if (isTextColumn(column)) return String;
-  // A spreadsheet writes TRUE and FALSE, which MySQL and SQLite would not take for 1 and 0.
-  if (/bool|int/.test(type)) {
-    return (value) => {
-      const isWord =
-        /^(true|false)$/i.test(String(value)) ||
-        (type === 'boolean' && OTHER_BOOLEANS.test(String(value)));
-      return isWord ? /^(t|y|on)/i.test(String(value)) : value;
-    };
-  }
-  // A CSV cell is JSON text already, where `sync` would take 123 for a string.
-  if (/^json/.test(type) && !isJson) {
-    return (value) => (/^\s*[[{]/.test(String(value)) ? value : knex.raw('?', [String(value)]));
-  }
-  return (value) => value;
 }

@@ -4,15 +4,14 @@ import { ROOT, type ParentArray } from '../../core/outline';
 import type { AnyRow, SyncResult } from '../../core/types';
 import { ALWAYS, quotePhysical, sql } from '../../db/sql';
 import { readBranches, type RecordedOutline } from '../../store/branches';
-import { countRows, loadIds } from '../../store/load';
+import { loadIds } from '../../store/load';
 import type { ForestContext, TreeContext } from '../../table/context';
 import { MAX_SYNC_ENTRIES, previewSync, sync } from '../../writes/sync';
+import { fileValues, kindOf } from '../column-values';
 import { badInput, notice } from '../failure';
-import { assertHeapHolds } from '../limits';
 import { isOutside, type FileTree } from '../reading/file-tree';
 import { isLabel } from '../reading/headers';
 import { count } from '../terminal';
-import { isTextColumn } from './cells';
 import { labelSql, matchNodes, type ChildReader, type NamedRecord } from './match';
 import { listToSync } from './merge-list';
 import { valuesOf, type ImportSource } from './source';
@@ -36,7 +35,7 @@ async function findEmptyTexts(
 ): Promise<Map<string, Set<string>>> {
   const found = new Map<string, Set<string>>();
   for (const { column } of columns) {
-    if (!isTextColumn(column) || !column.nullable || column.isEnum) continue;
+    if (kindOf(context.dialect, column) !== 'text' || !column.nullable) continue;
     const where = sql`length(${context.names.tableAlias}.${quotePhysical(context.knex, column.name)}) = 0`;
     found.set(column.name, new Set(await loadIds(context, { where })));
   }
@@ -56,7 +55,9 @@ function valuesOfStored(
     const cell = field.valueAt(node);
     if (cell === undefined || (cell === null && emptyTexts.get(column.name)?.has(id))) {
       delete values[column.name];
-    } else if (cell === null && !column.nullable && isTextColumn(column)) values[column.name] = '';
+    } else if (cell === null && !column.nullable && kindOf(context.dialect, column) === 'text') {
+      values[column.name] = '';
+    }
   }
   return values;
 }
@@ -88,7 +89,7 @@ export async function mergeNodes(
 ): Promise<SyncResult & { kept: number }> {
   const { file } = source;
   const { idColumn } = context.config;
-  await assertMergeFits(context, source, nodes);
+  assertMergeFits(source, nodes);
   const stored = (await readBranches(context, {
     where: ALWAYS,
     probes: { ns_label: labelSql(context, source) },
@@ -130,17 +131,14 @@ export async function mergeNodes(
     isPart && missing !== 'keep',
   );
 
+  const comparing = { ...context, valueReader: fileValues(context.dialect, !!file.isJson) };
   const result = await (dryRun
-    ? previewSync(context, list, missing)
-    : sync(context, list, { missing, unknown: 'insert' }));
+    ? previewSync(comparing, list, missing)
+    : sync(comparing, list, { missing, unknown: 'insert' }));
   return { ...result, kept: missing === 'keep' && !isPart ? stored.ids.length - storedAt.size : 0 };
 }
 
-async function assertMergeFits(
-  context: ForestContext,
-  { file, ids, label, columns }: ImportSource,
-  nodes: number[],
-): Promise<void> {
+function assertMergeFits({ ids, label }: ImportSource, nodes: number[]): void {
   if (!ids && !(label?.[1].isName || isLabel(label?.[1].header ?? ''))) {
     throw badInput(
       '--merge finds nodes by id or by name, and the file has neither. Name the column with --id or --name.',
@@ -152,7 +150,4 @@ async function assertMergeFits(
       `--merge takes at most ${count(MAX_SYNC_ENTRIES, 'node')} of one forest. Split the file by its roots.`,
     );
   }
-  // The stored nodes are held twice, by the merge and by its sync.
-  const rows = 2 * (await countRows(context)) + 2 * file.parents.length;
-  assertHeapHolds({ rows, cells: rows * (columns.length + 1) });
 }

@@ -9,7 +9,7 @@ import { parseValues } from '../../table/values';
 import { badInput } from '../failure';
 import { chooseLabel } from '../label';
 import { isOutside, type Field, type FileTree } from '../reading/file-tree';
-import { duplicate } from '../reading/row-tree';
+import { assertDistinct } from '../reading/shapes/rows';
 import { assertCellsFit, converterFor } from './cells';
 import type { Mapping } from './table';
 
@@ -115,12 +115,10 @@ export function splitByScope(context: TreeContext, source: ImportSource): FileFo
 
 /** The file's own forests allow an id to repeat. The table's may be others, or it may have none. */
 export function assertIdsDiffer({ ids, file }: ImportSource, { nodes }: FileForest): void {
-  const nodeOf = new Map<string, number>();
-  for (const node of file.scope ? nodes : []) {
-    const id = ids?.[node];
-    if (id === undefined) continue;
-    const earlier = nodeOf.get(id);
-    if (earlier !== undefined) throw duplicate('id', id, file.lineOf(node), file.lineOf(earlier));
-    nodeOf.set(id, node);
-  }
+  if (!file.scope || !ids) return;
+  assertDistinct(
+    'id',
+    nodes.map((node) => ids[node]),
+    (at) => file.lineOf(nodes[at]),
+  );
 }

@@ -53,20 +53,23 @@ export function mapToNewTable({ fields }: FileTree, config: NestedSetConfig): Ma
   });
 }
 
-/** Only optional fields are dropped, and old bounds, depths and counters, which the tree computes anew. */
+/** Only optional fields are dropped, and what is computed anew: old bounds, depths and counters, and generated columns. */
 export function mapToTable(file: FileTree, config: NestedSetConfig, columns: Column[]): Mapping {
   const reserved = reservedNames(config);
   const computed = [config.parentColumn, ...computedColumns(config)].map(squash);
   const free = new Set(
     columns.map(({ name }) => name).filter((name) => !reserved.includes(squash(name))),
   );
+  const generated = new Set(columns.flatMap(({ name, generatedAs }) => (generatedAs ? name : [])));
   const missing: string[] = [];
   const mapping = mapToNewTable(file, config).flatMap(([name, field]): Mapping => {
     const names = [...free];
     const column =
       names.find((each) => each === name) ??
       names.find((each) => [name, field.header].map(squash).includes(squash(each)));
-    if (column !== undefined && free.delete(column)) return [[column, field]];
+    if (column !== undefined && free.delete(column)) {
+      return generated.has(column) ? [] : [[column, field]];
+    }
     if (!field.isOptional && !computed.includes(squash(field.header))) missing.push(name);
     return [];
   });

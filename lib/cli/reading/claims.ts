@@ -1,7 +1,6 @@
 import { hasCode, type NestedSetError } from '../../core/errors';
-import { numberNodes } from '../../core/outline';
 import { badInput } from '../failure';
-import { count } from '../terminal';
+import { misspeltParent } from './doubts';
 import { nests, type FileTree } from './file-tree';
 import type { ReadFlags } from './sheet';
 
@@ -9,10 +8,9 @@ import type { ReadFlags } from './sheet';
  * Why a reader takes a file for its layout.
  * - `stated`: a flag, a header or the syntax says so.
  * - `shown`: the values leave no doubt.
- * - `possible`: the values fit, but a flat list could have them too. The user has to choose.
- * - `faint`: they may well fit by chance. The file is read as a flat list, with a hint.
+ * - `possible`: the values fit, but may do so by chance. The user has to choose.
  */
-export type Evidence = 'stated' | 'shown' | 'possible' | 'faint';
+export type Evidence = 'stated' | 'shown' | 'possible';
 
 export interface Claim {
   evidence: Evidence;
@@ -29,8 +27,10 @@ export interface Readings {
   claims: (Claim | undefined)[];
   /** Reads it as a flat list, or throws the reason why it is none. */
   flat: () => FileTree;
-  /** The claims that other flags would make. They are looked for only if no tree comes of these. */
+  /** The claims that other flags would make. They are looked for only to advise on a refusal. */
   trials?: () => Claim[];
+  /** What to advise if nothing nests, and no trial helps. */
+  hint?: string;
   /** What there is to say about its syntax. */
   syntax?: string;
   isJson?: boolean;
@@ -73,27 +73,24 @@ function tryClaim(claim: Claim): Tried {
   return { ...claim, fault, tree: fault === undefined && nests(tree) ? tree : undefined };
 }
 
-/** The size lets the user tell a tree from a few rows that fit by chance. */
-function adviceFor({ description, parents }: FileTree, flag: string): string {
-  const { depths } = numberNodes(parents);
-  const roots = count(depths.filter((depth) => depth === 0).length, 'root');
-  const levels = count(depths.reduce((most, depth) => Math.max(most, depth)) + 1, 'level');
-  return `To read ${description} (${roots}, ${levels}), pass ${flag}.`;
+/**
+ * The flags under which these claims or the trials give a sound tree. Without any, a fault is named if
+ * it is not `told` already.
+ */
+function adviceFor({ trials }: Partial<Readings>, claims: Claim[], told: string = ''): string[] {
+  const tried = [...(trials?.() ?? []), ...claims].map(tryClaim);
+  const advice = new Set(
+    tried.flatMap(({ tree, flag }) => (tree ? `To read ${tree.description}, pass ${flag}.` : [])),
+  );
+  const faulty = tried.find(({ fault, nestsBy }) => nestsBy && fault && !told.includes(fault));
+  if (advice.size > 0 || !faulty) return [...advice].filter((text) => !told.includes(text));
+  // The fault's own advice would hold only together with the trial's flags.
+  const fault = faulty.fault?.replace(/ If [^.]*, pass --.*/, '');
+  return [`It would nest by the ${faulty.nestsBy}, but for this: ${fault}`];
 }
 
-/** Only flags that give a sound tree are advised. A fault is named if it is not `told` already. */
-function adviceOn(tried: Tried[], told: string = ''): string[] {
-  const advice = new Set(tried.flatMap(({ tree, flag }) => (tree ? adviceFor(tree, flag) : [])));
-  const faulty = tried.find(
-    ({ fault, nestsBy, evidence }) =>
-      nestsBy && fault && !told.includes(fault) && (advice.size === 0 || evidence === 'possible'),
-  );
-  // The fault's own advice would hold only together with the trial's flags.
-  const fault = faulty?.fault?.replace(/ If [^.]*, pass --.*/, '');
-  return [
-    ...(faulty ? [`It would nest by the ${faulty.nestsBy}, but for this: ${fault}`] : []),
-    ...advice,
-  ];
+function refusal(cause: string, readings: Partial<Readings>, claims: Claim[] = []): Error {
+  return badInput([cause, ...adviceFor(readings, claims, cause)].join(' '));
 }
 
 function haveSameParents({ parents }: FileTree, other: FileTree): boolean {
@@ -103,66 +100,88 @@ function haveSameParents({ parents }: FileTree, other: FileTree): boolean {
   );
 }
 
-function readShown(shown: Claim[]): FileTree {
-  const tried = shown.length > 1 ? shown.map(tryClaim) : [];
-  const trees = tried.flatMap(({ tree }) => tree ?? []);
-  if (trees.length === 0) return shown[0].read();
-  if (trees.every((tree) => haveSameParents(tree, trees[0]))) return trees[0];
-  throw badInput(`The file fits two layouts. ${adviceOn(tried).join(' ')}`);
+/** The claims that the file supports must all give one tree. If one of them is refused, so is the file. */
+function readClaimed(readings: Readings, claims: Claim[]): FileTree {
+  const trees = claims.map(({ read }) => outcomeOf(read));
+  const fault = trees.find(isRefusal);
+  if (fault) throw refusal(fault.message, readings, claims.length > 1 ? claims : []);
+  const [tree, ...others] = trees as FileTree[];
+  if (others.every((other) => haveSameParents(other, tree))) return tree;
+  throw refusal('The file fits two layouts.', {}, claims);
 }
 
-function withFlatNotice(tree: FileTree, advice: string[]): FileTree {
-  const warning = ['Nothing nests: the file is a flat list.', ...advice].join(' ');
-  return { ...tree, warnings: [...(tree.warnings ?? []), warning] };
-}
-
-function readUnclaimed({ flat, trials }: Readings, claims: Claim[]): FileTree {
-  const list = outcomeOf(flat);
-  const tried = [...(trials?.() ?? []), ...claims].map(tryClaim);
-  const isLikely = ({ evidence }: Claim): boolean => evidence === 'possible';
-  const likely = tried.filter((claim) => claim.tree && isLikely(claim));
-  if (!isRefusal(list)) {
-    if (likely.length === 0) return withFlatNotice(list, adviceOn(tried));
-    throw badInput(
-      `The file does not say how it nests. ${adviceOn(tried.filter(isLikely)).join(' ')} For a flat list, pass --layout flat.`,
+/** In a merge, a list that cannot be read as a tree changes the values of known nodes. */
+function readUnclaimed(readings: Readings, claims: Claim[], { merge }: ReadFlags): FileTree {
+  const list = outcomeOf(readings.flat);
+  if (isRefusal(list)) throw refusal(list.message, readings, claims);
+  const asTree = (): Error => {
+    const advice = adviceFor(readings, claims);
+    const ways = advice.length > 0 ? advice : (readings.hint ?? []);
+    return badInput(
+      ['Nothing nests.', ways, 'For a flat list, pass --layout flat.'].flat().join(' '),
     );
-  }
-  const cause = tried.some(({ tree }) => tree)
-    ? 'The file does not say how it nests.'
-    : list.message;
-  throw badInput([cause, ...adviceOn([...likely, ...tried], cause)].join(' '));
+  };
+  const others = (): Claim[] => (list.ids ? claims : [...claims, ...(readings.trials?.() ?? [])]);
+  if (!merge || others().some((claim) => tryClaim(claim).tree)) throw asTree();
+  return { ...list, refusalAsTree: asTree };
 }
 
-/** The one reading that the evidence supports. A refusal or a flat list comes with advice. */
-export function chooseReading(readings: Readings, { layout }: ReadFlags): FileTree {
+/** The flags that say how a file nests, and those that say more about it. */
+const LAYOUT_FLAGS = ['layout', 'parent', 'path', 'levels', 'separator', 'children'] as const;
+const OTHER_FLAGS = ['id', 'name', 'rootValue'] as const;
+
+function assertFlagsAreUsed({ description, usedFlags = [] }: FileTree, flags: ReadFlags): void {
+  const unused = [...LAYOUT_FLAGS, ...OTHER_FLAGS].find(
+    (name) => name !== 'layout' && flags[name] !== undefined && !usedFlags.includes(name),
+  );
+  if (unused === undefined) return;
+  throw badInput(
+    `The file is read as ${description}, where --${unused.replace('V', '-v')} has no use. Leave it out.`,
+  );
+}
+
+function findReading(readings: Readings, flags: ReadFlags): FileTree {
   const claims = readings.claims.filter((claim) => claim !== undefined);
-  if (layout === 'flat') return readings.flat();
-  if (layout !== undefined) {
-    const asked = claims.find(({ flag }) => flag === `--layout ${layout}`);
+  if (flags.layout === 'flat') return readings.flat();
+  if (flags.layout !== undefined) {
+    const asked = claims.find(({ flag }) => flag === `--layout ${flags.layout}`);
     if (asked) return asked.read();
-    throw badInput(`The file does not have the layout "${layout}".`);
+    throw badInput(`The file does not have the layout "${flags.layout}".`);
   }
   const stated = claims.find(({ evidence }) => evidence === 'stated');
-  const shown = claims.filter(({ evidence }) => evidence === 'shown');
-  if (!stated && shown.length === 0) return readUnclaimed(readings, claims);
+  const supported = stated ? [stated] : claims.filter(({ evidence }) => evidence === 'shown');
+  if (supported.length === 0) return readUnclaimed(readings, claims, flags);
 
-  const advise = (others: Claim[], told?: string): string[] =>
-    adviceOn([...others, ...(readings.trials?.() ?? [])].map(tryClaim), told);
-  const advised = ({ message }: Error): Error =>
-    badInput([message, ...advise([], message).filter((text) => !message.includes(text))].join(' '));
-  const tree = outcomeOf(stated?.read ?? ((): FileTree => readShown(shown)));
-  if (isRefusal(tree)) throw advised(tree);
-  if (!nests(tree)) return withFlatNotice(tree, advise(claims.filter((claim) => claim !== stated)));
+  const tree = readClaimed(readings, supported);
+  const others = claims.filter((claim) => !supported.includes(claim));
+  const isNamed = LAYOUT_FLAGS.some((name) => flags[name] !== undefined);
+  const doubt = isNamed ? undefined : (tree.doubt ?? misspeltParent(tree));
+  if (doubt) throw badInput(`${doubt} If that is right, pass ${supported[0].flag}.`);
+  if (nests(tree)) return tree;
+
+  // Roots alone are a tree only if the file has a place for their parents, and has left it empty.
+  if (!tree.hasParents) return readUnclaimed({ ...readings, flat: () => tree }, others, flags);
+  const rivals = isNamed ? [] : others.filter(({ evidence }) => evidence !== 'possible');
+  if (!rivals.some((claim) => tryClaim(claim).tree)) return tree;
+  throw refusal(`Nothing nests. If all are roots, pass ${supported[0].flag}.`, {}, rivals);
+}
+
+/** The one reading that the file and the flags leave no doubt about. Anything else is refused. */
+export function chooseReading(readings: Readings, flags: ReadFlags): FileTree {
+  const tree = findReading(readings, flags);
+  assertFlagsAreUsed(tree, flags);
   // A parent without a row is refused only once the table lacks it too.
   const { outside } = tree;
-  const refusal = outside?.refusal;
-  return refusal
-    ? { ...tree, outside: { ...outside, refusal: (node) => advised(refusal(node)) } }
-    : tree;
+  const missing = outside?.refusal;
+  if (!missing) return tree;
+  return {
+    ...tree,
+    outside: { ...outside, refusal: (node) => refusal(missing(node).message, readings) },
+  };
 }
 
 /** A flag as it has to be typed in a shell. */
 export function flagWith(name: string, value: string): string {
-  const isPlain = /^[\p{L}\p{N}_.,:/+@-]+$/u.test(value);
+  const isPlain = /^[\p{L}\p{N}_.,:/+@-]*[\p{L}\p{N}/]$/u.test(value);
   return `--${name} ${isPlain ? value : `'${value.replaceAll("'", "'\\''")}'`}`;
 }

@@ -1,19 +1,8 @@
-import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { decode, encodingExists } from 'iconv-lite';
 import { NestedSetError } from '../../core/errors';
-import { badInput, messageOf, notice } from '../failure';
-import { assertBytesFit, assertFits } from '../limits';
-import { refuseForeignBytes } from './foreign-formats';
-
-const MARKS: [string, string][] = [
-  ['fffe0000', 'utf-32le'],
-  ['0000feff', 'utf-32be'],
-  ['efbbbf', 'utf-8'],
-  ['fffe', 'utf-16le'],
-  ['feff', 'utf-16be'],
-];
+import { badInput, messageOf } from '../failure';
+import { assertBytesFit, assertHeapHolds } from '../limits';
 
 export function occurrences(text: string, character: string, end: number = text.length): number {
   let found = 0;
@@ -49,47 +38,37 @@ async function readBytes(file: string): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-function detectEncoding(bytes: Buffer): string {
-  const start = bytes.subarray(0, 4).toString('hex');
-  const marked = MARKS.find(([mark]) => start.startsWith(mark));
-  if (marked) return marked[1];
-  // Without a mark, UTF-16 shows by the zero beside each ASCII character.
-  const zeros = [0, 1].map(
-    (side) => bytes.subarray(0, 400).filter((byte, at) => byte === 0 && at % 2 === side).length,
-  );
-  if (Math.max(...zeros) > Math.min(bytes.length, 400) / 8) {
-    return zeros[0] > zeros[1] ? 'utf-16be' : 'utf-16le';
-  }
-  if (isUtf8(bytes)) return 'utf-8';
-
-  const asUtf8 = bytes.toString();
-  const line = lineAt(asUtf8, asUtf8.indexOf('\ufffd'));
-  if (/[\u0080-\ufffc]/.test(asUtf8)) {
+/** The text of a file. A byte-order mark decides its encoding, else the flag, else it is UTF-8. */
+export async function readText(file: string, flag: string = 'utf-8'): Promise<string> {
+  const { getBOMEncoding, normalizeEncoding, TextDecoder } =
+    await import('@exodus/bytes/encoding.js');
+  if ((normalizeEncoding(flag) ?? 'replacement') === 'replacement') {
     throw badInput(
-      `Line ${line} is not UTF-8, though other parts of the file may be. Name its encoding with --encoding.`,
+      `Unknown encoding "${flag}". Name one that browsers know, such as windows-1252.`,
     );
-  }
-  notice(
-    `Line ${line} is not UTF-8, so the file is read as Windows-1252. If that is wrong, pass --encoding.`,
-  );
-  return 'windows-1252';
-}
-
-/** The text of a file, without a byte-order mark. */
-export async function readText(file: string, encoding: string | undefined): Promise<string> {
-  if (encoding !== undefined && !encodingExists(encoding)) {
-    throw badInput(`Unknown encoding "${String(encoding)}".`);
   }
   const bytes = await readBytes(file);
-  refuseForeignBytes(bytes);
-  assertFits({ characters: bytes.length });
-  const text = decode(bytes, encoding ?? detectEncoding(bytes)).replace(/^\ufeff+/, '');
-  if (text.includes('\0')) {
+  assertHeapHolds(bytes.length);
+  const encoding = getBOMEncoding(bytes) ?? flag;
+  let text: string;
+  try {
+    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    const marked = new TextDecoder(encoding).decode(bytes);
+    assertIsText(marked);
     throw badInput(
-      `Line ${lineAt(text, text.indexOf('\0'))} holds a NUL character: this is no text file.`,
+      `Line ${lineAt(marked, marked.indexOf('\ufffd'))} is not ${encoding.toUpperCase()}. Name the file's encoding with --encoding, such as windows-1252.`,
     );
   }
+  assertIsText(text);
   if (text.trim() === '') throw badInput('The file is empty.');
-  // DOS ends a file with Ctrl-Z.
-  return text.endsWith('\u001a') ? text.slice(0, -1) : text;
+  // A tool may have added a second mark, and DOS ends a file with Ctrl-Z.
+  return text.slice(text.startsWith('\ufeff') ? 1 : 0, text.endsWith('\u001a') ? -1 : undefined);
+}
+
+function assertIsText(text: string): void {
+  if (!text.includes('\0')) return;
+  throw badInput(
+    `Line ${lineAt(text, text.indexOf('\0'))} holds a NUL character. If this is a workbook or an archive, save its data as CSV or JSON. If it is UTF-16, pass --encoding utf-16le or utf-16be.`,
+  );
 }

@@ -1,7 +1,6 @@
 import { CsvError, parse } from 'csv-parse/sync';
 import { badInput } from '../failure';
 import { unguardFormula } from '../formulas';
-import { rowCounter } from '../limits';
 import { CSV_OPTIONS, type Header } from './find-header';
 import { parentColumn } from './headers';
 import type { ReadFlags, Sheet } from './sheet';
@@ -35,7 +34,6 @@ export function readDelimited(text: string, header: Header, flags: ReadFlags): T
   const rows: unknown[][] = [];
   const lines: number[] = [];
   const syntaxLines = [header.line];
-  const countRow = rowCounter({ characters: text.length });
   let next = header.line;
 
   const add = (cells: string[]): null => {
@@ -61,7 +59,6 @@ export function readDelimited(text: string, header: Header, flags: ReadFlags): T
     }
     rows.push(cells.map((cell) => (cell === '' ? null : unguardFormula(cell))));
     lines.push(line);
-    countRow(cells.length);
     return null;
   };
   try {

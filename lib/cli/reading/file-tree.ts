@@ -1,5 +1,5 @@
 import { ROOT } from '../../core/outline';
-import type { Sheet } from './sheet';
+import type { ReadFlags, Sheet } from './sheet';
 
 export interface Field {
   header: string;
@@ -54,13 +54,20 @@ export interface FileTree {
   outside?: OutsideParents;
   /** The file says nothing about parents. */
   isFlat?: boolean;
+  /** Set for a flat list that only a merge may take. It is the error if there is nothing to merge with. */
+  refusalAsTree?: () => Error;
+  /** The file has a column or a key for how it nests, so it means a node without a parent to be a root. */
+  hasParents?: boolean;
+  /** The flags that its reader has gone by, or would have. */
+  usedFlags?: (keyof ReadFlags)[];
   /** Its values have JSON's types, and are not all text. */
   isJson?: boolean;
   /** The ids differ only within forests, which these fields tell apart. */
   scope?: Field[];
   columns?: FileColumns;
   guesses?: Guess[];
-  warnings?: string[];
+  /** Why the tree may not be the one that was meant. A flag that names the layout overrules it. */
+  doubt?: string;
 }
 
 export function nests({ parents }: FileTree): boolean {

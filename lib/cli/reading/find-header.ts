@@ -31,7 +31,9 @@ export interface Header extends SplitLine {
 }
 
 const filledCells = ({ cells }: SplitLine): number => countWhere(cells, Boolean);
-const isCommentLine = ({ cells }: SplitLine): boolean => /^(#|\/\/|sep=)/.test(cells[0]);
+/** A lone "#" stands above a column of numbers. */
+const isCommentLine = ({ cells }: SplitLine): boolean =>
+  /^(#|\/\/|sep=)/.test(cells[0]) && !(cells[0] === '#' && countWhere(cells, Boolean) > 1);
 const hasSeparator = (text: string | undefined): boolean => /[>/\\|:.»›→]/.test(text ?? '');
 
 function firstRecord(text: string, delimiter: string): string[] {
@@ -217,6 +219,12 @@ export function findHeader(
   if (!namesColumns && !areRows(rows, lines, flags, isTableFile)) return undefined;
   const header = likeliestHeader(lines, rows);
   const next = rows.find(({ line }) => line > header.line);
-  if (isLikeData(header, next) || isUsedAsData(header, rows, flags)) throw noHeader(header);
-  return { ...header, namesLayout: false };
+  if (!isLikeData(header, next) && !isUsedAsData(header, rows, flags)) {
+    return { ...header, namesLayout: false };
+  }
+  // A header such as "#No,Name" looks like a comment.
+  const above = top.findLast(({ line }) => line < header.line);
+  const isHeader = above && isCommentLine(above) && filledCells(above) === header.cells.length;
+  if (!isHeader) throw noHeader(header);
+  return { ...above, namesLayout: false };
 }

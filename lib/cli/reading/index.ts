@@ -1,20 +1,25 @@
 import { extname } from 'node:path';
-import { notice } from '../failure';
-import { assertFits } from '../limits';
+import { assertHeapHolds, assertRowsFit } from '../limits';
 import { guessAccount, lineAccount } from './account';
 import { chooseReading, type Readings } from './claims';
 import { columnReadings } from './columns';
-import { readText } from './decode';
+import { occurrences, readText } from './decode';
 import { readDelimited } from './delimited';
+import { assertNoTitle } from './doubts';
 import { withOtherColumns, type FileTree } from './file-tree';
 import { findHeader } from './find-header';
-import { refuseForeignExtension, refuseForeignText } from './foreign-formats';
+import { refuseForeignFormat } from './foreign-formats';
 import { ScopeNeeded } from './forests';
 import { jsonReadings } from './json';
 import { lineReadings } from './lines';
 import { splitLines } from './lines/lines';
 import type { ReadFlags } from './sheet';
-import { misspeltParent, possibleTitle } from './slips';
+
+// A file is read in four steps, each of which hands on or refuses:
+//   1. bytes to text, in decode.ts;
+//   2. text to records: the rows of a table, the objects of JSON, or lines;
+//   3. records to a shape, by the one layout of columns/, json/ or lines/ that claims.ts is sure of;
+//   4. parents, paths, depths or bounds to a tree, in shapes/.
 
 const TABLE_EXTENSIONS = ['.csv', '.tsv', '.tab'];
 
@@ -37,30 +42,24 @@ export async function readFileTree(
 ): Promise<UnderstoodFile> {
   const text = await readText(file, flags.encoding);
   const extension = extname(file).toLowerCase();
+  let tree: UnderstoodFile;
   try {
-    return understand(text, extension, flags, !!destination);
+    tree = understand(text, extension, flags);
   } catch (error) {
     if (!(error instanceof ScopeNeeded)) throw error;
     const tableScope = (await destination?.readScope()) ?? 'unknown';
-    return understand(text, extension, { ...flags, tableScope }, !!destination);
+    tree = understand(text, extension, { ...flags, tableScope });
   }
+  if (!destination) assertSelfContained(tree);
+  return tree;
 }
 
-function understand(
-  text: string,
-  extension: string,
-  flags: ReadFlags,
-  mayHoldParents: boolean,
-): UnderstoodFile {
+function understand(text: string, extension: string, flags: ReadFlags): UnderstoodFile {
   const readings = readingsOf(withoutFences(text), extension, flags);
   const tree = chooseReading(readings, flags);
-  if (!mayHoldParents) assertSelfContained(tree);
-  const slips = [
-    misspeltParent(tree),
-    readings.syntax === undefined ? possibleTitle(tree) : undefined,
-  ];
-  for (const warning of [...(tree.warnings ?? []), ...slips]) if (warning) notice(warning);
+  assertRowsFit(tree.parents.length);
   const { syntax, isJson, syntaxLines, ignored } = readings;
+  if (syntax === undefined && flags.layout === undefined) assertNoTitle(tree);
   const summary = [
     `Read ${tree.description}.`,
     ...(syntax === undefined ? [] : [syntax]),
@@ -79,19 +78,27 @@ export function assertSelfContained({ outside }: FileTree): void {
   if (outside?.refusal) throw outside.refusal(outside.first);
 }
 
-/** Tells the syntax: JSON, a table or lines. Each has its own readers. */
+/** After any comments, a brace or a bracket that no name starts with, as "[Old] Tea" and "{x}" do. */
+const JSON_START =
+  /^(?:\s|\/\/.*|\/\*[^]*?\*\/)*(?:\[\s*[{["'\]]|\{\s*(?:["'}]|\w+\s*:)|[[{][ \t]*[\r\n]|\[[\d\s.-]+,)/;
+
+/** Tells the syntax: JSON, a table or lines. No reader of one is ever given a file of another. */
 function readingsOf(text: string, extension: string, flags: ReadFlags): Readings {
-  refuseForeignText(text);
-  const isTableFile = TABLE_EXTENSIONS.includes(extension);
-  if (extension === '.json' || (!isTableFile && /^\s*(\[\s*[{"[\]]|\{\s*")/.test(text))) {
+  if (extension === '.json' || JSON_START.test(text.slice(0, 50_000))) {
+    assertHeapHolds(text.length, occurrences(text, '{'));
     return jsonReadings(text, flags);
   }
-  assertFits({ characters: text.length, rows: countFilledLines(text) - 1 });
+  const rows = countFilledLines(text);
+  assertRowsFit(rows - 1);
+  assertHeapHolds(text.length, rows);
+  const isTableFile = TABLE_EXTENSIONS.includes(extension);
+  refuseForeignFormat(text, '');
   const header = findHeader(text, flags, isTableFile);
-  if (!header?.namesLayout) refuseForeignExtension(extension);
+  // A name counts only where the content has shown nothing better.
+  if (!header?.namesLayout) refuseForeignFormat('', extension);
   if (!header) return lineReadings(splitLines(text, isTableFile), flags);
   const { sheet, ...rest } = readDelimited(text, header, flags);
-  return { ...columnReadings(sheet, flags, header.line), ...rest };
+  return { ...columnReadings(sheet, flags), ...rest };
 }
 
 /** A line break inside quotes starts no row. */

@@ -1,4 +1,3 @@
-import type { Evidence } from './claims';
 import { countWhere } from './sheet';
 
 /** In order of trust: a slash may well be part of a name where arrows divide the names. */
@@ -39,8 +38,10 @@ function measure(texts: string[], separator: string): Split {
   const firstSteps = new Map<string, number>();
   const firstOf = (path: string): string => path.split(separator, 1)[0].trim();
   for (const path of known) firstSteps.set(firstOf(path), (firstSteps.get(firstOf(path)) ?? 0) + 1);
-  for (const path of paths) {
+  for (const [at, path] of paths.entries()) {
     const end = path.lastIndexOf(separator);
+    // The dot after a number, as in "1.", splits nothing.
+    if (end < 0 && separator === '.' && texts[at].includes('.')) result.split -= 1;
     if (end < 0) continue;
     if (path.indexOf(separator) < end) result.deep += 1;
     if (known.has(path.slice(0, end).trim())) result.listed += 1;
@@ -86,19 +87,19 @@ export function findSeparator(given: string[], arePaths: boolean): Split | undef
   return RARE.map((separator) => measure(texts, separator)).find(isProven) ?? usual;
 }
 
-/** Whether texts of unknown meaning are paths, of which there are `total`. */
-export function evidenceOfPaths(
+/** Whether there is no doubt that texts of unknown meaning are paths, of which there are `total`. */
+export function areSurelyPaths(
   { separator, split, deep, listed, shared }: Split,
   total: number,
-): Evidence {
-  if (separator === ' - ') return 'faint';
+): boolean {
   // "Node.js" is no child of "Node".
   if (RARE.includes(separator)) {
-    return deep > 0 && listed > 1 && split * 3 >= total ? 'shown' : 'faint';
+    return separator !== ' - ' && deep > 0 && listed > 1 && split * 3 >= total;
   }
-  if (isArrow(separator)) return shared > 0 || split * 10 >= total ? 'shown' : 'faint';
-  if (split * 2 >= total || (shared * 2 > split && split * 5 >= total)) return 'shown';
-  return shared * 2 > split ? 'possible' : 'faint';
+  if (isArrow(separator)) return shared > 0 || split * 10 >= total;
+  // "TCP/IP" and "CI/CD" are names.
+  if (/[/|]/.test(separator) && shared + deep === 0) return false;
+  return split * 2 >= total || (shared * 2 > split && split * 5 >= total);
 }
 
 /** A separator at either end is ignored. Undefined if a name is empty. */

@@ -165,29 +165,32 @@ async function assertUsableIds(
 
 const valueAlias = (at: number): `ns_${string}` => `ns_value${at}`;
 
-function readStored(
+async function readStored(
   context: ForestContext,
   columns: Column[],
   parent?: StoredNode,
 ): Promise<RecordedOutline> {
-  const { knex, config, names } = context;
-  const probes = Object.fromEntries(
-    columns.map(({ name }, at) => [
-      valueAlias(at),
-      sql`${names.tableAlias}.${quotePhysical(knex, name)}`,
-    ]),
-  );
+  const { knex, config, names, valueReader } = context;
+  const values = columns.map((column) => {
+    const value = sql`${names.tableAlias}.${quotePhysical(knex, column.name)}`;
+    return valueReader?.(column, value) ?? { select: value, parse: undefined };
+  });
+  const probes = Object.fromEntries(values.map(({ select }, at) => [valueAlias(at), select]));
   if (config.orderColumn !== undefined) {
     probes.ns_rank = sql`row_number() over (order by ${join(siblingOrder(context))})`;
   }
   const where = parent
     ? sql`${inInterval(context, names.qualified, parent)} and ${names.qualified.id} <> ${parent.id}`
     : ALWAYS;
-  return readBranches(
-    callerView(context),
-    { where, probes, hasRawBounds: true },
-    parent?.id ?? null,
-  );
+  const read = { where, probes, hasRawBounds: true };
+  const stored = await readBranches(callerView(context), read, parent?.id ?? null);
+  values.forEach(({ parse }, at) => {
+    const alias = valueAlias(at);
+    for (const record of parse ? stored.records : []) {
+      if (record[alias] !== null) Object.assign(record, { [alias]: parse?.(record[alias]) });
+    }
+  });
+  return stored;
 }
 
 function valuesFromJson(

@@ -1,30 +1,8 @@
-import { outlineFromBounds, toSpan } from '../../../core/outline';
-import { badInput } from '../../failure';
 import { attempt, type Claim } from '../claims';
 import { nests, type FileTree } from '../file-tree';
-import { choosesColumns, columnsLike, quoted } from '../headers';
-import { treeOfRows } from '../row-tree';
-import { areDistinct, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
-
-function treeOfBounds(sheet: Sheet, left: number, right: number, flags: ReadFlags): FileTree {
-  const spans = sheet.rows.map((row, at) =>
-    toSpan({ id: String(at), lft: textOf(row[left]), rgt: textOf(row[right]) }),
-  );
-  const { ids, parents, invalidIds } = outlineFromBounds(spans);
-  if (invalidIds.length > 0) {
-    throw badInput(
-      `Line ${sheet.lineOf(Number(invalidIds[0]))} has bounds that are missing, reversed, or cross those of another row. If several trees count their bounds each from the start, import them one at a time.`,
-    );
-  }
-  const order = ids.map(Number);
-  const sorted = {
-    ...sheet,
-    rows: order.map((row) => sheet.rows[row]),
-    lineOf: (node: number): number => sheet.lineOf(order[node]),
-  };
-  const description = `nested-set bounds in ${quoted(sheet.headers, left, right)}`;
-  return treeOfRows(sorted, { description, parents, used: [left, right] }, flags);
-}
+import { choosesColumns, columnsLike } from '../headers';
+import { treeOfBounds } from '../shapes/bounds';
+import { areDistinct, textsOf, type ReadFlags, type Sheet } from '../sheet';
 
 /** The left and right bounds of a nested set. */
 export function claimBounds(sheet: Sheet, flags: ReadFlags): Claim | undefined {
@@ -41,6 +19,6 @@ export function claimBounds(sheet: Sheet, flags: ReadFlags): Claim | undefined {
     isStated || !areDistinct([...textsOf(sheet, left), ...textsOf(sheet, right)])
       ? undefined
       : attempt(read);
-  const evidence = isStated ? 'stated' : tree && nests(tree) ? 'shown' : 'faint';
+  const evidence = isStated ? 'stated' : tree && nests(tree) ? 'shown' : 'possible';
   return { evidence, flag: '--layout bounds', read };
 }

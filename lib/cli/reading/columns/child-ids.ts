@@ -1,8 +1,10 @@
+import { ROOT } from '../../../core/outline';
 import { badInput } from '../../failure';
 import { attempt, flagWith, type Claim } from '../claims';
 import type { FileTree } from '../file-tree';
 import { choosesColumns, columnsLike, idColumn, nameColumn, namedColumn, quoted } from '../headers';
-import { readIds } from '../row-tree';
+import { parentsByEdges, type Edge } from '../shapes/parents';
+import { inOrder, readIds, treeOfRows, type RowShape } from '../shapes/rows';
 import {
   countWhere,
   keyText,
@@ -12,7 +14,6 @@ import {
   type ReadFlags,
   type Sheet,
 } from '../sheet';
-import { treeOfLinks } from './links';
 
 /** The headers that mean children. */
 export const CHILD_WORDS =
@@ -72,48 +73,35 @@ function treeOfChildIds(sheet: Sheet, column: number, flags: ReadFlags): FileTre
   readIds(sheet, key, flags);
   const texts = textsOf(sheet, key);
   const keys = new Set(texts.filter(Boolean));
-  const rowOf = new Map(texts.map((text, at) => [keyText(text), at]));
-  texts.forEach((text, at) => rowOf.set(text, at));
-  const name = nameColumn(headers, flags) ?? key;
-  const show = (row: number): string =>
-    name === key ? `"${texts[row]}"` : `"${textOf(rows[row][name])}" (${texts[row]})`;
+  const unnamed = rows.findIndex(
+    (row, at) => texts[at] === '' && splitList(row[column], keys).length > 0,
+  );
+  if (unnamed >= 0) throw badInput(`Line ${lineOf(unnamed)} lists children, but has no id.`);
+  const edges = rows.flatMap((row, at) =>
+    splitList(row[column], keys).map((child): Edge => [texts[at], child, () => lineOf(at)]),
+  );
+  const parentOf = parentsByEdges(texts, edges, lineOf);
 
-  const parentOf = new Map<number, number>();
-  rows.forEach((row, parent) => {
-    for (const item of splitList(row[column], keys)) {
-      const child = rowOf.get(item) ?? rowOf.get(keyText(item));
-      if (child === undefined) {
-        throw badInput(`Line ${lineOf(parent)} names a missing child: no row has the id ${item}.`);
-      }
-      const other = parentOf.get(child) ?? parent;
-      if (other !== parent) {
-        throw badInput(
-          `${show(child)} has two parents, ${show(other)} on line ${lineOf(other)} and ${show(parent)} on line ${lineOf(parent)}, so this is no tree.`,
-        );
-      }
-      parentOf.set(child, parent);
-    }
-  });
-
-  // Siblings take the order of their list, and each row gets its parent in place of that list.
+  // Siblings take the order of their list.
   const order = [...[...rows.keys()].filter((row) => !parentOf.has(row)), ...parentOf.keys()];
-  const linked: Sheet = {
-    headers,
-    rows: order.map((row) =>
-      Object.assign([...rows[row]], { [column]: texts[parentOf.get(row) ?? -1] }),
-    ),
-    lineOf: (node) => lineOf(order[node]),
-    documents: sheet.documents,
-  };
+  const nodeOf = new Map(order.map((row, node) => [row, node]));
+  const parents = order.map((row) => nodeOf.get(parentOf.get(row) ?? ROOT) ?? ROOT);
   const description = `ids in ${quoted(headers, key)} and lists of children in ${quoted(headers, column)}`;
-  return treeOfLinks(linked, { description, parent: column, key, id: key }, flags);
+  const shape: RowShape = {
+    description,
+    parents,
+    used: [column],
+    id: key,
+    usedFlags: ['children'],
+  };
+  return treeOfRows(inOrder(sheet, order), shape, flags);
 }
 
 /** A column with the ids of each row's children. */
 export function claimChildIds(sheet: Sheet, flags: ReadFlags): Claim | undefined {
   const { headers } = sheet;
   if (choosesColumns(flags)) return undefined;
-  const asked = attempt(() => namedColumn(headers, flags.children));
+  const asked = namedColumn(headers, flags.children);
   const sampleChildIds = childIdSampler(sheet, flags);
   // A lone number under "children" may be their count.
   const holdsLists = (at: number): boolean => {

@@ -3,7 +3,7 @@ import { badInput } from '../../failure';
 import { flagWith, type Claim } from '../claims';
 import type { FileTree } from '../file-tree';
 import { idColumn, namedColumn, quoted } from '../headers';
-import { duplicate, treeOfRows } from '../row-tree';
+import { assertDistinct, treeOfRows } from '../shapes/rows';
 import { areDistinct, countWhere, textsOf, type ReadFlags, type Sheet } from '../sheet';
 
 const CODE = /^[\p{L}\d]*\d[\p{L}\d]*$|^[A-Z]{1,8}$/u;
@@ -38,22 +38,18 @@ export function nestByPrefix(texts: string[], share: number = 0.5): boolean {
 function treeOfCodes(sheet: Sheet, column: number, flags: ReadFlags): FileTree {
   const { headers, lineOf } = sheet;
   const codes = textsOf(sheet, column);
-  const seen = new Set<string>();
-  codes.forEach((code, at) => {
-    if (!isCode(code)) {
-      throw badInput(
-        `Line ${lineOf(at)} has "${code}" under "${headers[column]}", which is no code of letters and digits.`,
-      );
-    }
-    if (seen.size === seen.add(code).size) {
-      throw duplicate('code', code, lineOf(at), lineOf(codes.indexOf(code)));
-    }
-  });
+  const odd = codes.findIndex((code) => !isCode(code));
+  if (odd >= 0) {
+    throw badInput(
+      `Line ${lineOf(odd)} has "${codes[odd]}" under "${headers[column]}", which is no code of letters and digits.`,
+    );
+  }
+  assertDistinct('code', codes, lineOf);
   const description = `codes in ${quoted(headers, column)} that nest by prefix`;
   const id = idColumn(headers, flags) ?? column;
   return treeOfRows(
     sheet,
-    { description, parents: parentsByPrefix(codes), kept: [column], id },
+    { description, parents: parentsByPrefix(codes), kept: [column], id, usedFlags: ['path'] },
     flags,
   );
 }

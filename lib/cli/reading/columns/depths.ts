@@ -1,7 +1,8 @@
 import type { Claim } from '../claims';
 import type { FileTree } from '../file-tree';
 import { choosesColumns, columnsLike, isLabel, quoted } from '../headers';
-import { parentsOfDepths, treeOfRows } from '../row-tree';
+import { parentsOfDepths } from '../shapes/depths';
+import { treeOfRows } from '../shapes/rows';
 import { squash, textsOf, type ReadFlags, type Sheet } from '../sheet';
 
 /** Rows in tree order, each with its depth. A list of things that have levels can look the same. */
@@ -20,7 +21,5 @@ export function claimDepths(sheet: Sheet, flags: ReadFlags): Claim | undefined {
     const description = `rows in tree order, with depths in ${quoted(sheet.headers, column)}`;
     return treeOfRows(sheet, { description, parents, used: [column] }, flags);
   };
-  // Rows that are merely sorted by level never come back up.
-  const comesBack = levels.some((level, at) => level < levels[at - 1]);
-  return { evidence: comesBack ? 'possible' : 'faint', flag: '--layout depths', read };
+  return { evidence: 'possible', flag: '--layout depths', read };
 }

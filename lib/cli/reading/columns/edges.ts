@@ -1,9 +1,9 @@
 import { badInput } from '../../failure';
 import { attempt, type Claim } from '../claims';
 import { nameField, type FileTree } from '../file-tree';
-import { columnsLike, idColumn, nameColumn, parentColumn, quoted } from '../headers';
+import { columnsLike, idColumn, nameColumn, namedColumn, parentColumn, quoted } from '../headers';
+import { treeOfLinks } from '../shapes/parents';
 import { areDistinct, squash, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
-import { treeOfLinks } from './links';
 
 /** The headers of an edge's two ends. */
 const ENDS: [RegExp, RegExp][] = [
@@ -24,7 +24,7 @@ export function edgeColumns(sheet: Sheet): [number, number] | undefined {
   return undefined;
 }
 
-export function assertOneParentEach(sheet: Sheet, parent: number, child: number): void {
+function assertOneParentEach(sheet: Sheet, parent: number, child: number): void {
   const rowOf = new Map<string, number>();
   textsOf(sheet, child).forEach((name, at) => {
     if (name === '') {
@@ -43,11 +43,7 @@ export function assertOneParentEach(sheet: Sheet, parent: number, child: number)
   });
 }
 
-export function treeOfEdges(
-  sheet: Sheet,
-  [parent, child]: [number, number],
-  flags: ReadFlags,
-): FileTree {
+function treeOfEdges(sheet: Sheet, [parent, child]: [number, number], flags: ReadFlags): FileTree {
   const { headers } = sheet;
   assertOneParentEach(sheet, parent, child);
   // If roots have rows of their own, a parent without one is missing.
@@ -61,11 +57,27 @@ export function treeOfEdges(
     zeroIsNode: flags.parent === undefined && !squash(headers[parent]).startsWith('parent'),
     createsRoots: !listsRoots || flags.layout === 'edges',
   };
+  if ((namedColumn(headers, flags.id) ?? child) !== child) {
+    throw badInput(`The ids of edges are in ${quoted(headers, child)}. Leave out --id.`);
+  }
   const tree = treeOfLinks(sheet, columns, flags);
   const { ids = [], fields } = tree;
   if (fields.some(({ isName }) => isName) || ids.every((id) => /^\d*$/.test(id ?? ''))) return tree;
   const name = { ...nameField((node) => ids[node]), isOptional: true };
   return { ...tree, idsAreNames: true, fields: [name, ...fields] };
+}
+
+/** For edges that come from no table. Each row has a parent and a child, or with `mayPointUp` those two ends. */
+export function treeOfBareEdges(
+  rows: string[][],
+  lineOf: Sheet['lineOf'],
+  description: string,
+  flags: ReadFlags,
+  mayPointUp: boolean = false,
+): FileTree {
+  const sheet = { headers: mayPointUp ? ['source', 'target'] : ['parent', 'child'], rows, lineOf };
+  const tree = treeOfEdges(sheet, edgeColumns(sheet) ?? [0, 1], flags);
+  return { ...tree, description, columns: undefined, usedFlags: ['rootValue'] };
 }
 
 /** A row for each edge between a parent and a child. A root has no row. */
@@ -93,7 +105,7 @@ export function claimEdges(sheet: Sheet, flags: ReadFlags): Claim | undefined {
         ? 'stated'
         : isConnected && nameColumn(headers, flags) === undefined
           ? 'shown'
-          : 'faint',
+          : 'possible',
     flag: '--layout edges',
     read: () => treeOfEdges(sheet, ends, flags),
   };

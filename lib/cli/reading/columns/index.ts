@@ -2,8 +2,8 @@ import { ROOT } from '../../../core/outline';
 import { badInput } from '../../failure';
 import { attempt, isRefusal, outcomeOf, type Claim, type Readings } from '../claims';
 import type { FileTree } from '../file-tree';
-import { columnsLike } from '../headers';
-import { treeOfRows } from '../row-tree';
+import { choosesColumns } from '../headers';
+import { treeOfRows, type RowShape } from '../shapes/rows';
 import type { ReadFlags, Sheet } from '../sheet';
 import { claimBounds } from './bounds';
 import { claimChildIds } from './child-ids';
@@ -31,10 +31,14 @@ const READERS: ColumnReader[] = [
   claimDepths,
 ];
 
-/** The readings of a table, whose header is on `headerLine`, or of a list of objects. */
-export function columnReadings(sheet: Sheet, flags: ReadFlags, headerLine?: number): Readings {
+/** The readings of a table or of a list of objects. */
+export function columnReadings(sheet: Sheet, flags: ReadFlags): Readings {
   if (sheet.rows.length === 0) throw badInput('The file has no rows.');
-  const flat = (): FileTree => flatRows(sheet, flags, headerLine);
+  const shape = (): RowShape => ({
+    description: 'a flat list of rows',
+    parents: sheet.rows.map(() => ROOT),
+  });
+  const flat = (): FileTree => ({ ...treeOfRows(sheet, shape(), flags), isFlat: true });
   const readWith = (tried: ReadFlags): FileTree => {
     const stated = findClaims(sheet, tried).find(({ evidence }) => evidence === 'stated');
     return stated?.read() ?? flat();
@@ -42,13 +46,15 @@ export function columnReadings(sheet: Sheet, flags: ReadFlags, headerLine?: numb
   return {
     claims: findClaims(sheet, flags),
     flat,
+    hint: `If some of the columns (${sheet.headers.join(', ')}) say how, name them with --id and --parent, --path or --levels.`,
     trials: () => claimsByTrial(sheet, flags, readWith),
   };
 }
 
 function findClaims(sheet: Sheet, flags: ReadFlags): Claim[] {
   const claims: Claim[] = [];
-  for (const reader of READERS) {
+  const namesChildren = flags.children !== undefined && !choosesColumns(flags);
+  for (const reader of namesChildren ? [claimChildIds] : READERS) {
     const stated = claims.find(({ evidence }) => evidence === 'stated');
     const claim = stated
       ? attempt(() => reader(sheet, flags))
@@ -69,20 +75,4 @@ function claimOrRefusal(reader: ColumnReader, sheet: Sheet, flags: ReadFlags): C
     throw outcome;
   };
   return { evidence: 'stated', flag: '', read };
-}
-
-function flatRows(sheet: Sheet, flags: ReadFlags, headerLine?: number): FileTree {
-  const { headers, rows } = sheet;
-  const isList =
-    headerLine === undefined ||
-    (flags.layout ?? flags.id ?? flags.name) !== undefined ||
-    columnsLike(headers, /^(id|name|title|label)$/).length > 0;
-  if (!isList) {
-    throw badInput(
-      `Line ${headerLine} looks like the header, but does not tell how the rows nest: ${headers.join(', ')}. ` +
-        'If columns do, name them with --id and --parent, --path or --levels.',
-    );
-  }
-  const shape = { description: 'a flat list of rows', parents: rows.map(() => ROOT) };
-  return { ...treeOfRows(sheet, shape, flags), isFlat: true };
 }

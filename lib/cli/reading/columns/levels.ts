@@ -3,7 +3,7 @@ import type { Guesses } from '../account';
 import { flagWith, type Claim, type Evidence } from '../claims';
 import type { FileTree } from '../file-tree';
 import { choosesColumns, levelColumns, nameColumn, quoted } from '../headers';
-import { treeOfPaths } from '../path-tree';
+import { treeOfPaths } from '../shapes/paths';
 import { loosely, squash, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
 
 /** What databases and spreadsheets write for an empty cell. */
@@ -78,7 +78,7 @@ function treeOfLevels(sheet: Sheet, columns: number[], flags: ReadFlags): FileTr
     );
   };
   const description = `levels in ${quoted(headers, ...columns)}`;
-  return treeOfPaths(sheet, { description, columns, pathOf }, flags);
+  return treeOfPaths(sheet, { description, columns, pathOf, usedFlags: ['levels'] }, flags);
 }
 
 /** As in Category, Subcategory, Sub-subcategory. */
@@ -114,8 +114,7 @@ export function claimLevels(sheet: Sheet, flags: ReadFlags): Claim | undefined {
   const name = nameColumn(headers, flags);
   const subs = subColumns(headers);
   if (subs.length > 0) {
-    return name === undefined ? claim('shown', subs) : claim('faint', [...subs, name]);
+    return name === undefined ? claim('shown', subs) : claim('possible', [...subs, name]);
   }
-  if (!fansOut(sheet)) return undefined;
-  return claim(name === undefined ? 'possible' : 'faint', [...headers.keys()]);
+  return fansOut(sheet) ? claim('possible', [...headers.keys()]) : undefined;
 }

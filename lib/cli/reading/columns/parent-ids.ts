@@ -13,6 +13,7 @@ import {
   parentColumn,
   quoted,
 } from '../headers';
+import { treeOfLinks, type LinkColumns } from '../shapes/parents';
 import {
   areDistinct,
   countWhere,
@@ -24,8 +25,7 @@ import {
   type ReadFlags,
   type Sheet,
 } from '../sheet';
-import { claimLevels, EMPTY_LEVEL } from './levels';
-import { treeOfLinks, type LinkColumns } from './links';
+import { EMPTY_LEVEL } from './levels';
 
 /** Headers that mean a parent only if their values are other rows. */
 const PARENT_WORDS =
@@ -66,7 +66,16 @@ export function findLinkColumns(
     );
     if (counts.some(Boolean)) key = counts.indexOf(Math.max(...counts));
   }
-  if (key === undefined) return undefined;
+  // Names stand in for ids only if the parents are names too.
+  const isNumber = (cell: unknown): boolean => /^\d+$/.test(keyText(cell));
+  const lacksIds = (at: number): boolean =>
+    flags.id === undefined &&
+    namesParents &&
+    isLabel(headers[at]) &&
+    sheet.rows.every(
+      (row) => !isNumber(row[at]) && (isNumber(row[parent]) || isNoParent(textOf(row[parent]))),
+    );
+  if (key === undefined || lacksIds(key)) return undefined;
   const ids = `ids in ${quoted(headers, id ?? key)}`;
   const by = key === (id ?? key) ? '' : `, named by their ${quoted(headers, key)}`;
   return {
@@ -116,7 +125,7 @@ export function claimParentIds(sheet: Sheet, flags: ReadFlags): Claim | undefine
   if (columns) return claimOf(sheet, columns, 'stated', flags);
   idColumn(headers, flags, parent);
   throw badInput(
-    `"${headers[parent]}" holds the parents, but no other column holds their ids. The columns are: ${headers.join(', ')}.`,
+    `The file has parents in "${headers[parent]}", but no column of ids. Its columns are: ${headers.join(', ')}.`,
   );
 }
 
@@ -133,18 +142,17 @@ function withLevels(sheet: Sheet, tree: FileTree, flags: ReadFlags): FileTree {
       !isOutside(tree, tree.parents[at]) &&
       pathAt(at).slice(0, -1).join('\0') !== pathAt(tree.parents[at]).join('\0'),
   );
-  const warnings = [...(tree.warnings ?? [])];
-  if (odd.length > 0 && flags.parent === undefined) {
-    const byLevels = { ...flags, levels: levels.map((at) => sheet.headers[at]) };
-    const advice = attempt(() => claimLevels(sheet, byLevels)?.read())
-      ? `; to go by the levels, pass ${flagWith('levels', byLevels.levels.join())}`
-      : '';
-    warnings.push(
-      `The level columns disagree with the parent ids in ${count(odd.length, 'row')}, first on line ${sheet.lineOf(odd[0])}. The parent ids are used${advice}.`,
-    );
-  }
+  const line = odd.length > 0 ? sheet.lineOf(odd[0]) : 0;
+  const text = 'the level columns disagree with the parent ids, which are used';
+  const guesses = [...(tree.guesses ?? []), ...(line ? [{ text, rows: odd.length, line }] : [])];
+  // A few stale labels among many rows leave no doubt about the ids.
+  const byLevels = flagWith('levels', levels.map((at) => sheet.headers[at]).join());
+  const doubt =
+    odd.length * 20 > sheet.rows.length
+      ? `The level columns disagree with the parent ids in ${count(odd.length, 'row')}, first on line ${line}. To go by the levels, pass ${byLevels}. Otherwise the ids are used.`
+      : undefined;
   const name = tree.fields.some(({ isName }) => isName)
     ? []
     : [nameField((node) => pathAt(node).at(-1))];
-  return { ...tree, fields: [...name, ...tree.fields], warnings };
+  return { ...tree, fields: [...name, ...tree.fields], guesses, doubt };
 }

@@ -1,6 +1,6 @@
 import { flagWith, type Claim, type Evidence } from '../claims';
 import { choosesColumns, pathColumn, quoted } from '../headers';
-import { treeOfPathColumn } from '../path-tree';
+import { treeOfPathColumn } from '../shapes/paths';
 import { findSeparator, isArrow } from '../separators';
 import { areDistinct, squash, textsOf, type ReadFlags, type Sheet } from '../sheet';
 

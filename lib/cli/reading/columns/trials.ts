@@ -1,4 +1,4 @@
-import { attempt, flagWith, type Claim, type Evidence } from '../claims';
+import { attempt, flagWith, type Claim } from '../claims';
 import type { FileTree } from '../file-tree';
 import { parentColumn, quoted } from '../headers';
 import { areDecimals, findSeparator, isArrow } from '../separators';
@@ -28,7 +28,6 @@ const KEY_WORDS = /(id|code|key|ref)$/;
 
 interface Trial {
   flags: Pick<ReadFlags, 'id' | 'parent' | 'path' | 'separator' | 'children'>;
-  evidence: Evidence;
   /** Left out where the values may well fit by chance, so that what does not fit is no fault. */
   nestsBy?: string;
 }
@@ -82,7 +81,6 @@ function linkTrial(sheet: Sheet, pair: Pair, isStated: boolean, flags: ReadFlags
       ...(findsKey ? {} : { id: headers[key] }),
       ...(isStated ? {} : { parent: headers[parent] }),
     },
-    evidence: findsKey && isLikely && hasRoots(sheet, parent) ? 'possible' : 'faint',
     nestsBy:
       isStated || isKeyWord || !areNumbers || (isLikely && pair.found === 1)
         ? `ids in ${quoted(headers, key)} and parents in ${quoted(headers, parent)}`
@@ -99,24 +97,21 @@ function pathTrial(sample: Sheet, column: number): Trial | undefined {
   const texts = textsOf(sample, column).filter(Boolean);
   if (texts.length * 2 <= sample.rows.length) return undefined;
   const isCode = squash(header).endsWith('code');
-  const trial = (evidence: Evidence, kind: string): Trial => ({
+  const trial = (kind: string): Trial => ({
     flags: { path: header },
-    evidence,
     nestsBy: `${kind} in "${header}"`,
   });
   // Numbers in their natural order, or in none, start with each other by chance.
   const isInTreeOrder =
     texts.every((text, at) => at === 0 || texts[at - 1] <= text) &&
     !texts.every((text, at) => at === 0 || Number(texts[at - 1]) <= Number(text));
-  if ((isCode || isInTreeOrder) && nestByPrefix(texts)) {
-    return trial(isCode ? 'possible' : 'faint', 'codes');
-  }
+  if ((isCode || isInTreeOrder) && nestByPrefix(texts)) return trial('codes');
 
   const known = new Set(texts);
   const hasParent = (text: string): boolean =>
     /.-/.test(text) && known.has(text.slice(0, text.lastIndexOf('-')));
   if (countWhere(texts, hasParent) * 2 > texts.length) {
-    return { ...trial('faint', 'paths'), flags: { path: header, separator: '-' } };
+    return { ...trial('paths'), flags: { path: header, separator: '-' } };
   }
   const found = findSeparator(texts, isCode || !areDecimals(texts));
   // A column whose paths often repeat says where the rows belong, and does not name them.
@@ -128,7 +123,7 @@ function pathTrial(sample: Sheet, column: number): Trial | undefined {
     (texts.every((text) => /^\W*\p{L}(?!\w*:\/\/)/u.test(text)) &&
       (deep > 0 || !texts.some((text) => /\d/.test(text))));
   const fits = listed > 0 || (areNames && shared * 2 > texts.length);
-  return fits && split * 3 >= texts.length ? trial('faint', 'paths') : undefined;
+  return fits && split * 3 >= texts.length ? trial('paths') : undefined;
 }
 
 function findTrials(sheet: Sheet, flags: ReadFlags): Trial[] {
@@ -160,7 +155,7 @@ function findTrials(sheet: Sheet, flags: ReadFlags): Trial[] {
       .slice(0, MAX_TRIALS)
       .map((pair) => linkTrial(sheet, pair, false, flags)),
     columns.flatMap((at) => pathTrial(sample, at) ?? []),
-    lists.map((at): Trial => ({ flags: { children: headers[at] }, evidence: 'faint' })),
+    lists.map((at): Trial => ({ flags: { children: headers[at] } })),
   ].flatMap((trials) => trials.slice(0, MAX_TRIALS));
 }
 
@@ -172,7 +167,7 @@ export function claimsByTrial(
   flags: ReadFlags,
   read: (flags: ReadFlags) => FileTree,
 ): Claim[] {
-  return findTrials(sheet, flags).flatMap(({ flags: tried, ...claim }) => {
+  return findTrials(sheet, flags).flatMap(({ flags: tried, nestsBy }): Claim | [] => {
     const entries = Object.entries(tried);
     if (entries.every(([name, value]) => flags[name as keyof ReadFlags] === value)) return [];
     const isOtherLayout = LAYOUT_FLAGS.some((name) => name in tried);
@@ -184,6 +179,11 @@ export function claimsByTrial(
       ...replaced.map((name) => `in place of --${name}`),
     ].join(' ');
     const without = Object.fromEntries(replaced.map((name) => [name, undefined]));
-    return { ...claim, flag, read: () => read({ ...flags, ...without, ...tried, tableScope: [] }) };
+    return {
+      evidence: 'possible',
+      nestsBy,
+      flag,
+      read: () => read({ ...flags, ...without, ...tried, tableScope: [] }),
+    };
   });
 }

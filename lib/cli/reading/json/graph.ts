@@ -1,11 +1,12 @@
-import { breakCycles, ROOT } from '../../../core/outline';
+import { ROOT } from '../../../core/outline';
 import type { AnyRow } from '../../../core/types';
 import { badInput } from '../../failure';
 import type { Claim } from '../claims';
-import { assertOneParentEach, edgeColumns } from '../columns/edges';
+import { edgeColumns } from '../columns/edges';
 import { otherColumns, withOtherColumns, type FileTree } from '../file-tree';
 import { idColumn, nameColumn, quoted } from '../headers';
-import { treeOfRows } from '../row-tree';
+import { parentsByEdges, type Edge } from '../shapes/parents';
+import { treeOfRows } from '../shapes/rows';
 import { areDistinct, textOf, textsOf, type ReadFlags } from '../sheet';
 import { sheetOfObjects } from './objects';
 import type { JsonFile } from './parse';
@@ -34,7 +35,6 @@ function treeOfGraph(file: JsonFile, graph: Graph, flags: ReadFlags): FileTree {
     );
   }
   const [source, target] = ends;
-  assertOneParentEach(links, source, target);
 
   // Links name nodes by id, by name or by their place in the list.
   const id = idColumn(nodes.headers, flags);
@@ -44,24 +44,13 @@ function treeOfGraph(file: JsonFile, graph: Graph, flags: ReadFlags): FileTree {
   if (id === undefined && !areDistinct(keys)) {
     throw badInput('Links name the nodes by their names, but those repeat.');
   }
-  const nodeOf = new Map(keys.map((text, at) => [text, at]));
-  const parents = new Int32Array(keys.length).fill(ROOT);
-  links.rows.forEach((row, at) => {
-    const [parent, child] = [source, target].map((end) => {
-      const node = nodeOf.get(textOf(row[end]));
-      if (node !== undefined) return node;
-      throw badInput(
-        `Line ${links.lineOf(at)} links to ${textOf(row[end])}, which is not among the nodes.`,
-      );
-    });
-    parents[child] = parent;
-  });
-  const cycle = breakCycles(parents).at(0);
-  if (cycle) {
-    throw badInput(
-      `The node on line ${nodes.lineOf(cycle[0])} is in a cycle of links, so this is no tree.`,
-    );
-  }
+  const edges = links.rows.map((row, at): Edge => [
+    textOf(row[source]),
+    textOf(row[target]),
+    () => links.lineOf(at),
+  ]);
+  const parentOf = parentsByEdges(keys, edges, nodes.lineOf);
+  const parents = keys.map((_, row) => parentOf.get(row) ?? ROOT);
 
   const description = `nodes, and links from parents in ${quoted(links.headers, source)} to children in ${quoted(links.headers, target)}`;
   const ofLinks = (column: number): string => `links.${links.headers[column]}`;

@@ -1,7 +1,6 @@
 import { isRecord } from '../../../core/options';
 import type { AnyRow } from '../../../core/types';
 import { badInput } from '../../failure';
-import { assertHeapHolds } from '../../limits';
 import type { Readings } from '../claims';
 import { occurrences } from '../decode';
 import { choosesColumns } from '../headers';
@@ -13,7 +12,7 @@ import { claimGraph, graphOf } from './graph';
 import { claimChildLists, claimKeys, isKeyed } from './keys';
 import { hasChildrenKey, isChildrenKey, isRootOf, objectReadings } from './nested';
 import { areRecordsByKey, looksLikeNode } from './objects';
-import { checkRepeatedKeys, parseJson, type JsonFile } from './parse';
+import { assertNoRepeatedKey, parseJson, type JsonFile } from './parse';
 
 /** The keys under which a list of names is the file's content, and not a node's children. */
 const LIST_WORDS =
@@ -67,22 +66,18 @@ function unwrap(document: unknown, flags: ReadFlags): Content {
 }
 
 export function jsonReadings(text: string, flags: ReadFlags): Readings {
-  assertHeapHolds({
-    characters: text.length,
-    rows: occurrences(text, '{'),
-    cells: occurrences(text, '":'),
-  });
   const file = { text, document: parseJson(text) };
   const { value, keys, ignored } = unwrap(file.document, flags);
   const readings = contentReadings(file, value, flags);
   const place = keys.length > 0 ? [`The nodes are under "${keys.join('.')}".`] : [];
   // Where keys are names, they may repeat, and are read from the text.
   const areNames = readings.claims.some((claim) => claim?.flag === '--layout keys');
+  if (!areNames) assertNoRepeatedKey(text);
   return {
     ...readings,
     isJson: true,
     ignored: ignored.map((key) => `${key} (beside the nodes)`),
-    syntax: ['The file is JSON.', ...place, ...(areNames ? [] : checkRepeatedKeys(text))].join(' '),
+    syntax: ['The file is JSON.', ...place].join(' '),
   };
 }
 

@@ -1,14 +1,13 @@
 import { isRecord } from '../../../core/options';
 import { ROOT } from '../../../core/outline';
 import { badInput } from '../../failure';
-import { rowCounter } from '../../limits';
 import type { Claim, Evidence } from '../claims';
-import { treeOfEdges } from '../columns/edges';
+import { treeOfBareEdges } from '../columns/edges';
 import { lineAt } from '../decode';
 import { nameField, type Field, type FileTree } from '../file-tree';
 import type { ReadFlags } from '../sheet';
 import { looksLikeNode } from './objects';
-import { checkRepeatedKeys, JSON_STRING, parseJson, type JsonFile } from './parse';
+import { assertNoRepeatedKey, JSON_STRING, parseJson, type JsonFile } from './parse';
 
 const isScalar = (value: unknown): boolean => typeof value !== 'object';
 
@@ -34,7 +33,6 @@ function treeOfKeys(text: string): FileTree {
     [],
     [],
   ];
-  const countNode = rowCounter({ characters: text.length });
   const open: { owner: number; isList: boolean }[] = [];
   let key = ROOT;
   const token = new RegExp(`(${JSON_STRING}|[^\\s,:[\\]{}]+)(\\s*:)?|[[\\]{}]`, 'g');
@@ -47,7 +45,6 @@ function treeOfKeys(text: string): FileTree {
       key = names.push(String(parseJson(literal))) - 1;
       parents.push(owner);
       starts.push(index);
-      countNode(2);
     } else if (literal !== 'null') values[key] = parseJson(literal);
   }
   if (names.length === 0) throw badInput('The file has no rows.');
@@ -57,6 +54,7 @@ function treeOfKeys(text: string): FileTree {
     parents,
     fields: [nameField((node) => names[node]), ...(values.length > 0 ? [value] : [])],
     lineOf: (node) => lineAt(text, starts[node]),
+    hasParents: true,
   };
 }
 
@@ -105,11 +103,10 @@ export function claimChildLists(
   const rows = [...[...keys].filter((key) => !children.has(key)).map((key) => ['', key]), ...edges];
   const lineOf = (row: number): number =>
     lineAt(text, text.indexOf(JSON.stringify(rows[row][0] || rows[row][1])));
-  const read = (): FileTree => ({
-    ...treeOfEdges({ headers: ['parent', 'child'], rows, lineOf }, [0, 1], flags),
-    description: "each name's children in a list, wherever the name stands",
-    columns: undefined,
-    warnings: checkRepeatedKeys(text),
-  });
+  const read = (): FileTree => {
+    assertNoRepeatedKey(text);
+    const description = "each name's children in a list, wherever the name stands";
+    return treeOfBareEdges(rows, lineOf, description, flags);
+  };
   return { evidence: 'shown', flag: '--layout edges', read };
 }

@@ -8,7 +8,7 @@ import { claimParentIds } from '../columns/parent-ids';
 import { isOutside, withOtherColumns, type FileTree } from '../file-tree';
 import { findForests } from '../forests';
 import { choosesColumns, parentColumn } from '../headers';
-import { treeOfRows } from '../row-tree';
+import { treeOfRows } from '../shapes/rows';
 import { countWhere, squash, type ReadFlags } from '../sheet';
 import { looksLikeNode, sheetOfObjects, type ObjectSheet } from './objects';
 import type { JsonFile } from './parse';
@@ -84,8 +84,12 @@ function treeOfNesting(sheet: ObjectSheet, keys: string[], flags: ReadFlags): Fi
   if (sheet.rows.length === 0) throw badInput('The file has no rows.');
   const description = `objects nested under ${keys.map((key) => `"${key}"`).join(' and ')}`;
   const forests = findForests(sheet, sheet.parents, flags);
-  const tree = treeOfRows(sheet, { description, parents: sheet.parents, forests }, flags);
-  return withOtherColumns(tree, [], keys);
+  const tree = treeOfRows(
+    sheet,
+    { description, parents: sheet.parents, forests, usedFlags: ['children'] },
+    flags,
+  );
+  return { ...withOtherColumns(tree, [], keys), hasParents: true };
 }
 
 /** Nested objects may name their parents too. Where the two disagree, a flag has to choose. */
@@ -145,16 +149,23 @@ export function objectReadings(
   const listKeys = findListKeys(tops);
   const candidates = [...listKeys.keys()];
   const isDeclared = tops.some((top) => hasChildrenKey(top, flags));
-  if (!isDeclared && flags.children !== undefined && candidates.length > 0) {
-    throw badInput(`No node has "${flags.children}". Lists stand under: ${candidates.join(', ')}.`);
+  if (!isDeclared && flags.children !== undefined) {
+    const others = candidates.length > 0 ? ` Lists stand under: ${candidates.join(', ')}.` : '';
+    throw badInput(`No node has "${flags.children}", which --children names.${others}`);
   }
   const isOpen =
     !isDeclared && (flags.children ?? flags.layout ?? flags.path ?? flags.levels) === undefined;
 
   const proven = [...listKeys].flatMap(([key, found]) =>
-    isOpen && found.holdsObjects && found.isAlike && found.isProven ? key : [],
+    found.holdsObjects && found.isAlike && found.isProven ? key : [],
   );
-  if (proven.length > 0) {
+  const second = proven.find((key) => !isChildrenKey(key, flags));
+  if (isDeclared && second !== undefined && flags.children === undefined) {
+    throw badInput(
+      `Objects like the nodes stand under "${second}" as well as under "children". If they are nodes, pass ${flagWith('children', `children,${second}`)}. If they are values, pass --children children.`,
+    );
+  }
+  if (isOpen && proven.length > 0) {
     const sheet = follow(proven);
     // Lists of related nodes repeat ids, which children do not.
     const isTree = (): boolean => !!attempt(() => treeOfNesting(sheet, proven, flags));
@@ -169,7 +180,8 @@ export function objectReadings(
   if (sheet.parents.some((parent) => parent !== ROOT)) {
     return { claims: nestedClaims(sheet, keys, flags), flat: noFlatList };
   }
-  const readings = columnReadings(sheet, flags);
+  // The sheet has no column for lists of children that were all empty.
+  const readings = columnReadings(sheet, { ...flags, children: undefined });
   // Empty lists of children say that these are roots, which only a parent column overrules.
   if (isDeclared && !choosesColumns(flags) && parentColumn(sheet.headers, flags) === undefined) {
     return {

@@ -2,7 +2,6 @@ import { isRecord } from '../../../core/options';
 import { ROOT } from '../../../core/outline';
 import type { AnyRow } from '../../../core/types';
 import { badInput } from '../../failure';
-import { rowCounter } from '../../limits';
 import { squash, type Sheet } from '../sheet';
 import { lineOfObject, type JsonFile } from './parse';
 
@@ -56,7 +55,6 @@ export function sheetOfObjects(
     lineOf,
   };
   const columnOf = new Map<string, number | undefined>();
-  const countRow = rowCounter({ characters: text.length });
   const columnFor = (key: string): number | undefined => {
     if (!columnOf.has(key)) {
       columnOf.set(key, holdsChildren(key) ? undefined : sheet.headers.push(key) - 1);
@@ -102,7 +100,6 @@ export function sheetOfObjects(
     // A copy has no room to spare, which an array that has grown does.
     sheet.rows.push(row.slice());
     sheet.parents.push(parent);
-    countRow(2 * row.length);
   }
   return sheet;
 }

@@ -26,7 +26,11 @@ export function parseJson(text: string): unknown {
     const position = excerpt
       ? source.indexOf(excerpt[2]) + (excerpt[1] ? 10 : 0)
       : Number(/position (\d+)/.exec(message)?.[1] ?? source.length);
-    throw badInput(`Line ${lineAt(source, position)} is not valid JSON: ${message}`);
+    const isLines = /^\s*\{.*\}\s*\n\s*\{/.test(text.slice(0, 50_000));
+    const advice = isLines
+      ? '. For JSON Lines, put commas between the objects and brackets around them.'
+      : '';
+    throw badInput(`Line ${lineAt(source, position)} is not valid JSON: ${message}${advice}`);
   }
 }
 
@@ -47,26 +51,17 @@ export function lineOfObject(text: string, document: unknown, wanted: unknown): 
   return 1;
 }
 
-/**
- * The parser keeps only the last value of a key that an object repeats. This refuses the loss of a list
- * or an object, which may hold nodes, and tells of any other.
- */
-export function checkRepeatedKeys(text: string): string[] {
-  const open: Map<string, boolean>[] = [];
-  let told: string[] = [];
-  const token = new RegExp(`(${JSON_STRING})(\\s*:\\s*(?=([[{])?))?|[{}]`, 'g');
-  for (const { 0: whole, 1: key, 2: colon, 3: opener, index } of text.matchAll(token)) {
-    if (whole === '{') open.push(new Map());
+/** The parser would keep only the last value of a key that an object repeats. */
+export function assertNoRepeatedKey(text: string): void {
+  const open: Set<string>[] = [];
+  const token = new RegExp(`(${JSON_STRING})(\\s*:)?|[{}]`, 'g');
+  for (const { 0: whole, 1: key, 2: colon, index } of text.matchAll(token)) {
+    if (whole === '{') open.push(new Set());
     else if (whole === '}') open.pop();
-    else if (colon) {
-      const keys = open[open.length - 1];
-      const place = (): string => `Line ${lineAt(text, index)} repeats the key ${key}`;
-      if (keys.get(key)) throw badInput(`${place()}, whose first value would be lost.`);
-      if (keys.has(key) && told.length === 0) {
-        told = [`${place()}. Of such values, only the last is read.`];
-      }
-      keys.set(key, !!opener);
+    else if (colon && open[open.length - 1].size === open[open.length - 1].add(key).size) {
+      throw badInput(
+        `Line ${lineAt(text, index)} repeats the key ${key}, whose first value would be lost.`,
+      );
     }
   }
-  return told;
 }

@@ -1,6 +1,7 @@
 import type { Claim } from '../claims';
-import { edgeColumns, treeOfEdges } from '../columns/edges';
-import type { ReadFlags, Sheet } from '../sheet';
+import { treeOfBareEdges } from '../columns/edges';
+import type { FileTree } from '../file-tree';
+import type { ReadFlags } from '../sheet';
 import type { Line } from './lines';
 
 const ARROW = /\s*(?:-+>|→)\s*/;
@@ -11,14 +12,7 @@ export function claimArrows(lines: Line[], flags: ReadFlags): Claim | undefined 
   const rows = lines.map(({ text }) => text.split(ARROW));
   const targets = new Set(rows.map(([, target]) => target));
   if (flags.layout !== 'edges' && !rows.some(([source]) => targets.has(source))) return undefined;
-  const sheet: Sheet = { headers: ['source', 'target'], rows, lineOf: (row) => lines[row].line };
-  return {
-    evidence: 'shown',
-    flag: '--layout edges',
-    read: () => ({
-      ...treeOfEdges(sheet, edgeColumns(sheet) ?? [0, 1], flags),
-      description: 'an edge on each line',
-      columns: undefined,
-    }),
-  };
+  const read = (): FileTree =>
+    treeOfBareEdges(rows, (row) => lines[row].line, 'an edge on each line', flags, true);
+  return { evidence: 'shown', flag: '--layout edges', read };
 }

@@ -1,5 +1,4 @@
 import { badInput } from '../../failure';
-import { rowCounter } from '../../limits';
 import { isLabel } from '../headers';
 import { countWhere } from '../sheet';
 
@@ -10,9 +9,6 @@ export interface Line {
   indent: string;
   text: string;
 }
-
-/** A line takes as much memory as a row with so many cells. */
-export const CELLS_PER_LINE = 6;
 
 export const BULLET = /^([-*+•◦▪‣–—])\1*\s+/;
 /** As in "1." or "2)". */
@@ -47,12 +43,9 @@ function withHashHeadings(lines: Line[]): Line[] {
 }
 
 export function splitLines(text: string, isTableFile: boolean): Line[] {
-  const countLine = rowCounter({ characters: text.length });
-  const lines = text.split(/\r\n?|\n/).flatMap((content, at) => {
-    if (content.trim() === '') return [];
-    countLine(CELLS_PER_LINE);
-    return toLine(content, at + 1);
-  });
+  const lines = text
+    .split(/\r\n?|\n/)
+    .flatMap((content, at) => (content.trim() === '' ? [] : toLine(content, at + 1)));
   if (!isTableFile) return /^={3,}\s*$/m.test(text) ? withHashHeadings(lines) : lines;
   const cells = asCells(lines);
   const first = cells.at(0);

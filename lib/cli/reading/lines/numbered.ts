@@ -1,7 +1,7 @@
-import { ROOT } from '../../../core/outline';
-import { badInput } from '../../failure';
 import type { Claim } from '../claims';
 import { nameField, type FileTree } from '../file-tree';
+import { parentsByKey } from '../shapes/parents';
+import { assertDistinct } from '../shapes/rows';
 import { mostlyMatch, withoutTitles, type Line } from './lines';
 
 const NUMBERED =
@@ -20,23 +20,10 @@ function treeOfNumbered(lines: Line[]): FileTree {
   const parts = entries.map(({ text }) => NUMBERED.exec(text)?.slice(1) ?? []);
   const keys = parts.map(([number]) => keyOfNumber(number));
   const lineOf = (node: number): number => entries[node].line;
-  const nodeOf = new Map(keys.map((key, at) => [key, at]));
-  const parents = keys.map((key, at) => {
-    const last = nodeOf.get(key) ?? at;
-    if (last !== at) {
-      throw badInput(
-        `Line ${lineOf(last)} has the number ${key}, which is on line ${lineOf(at)} too.`,
-      );
-    }
-    const parent = key.includes('.') ? nodeOf.get(parentKey(key)) : ROOT;
-    if (parent !== undefined) return parent;
-    throw badInput(
-      `Line ${lineOf(at)} names a missing parent: no line has the number ${parentKey(key)}.`,
-    );
-  });
+  assertDistinct('number', keys, lineOf);
   return {
     description: 'an outline that is numbered as 1.2.3',
-    parents,
+    parents: parentsByKey('number', keys, keys.map(parentKey), lineOf),
     fields: [
       nameField((node) => parts[node][1]),
       { header: 'number', isOptional: true, valueAt: (node) => parts[node][0] },
@@ -54,7 +41,7 @@ export function claimNumbered(lines: Line[]): Claim | undefined {
     (key) => /\.0*1$/.test(key) && (keys.has(parentKey(key)) || /\..+\./.test(key)),
   );
   return {
-    evidence: counts ? 'shown' : 'faint',
+    evidence: counts ? 'shown' : 'possible',
     flag: '--layout numbered',
     read: () => treeOfNumbered(lines),
   };

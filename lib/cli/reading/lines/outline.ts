@@ -1,11 +1,11 @@
 import { ROOT } from '../../../core/outline';
 import { badInput } from '../../failure';
-import { assertHeapHolds } from '../../limits';
 import { Guesses } from '../account';
 import type { Claim, Evidence } from '../claims';
 import { nameField, type Field, type FileTree } from '../file-tree';
+import { parentsOfDepths } from '../shapes/depths';
 import type { ReadFlags } from '../sheet';
-import { CELLS_PER_LINE, type Line } from './lines';
+import type { Line } from './lines';
 import { mayBeOutline, outlineItems, type Item } from './outline-items';
 import type { PathLines } from './paths';
 
@@ -20,7 +20,7 @@ function isBelow(item: Item, above: Item): boolean {
   return item.indent.startsWith(above.indent);
 }
 
-function parentsOfItems(items: Item[], guesses: Guesses): number[] {
+function depthsOfItems(items: Item[], guesses: Guesses): number[] {
   const lineage: number[] = [];
   return items.map((item, at) => {
     let sibling: Item | undefined;
@@ -38,7 +38,7 @@ function parentsOfItems(items: Item[], guesses: Guesses): number[] {
       }
       guesses.add(at, 'an item is one space off its sibling');
     }
-    return lineage.push(at) > 1 ? lineage[lineage.length - 2] : ROOT;
+    return lineage.push(at) - 1;
   });
 }
 
@@ -56,7 +56,7 @@ function treeOfOutline(all: Item[]): FileTree {
   const items = all.slice(countTitles(all));
   const lineOf = (node: number): number => items[node].line;
   const guesses = new Guesses(lineOf);
-  const parents = parentsOfItems(items, guesses);
+  const parents = parentsOfDepths(depthsOfItems(items, guesses), lineOf);
   const isMarked = !items.every(isPlain);
   const hasHeadings = items.some(({ heading }) => heading);
   const isGroup = (item: Item, at: number): boolean =>
@@ -96,7 +96,6 @@ function treeOfOutline(all: Item[]): FileTree {
 /** Depth that shows in indentation, bullets, headings or a drawing. */
 export function claimOutline(lines: Line[], paths: PathLines, flags: ReadFlags): Claim | undefined {
   if (!flags.layout && !mayBeOutline(lines)) return undefined;
-  assertHeapHolds({ rows: lines.length, cells: 2.5 * CELLS_PER_LINE * lines.length });
   const items = outlineItems(lines);
   const read = (): FileTree => treeOfOutline(items);
   const claim = (evidence: Evidence): Claim => ({ evidence, flag: '--layout outline', read });
@@ -123,5 +122,5 @@ export function claimOutline(lines: Line[], paths: PathLines, flags: ReadFlags):
     !isList &&
     unexplained.every(({ indent }) => indent === ' '.repeat(least + 1)) &&
     unexplained.length * 3 < items.length;
-  return claim(isStray ? 'faint' : 'shown');
+  return claim(isStray ? 'possible' : 'shown');
 }

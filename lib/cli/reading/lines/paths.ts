@@ -1,7 +1,7 @@
 import { flagWith, type Claim } from '../claims';
 import type { FileTree } from '../file-tree';
-import { treeOfPathColumn } from '../path-tree';
-import { evidenceOfPaths, findSeparator, isArrow, type Split } from '../separators';
+import { areSurelyPaths, findSeparator, type Split } from '../separators';
+import { treeOfPathColumn } from '../shapes/paths';
 import { areDistinct, type ReadFlags, type Sheet } from '../sheet';
 import { BULLET, mostlyMatch, ORDINAL, withoutTitles, type Line } from './lines';
 
@@ -49,14 +49,10 @@ export function pathLines(given: Line[], flags: ReadFlags): PathLines {
     : given;
   const idForm = idFormOf(lines, flags);
   const paths = lines.map(({ text }) => idForm?.exec(text)?.[2] ?? text);
-  let split = flags.separator === undefined ? findSeparator(paths, false) : undefined;
-  // For a hint, the separator is the one that would be best if these were paths.
-  if (
-    flags.separator === undefined &&
-    (!split || evidenceOfPaths(split, lines.length) === 'faint')
-  ) {
-    split = findSeparator(paths, true);
-  }
+  const found = flags.separator === undefined ? findSeparator(paths, false) : undefined;
+  const isShown = !!found && areSurelyPaths(found, lines.length);
+  // For advice, the separator is the one that would be best if these were paths.
+  const split = isShown || flags.separator !== undefined ? found : findSeparator(paths, true);
   const separator = flags.separator ?? split?.separator;
 
   const read = (splitAt?: string): FileTree => {
@@ -75,7 +71,7 @@ export function pathLines(given: Line[], flags: ReadFlags): PathLines {
     };
     const place = idForm ? 'after an id on each line' : 'on lines of their own';
     const tree = treeOfPathColumn(sheet, sheet.headers.length - 1, splitAt, place, flags);
-    return { ...tree, columns: undefined };
+    return { ...tree, columns: undefined, usedFlags: splitAt === undefined ? [] : ['separator'] };
   };
   const flat = (): FileTree => ({
     ...read(),
@@ -83,20 +79,7 @@ export function pathLines(given: Line[], flags: ReadFlags): PathLines {
     isFlat: true,
   });
   if (separator === undefined) return { flat };
-  const evidence = split ? evidenceOfPaths(split, lines.length) : 'stated';
-  const readPaths = (): FileTree => {
-    const tree = read(separator);
-    if (!split || split.shared > 0 || split.split < 2 || isArrow(separator)) return tree;
-    return {
-      ...tree,
-      warnings: [
-        `No two paths share a step. If "${separator}" is part of the names, pass --layout flat.`,
-      ],
-    };
-  };
-  return {
-    claim: { evidence, flag: flagWith('separator', separator), read: readPaths },
-    split,
-    flat,
-  };
+  const evidence = !split ? 'stated' : areSurelyPaths(split, lines.length) ? 'shown' : 'possible';
+  const flag = flagWith('separator', separator);
+  return { claim: { evidence, flag, read: () => read(separator) }, split, flat };
 }

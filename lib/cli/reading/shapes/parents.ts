@@ -4,7 +4,6 @@ import { Guesses } from '../account';
 import { flagWith } from '../claims';
 import type { FileTree, Guess } from '../file-tree';
 import { findForests, type Forests } from '../forests';
-import { treeOfRows } from '../row-tree';
 import {
   comparable,
   countWhere,
@@ -17,6 +16,7 @@ import {
   type ReadFlags,
   type Sheet,
 } from '../sheet';
+import { assertDistinct, treeOfRows } from './rows';
 
 /** Columns by which rows name each other. */
 export interface LinkColumns {
@@ -105,15 +105,25 @@ function resolveLinks(
   return { parents, outside: missing, cycles, guesses: guesses.list() };
 }
 
-function cycleError(sheet: Sheet, { key }: LinkColumns, { parents, cycles }: Links): Error {
-  const [cycle] = cycles;
-  const steps = [...cycle.slice(0, 10), cycle[0]].map((at) => textOf(sheet.rows[at][key]));
+function cycleError(
+  cycle: number[],
+  keys: string[],
+  lineOf: Sheet['lineOf'],
+  advice: string = '',
+): Error {
+  const steps = [...cycle.slice(0, 10), cycle[0]].map((at) => keys[at]);
+  return badInput(
+    `Line ${lineOf(cycle[0])} is in a cycle of parents: ${steps.join(' → ')}.${advice}`,
+  );
+}
+
+function assertNoCycle(sheet: Sheet, { key }: LinkColumns, { parents, cycles }: Links): void {
+  const cycle = cycles.at(0);
+  if (!cycle) return;
   const mayBeRoots =
     cycles.every(({ length }) => length === 1) && (cycles.length > 1 || parents.includes(cycle[0]));
   const advice = mayBeRoots ? ' If roots are their own parent, pass --root-value self.' : '';
-  return badInput(
-    `Line ${sheet.lineOf(cycle[0])} is in a cycle of parents: ${steps.join(' → ')}.${advice}`,
-  );
+  throw cycleError(cycle, textsOf(sheet, key), sheet.lineOf, advice);
 }
 
 function missingParentError(
@@ -141,9 +151,13 @@ export function treeOfLinks(sheet: Sheet, columns: LinkColumns, flags: ReadFlags
   const { description, parent, key, id, createsRoots } = columns;
   const forests =
     squash(sheet.headers[key]) === 'id' ? findForests(sheet, parent, flags) : undefined;
-  const tree = treeOfRows(sheet, { description, parents: [], used: [parent], id, forests }, flags);
+  const tree = treeOfRows(
+    sheet,
+    { description, parents: [], used: [parent], id, forests, usedFlags: ['parent', 'rootValue'] },
+    flags,
+  );
   const links = resolveLinks(sheet, columns, flags.rootValue, forests?.keyOf);
-  if (links.cycles.length > 0) throw cycleError(sheet, columns, links);
+  assertNoCycle(sheet, columns, links);
   const { parents, outside: keys, guesses } = links;
   if (keys.length === 0) return { ...tree, parents, guesses };
 
@@ -165,4 +179,59 @@ export function treeOfLinks(sheet: Sheet, columns: LinkColumns, flags: ReadFlags
     lineOf: (node) => sheet.lineOf(node < first ? node : parents.indexOf(node)),
     outside: { first, keys, by, refusal: createsRoots ? undefined : refusal },
   };
+}
+
+/** For rows whose keys tell their parents' keys, as 1.2 tells 1. A root's is empty. */
+export function parentsByKey(
+  kind: string,
+  keys: string[],
+  parentKeys: string[],
+  lineOf: Sheet['lineOf'],
+): number[] {
+  // Rows may share a key as long as no row needs to tell them apart.
+  const named = new Set(parentKeys);
+  assertDistinct(
+    kind,
+    keys.map((key) => (named.has(key) ? key : undefined)),
+    lineOf,
+  );
+  const rowOf = new Map(keys.map((key, at) => [key, at]));
+  return parentKeys.map((key, at) => {
+    const parent = key === '' ? ROOT : rowOf.get(key);
+    if (parent !== undefined) return parent;
+    throw badInput(`Line ${lineOf(at)} names a missing parent: no row has the ${kind} ${key}.`);
+  });
+}
+
+/** A parent and a child by their keys, and the line that joins them. */
+export type Edge = [parent: string, child: string, line: () => number];
+
+/** For edges that stand beside the rows. Gives the parent of each child's row, in the order of the edges. */
+export function parentsByEdges(
+  keys: string[],
+  edges: Edge[],
+  lineOf: Sheet['lineOf'],
+): Map<number, number> {
+  const rowOf = new Map(keys.map((key, at) => [keyText(key), at]));
+  keys.forEach((key, at) => rowOf.set(key, at));
+  const parentOf = new Map<number, number>();
+  for (const [from, to, line] of edges) {
+    const [parent, child] = [from, to].map((key, end) => {
+      const row = rowOf.get(key) ?? rowOf.get(keyText(key));
+      if (row !== undefined) return row;
+      throw badInput(
+        `Line ${line()} names a missing ${end ? 'child' : 'parent'}: no row has the id ${key}.`,
+      );
+    });
+    const other = parentOf.get(child) ?? parent;
+    if (other !== parent) {
+      throw badInput(
+        `Line ${line()} gives "${to}" two parents, "${keys[other]}" and "${from}", so this is no tree.`,
+      );
+    }
+    parentOf.set(child, parent);
+  }
+  const cycle = breakCycles(Int32Array.from(keys, (_, row) => parentOf.get(row) ?? ROOT)).at(0);
+  if (cycle) throw cycleError(cycle, keys, lineOf);
+  return parentOf;
 }

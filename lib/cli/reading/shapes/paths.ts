@@ -1,12 +1,11 @@
-import { ROOT } from '../../core/outline';
-import { badInput } from '../failure';
-import { rowCounter } from '../limits';
-import { Guesses } from './account';
-import { columnsOf, nameField, otherColumns, type Field, type FileTree } from './file-tree';
-import { idColumn, nameColumn, quoted } from './headers';
-import { readIds } from './row-tree';
-import { otherSeparatorIn, splitPath } from './separators';
-import { comparable, textOf, type ReadFlags, type Sheet } from './sheet';
+import { ROOT } from '../../../core/outline';
+import { badInput } from '../../failure';
+import { Guesses } from '../account';
+import { columnsOf, nameField, otherColumns, type Field, type FileTree } from '../file-tree';
+import { idColumn, nameColumn, quoted } from '../headers';
+import { otherSeparatorIn, splitPath } from '../separators';
+import { comparable, textOf, type ReadFlags, type Sheet } from '../sheet';
+import { readIds } from './rows';
 
 /** The nodes that some paths describe. One that only others' paths imply has no row. */
 interface PathNodes {
@@ -21,6 +20,7 @@ interface PathNodes {
 export interface Paths {
   description: string;
   columns: number[];
+  usedFlags: (keyof ReadFlags)[];
   pathOf: (row: number, guesses: Guesses) => string[];
 }
 
@@ -33,7 +33,6 @@ function nodesOfPaths(
 ): PathNodes {
   const nodes: PathNodes = { names: [], parents: [], rows: [], mentions: [] };
   const known = new Map<string, number>();
-  const countNode = rowCounter({ cells: sheet.rows.length * (sheet.headers.length + 5) });
   for (const row of sheet.rows.keys()) {
     const path = pathOf(row, guesses);
     let node = ROOT;
@@ -44,7 +43,6 @@ function nodesOfPaths(
         nodes.parents.push(node);
         nodes.rows.push(undefined);
         nodes.mentions.push(row);
-        countNode(3);
       }
       node = known.get(key) ?? ROOT;
     }
@@ -105,6 +103,8 @@ export function treeOfPaths(sheet: Sheet, paths: Paths, flags: ReadFlags): FileT
     isImplied: (node) => rows[node] === undefined,
     columns: columnsOf(sheet, paths.columns, id),
     guesses: guesses.list(),
+    hasParents: paths.columns.length > 1,
+    usedFlags: ['id', 'name', ...paths.usedFlags],
   };
 }
 
@@ -133,22 +133,16 @@ export function treeOfPathColumn(
     separator === undefined
       ? `names ${place}, with no separator in any`
       : `paths ${place}, split at "${separator}"`;
-  const tree = treeOfPaths(sheet, { description, columns: [column], pathOf }, flags);
-  const areNumbers =
-    separator === '.' && sheet.rows.every((row) => /^[\d.]+$/.test(textOf(row[column])));
-  if (areNumbers && nameColumn(sheet.headers, flags) === undefined && sheet.headers.length > 1) {
-    return {
-      ...tree,
-      warnings: [
-        'The names are the last numbers of the paths. If a column holds better ones, name it with --name.',
-      ],
-    };
-  }
+  const tree = treeOfPaths(
+    sheet,
+    { description, columns: [column], pathOf, usedFlags: ['path', 'separator'] },
+    flags,
+  );
   for (const [name, row] of unsplit) {
     const other = otherSeparatorIn(name, roots);
     if (other === undefined) continue;
-    const warning = `Line ${sheet.lineOf(row)} has "${other}" where other paths have "${separator}", and is read as one name.`;
-    return { ...tree, warnings: [warning] };
+    const doubt = `Line ${sheet.lineOf(row)} has "${other}" where other paths have "${separator}", and would be one name.`;
+    return { ...tree, doubt };
   }
   return tree;
 }
