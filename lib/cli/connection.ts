@@ -67,9 +67,7 @@ function open(settings: Knex.Config): Knex {
   try {
     return connect(settings);
   } catch (error) {
-    if (settings.client !== 'mariadb' || !/Unknown configuration option/.test(messageOf(error))) {
-      throw error;
-    }
+    if (!/Unknown configuration option.* mariadb\b/.test(messageOf(error))) throw error;
     throw badInput(
       'This Knex has no client for the mariadb driver. Run: npm install mysql2, or upgrade to Knex 3.3.',
     );

@@ -60,7 +60,7 @@ async function readBranch(
   }));
   const selected = join(values.map(({ select, alias }) => sql`${select} as ${new Sql(alias)}`));
   const list = fullTree(context, node ?? wholeForest, { maxDepth: flags.depth }, siblingOrder);
-  const rows = (await list.select(toRaw(knex, selected))) as AnyRow[];
+  const rows = await list.select<AnyRow[]>(toRaw(knex, selected));
   if (node !== undefined && rows.length === 0) throw nodeNotFound(config, node);
   rows.forEach((read, at) => {
     const row: AnyRow = (rows[at] = {});

@@ -78,7 +78,7 @@ function treeOfChildIds(sheet: Sheet, column: number, flags: ReadFlags): FileTre
   );
   if (unnamed >= 0) throw badInput(`Line ${lineOf(unnamed)} lists children, but has no id.`);
   const edges = rows.flatMap((row, at) =>
-    splitList(row[column], keys).map((child): Edge => [texts[at], child, () => lineOf(at)]),
+    splitList(row[column], keys).map((child): Edge => [texts[at], child, (): number => lineOf(at)]),
   );
   const parentOf = parentsByEdges(texts, edges, lineOf);
 

@@ -47,7 +47,7 @@ function treeOfGraph(file: JsonFile, graph: Graph, flags: ReadFlags): FileTree {
   const edges = links.rows.map((row, at): Edge => [
     textOf(row[source]),
     textOf(row[target]),
-    () => links.lineOf(at),
+    (): number => links.lineOf(at),
   ]);
   const parentOf = parentsByEdges(keys, edges, nodes.lineOf);
   const parents = keys.map((_, row) => parentOf.get(row) ?? ROOT);
