@@ -5,7 +5,7 @@ const { read, shapeOf } = useFiles();
 const json = (value: unknown) => JSON.stringify(value, null, 1);
 const SHAPE = 'Oak(Red(Pin) Live) Elm';
 
-type Case = [name: string, content: string, shape: string, flags?: ReadFlags];
+type Case = [name: string, content: string, shape: string];
 
 /** The refusal of a file, without the advice that every flat one gets. */
 const told = (...args: Parameters<typeof read>) =>
@@ -15,15 +15,12 @@ const told = (...args: Parameters<typeof read>) =>
   );
 
 /** The flags of the first advice in a message, as the command would parse them. */
-function advisedFlags(message: string, given: ReadFlags = {}): ReadFlags {
+function advisedFlags(message: string): ReadFlags {
   const [, advice] = /pass (--.*?)\.(?:\s|$)/.exec(message)!;
-  const flags: Record<string, unknown> = { ...given };
-  for (const [, dropped, flag, quoted, bare] of advice.matchAll(
-    /in place of --(\w+)|--([a-z-]+) (?:'([^']*)'|(\S+))/g,
-  )) {
+  const flags: Record<string, unknown> = {};
+  for (const [, flag, quoted, bare] of advice.matchAll(/--([a-z-]+) (?:'([^']*)'|(\S+))/g)) {
     const value = quoted ?? bare;
-    if (dropped) delete flags[dropped];
-    else flags[flag.replace('-value', 'Value')] = flag === 'levels' ? value.split(',') : value;
+    flags[flag.replace('-value', 'Value')] = flag === 'levels' ? value.split(',') : value;
   }
   return flags;
 }
@@ -43,10 +40,7 @@ test.each<Case>([
   ['selves.csv', 'id,name,parent\n1,a,\n2,b,2\n3,c,2\n', 'a b(c)'],
   ['dashes.csv', 'Ref,Text\nA,a\nA-1,b\nA-2,c\nB,d\nB-1,e\n', 'A(1 2) B(1)'],
   ['items.csv', ITEMS, SHAPE],
-  ['wrong-flag.csv', ITEMS.replace('Parent', 'Under'), SHAPE, { parent: 'ID' }],
-  ['other-layout.csv', 'id,name,up,kind\n1,a,,x\n2,b,1,x\n', 'a(b)', { path: 'kind' }],
   ['both.csv', 'Konto,Unter\nk1,\nk2,k1\nk3,k2\n', 'k1(k2(k3))'],
-  ['two-parents.csv', 'id,parent a,parent b\n1,,\n2,,1\n', '1(2)'],
   ['ledger.csv', 'Amount,Account\n1,A:B:C\n1,A:E\n2,A:B:G\n', 'A(B(C G) E)'],
   ['chain.csv', 'id,name,children\n1,a,2\n2,b,3\n3,c,\n', 'a(b(c))'],
   ['numbers.csv', 'no,name\n4,Oak\n41,Red\n411,Pin\n42,Live\n7,Elm\n', SHAPE],
@@ -60,10 +54,10 @@ test.each<Case>([
     ]),
     'a(b c)',
   ],
-])('%s is refused, and the advice gives the tree', async (...[name, content, shape, flags]) => {
-  const message = await told(name, content, flags);
+])('%s is refused, and the advice gives the tree', async (name, content, shape) => {
+  const message = await told(name, content);
   expect(message).toMatch(/^Refused/);
-  expect(await shapeOf(name, content, advisedFlags(message, flags))).toBe(shape);
+  expect(await shapeOf(name, content, advisedFlags(message))).toBe(shape);
 });
 
 test.each<[RegExp, string]>([

@@ -376,7 +376,7 @@ test.each<[RegExp, string, string]>([
   [/YAML/, 'menu.txt', '- name: Oak\n  children:\n    - name: Red\n'],
   [/program code/, 'menu.txt', 'const menu = {\n  a: 1,\n};\n'],
   [/YAML/, 'menu.yml', '- Oak\n'],
-  [/JSON Lines/, 'rows.json', '{"id":1}\n{"id":2}\n'],
+  [/Line 2 is not valid JSON/, 'rows.json', '{"id":1}\n{"id":2}\n'],
   [/a diagram/, 'chart.txt', 'flowchart TD\n  a --> b\n'],
   [/a diagram/, 'clades.txt', '((a,b),c);\n'],
   [/"x" .*too deep/, 'deep.json', `[{"id":1,"x":${'['.repeat(50_000)}${']'.repeat(50_000)}}]`],

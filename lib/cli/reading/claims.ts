@@ -25,6 +25,8 @@ export interface Claim {
 export interface Readings {
   /** In order of precedence. */
   claims: (Claim | undefined)[];
+  /** Those that a stated claim has overruled. */
+  rivals?: () => Claim[];
   /** Reads it as a flat list, or throws the reason why it is none. */
   flat: () => FileTree;
   /** The claims that other flags would make. They are looked for only to advise on a refusal. */
@@ -60,17 +62,12 @@ export function attempt<Result>(read: () => Result): Result | undefined {
   return isRefusal(outcome) ? undefined : outcome;
 }
 
-/** A claim that has been read: it gives a tree that nests, or has a fault, or neither. */
-interface Tried extends Claim {
-  tree?: FileTree;
-  fault?: string;
-}
-
-function tryClaim(claim: Claim): Tried {
-  const tree = outcomeOf(claim.read);
-  if (isRefusal(tree)) return { ...claim, fault: tree.message };
+/** What a claim gives: a tree that nests and lacks no parent, a fault, or neither. */
+function tryClaim({ read }: Claim): { tree?: FileTree; fault?: string } {
+  const tree = outcomeOf(read);
+  if (isRefusal(tree)) return { fault: tree.message };
   const fault = tree.outside?.refusal?.(tree.outside.first).message;
-  return { ...claim, fault, tree: fault === undefined && nests(tree) ? tree : undefined };
+  return fault === undefined && nests(tree) ? { tree } : { fault };
 }
 
 /**
@@ -78,7 +75,10 @@ function tryClaim(claim: Claim): Tried {
  * it is not `told` already.
  */
 function adviceFor({ trials }: Partial<Readings>, claims: Claim[], told: string = ''): string[] {
-  const tried = [...(trials?.() ?? []), ...claims].map(tryClaim);
+  const tried = [...(trials?.() ?? []), ...claims].map((claim) => ({
+    ...claim,
+    ...tryClaim(claim),
+  }));
   const advice = new Set(
     tried.flatMap(({ tree, flag }) => (tree ? `To read ${tree.description}, pass ${flag}.` : [])),
   );
@@ -153,17 +153,19 @@ function findReading(readings: Readings, flags: ReadFlags): FileTree {
   if (supported.length === 0) return readUnclaimed(readings, claims, flags);
 
   const tree = readClaimed(readings, supported);
-  const others = claims.filter((claim) => !supported.includes(claim));
+  const [{ flag }] = supported;
   const isNamed = LAYOUT_FLAGS.some((name) => flags[name] !== undefined);
   const doubt = isNamed ? undefined : (tree.doubt ?? misspeltParent(tree));
-  if (doubt) throw badInput(`${doubt} If that is right, pass ${supported[0].flag}.`);
+  if (doubt) throw badInput(`${doubt} If that is right, pass ${flag}.`);
   if (nests(tree)) return tree;
 
   // Roots alone are a tree only if the file has a place for their parents, and has left it empty.
+  const others = (readings.rivals?.() ?? claims).filter((claim) => claim.flag !== flag);
   if (!tree.hasParents) return readUnclaimed({ ...readings, flat: () => tree }, others, flags);
-  const rivals = isNamed ? [] : others.filter(({ evidence }) => evidence !== 'possible');
-  if (!rivals.some((claim) => tryClaim(claim).tree)) return tree;
-  throw refusal(`Nothing nests. If all are roots, pass ${supported[0].flag}.`, {}, rivals);
+  const isRival = (claim: Claim): boolean =>
+    claim.evidence !== 'possible' && !!tryClaim(claim).tree;
+  if (isNamed || !others.some(isRival)) return tree;
+  throw refusal(`Nothing nests. If all are roots, pass ${flag}.`, {}, others);
 }
 
 /** The one reading that the file and the flags leave no doubt about. Anything else is refused. */

@@ -3,7 +3,8 @@ import { attempt, type Claim } from '../claims';
 import { nameField, type FileTree } from '../file-tree';
 import { columnsLike, idColumn, nameColumn, namedColumn, parentColumn, quoted } from '../headers';
 import { treeOfLinks } from '../shapes/parents';
-import { areDistinct, squash, textOf, textsOf, type ReadFlags, type Sheet } from '../sheet';
+import { assertDistinct } from '../shapes/rows';
+import { areDistinct, squash, textsOf, type ReadFlags, type Sheet } from '../sheet';
 
 /** The headers of an edge's two ends. */
 const ENDS: [RegExp, RegExp][] = [
@@ -24,28 +25,14 @@ export function edgeColumns(sheet: Sheet): [number, number] | undefined {
   return undefined;
 }
 
-function assertOneParentEach(sheet: Sheet, parent: number, child: number): void {
-  const rowOf = new Map<string, number>();
-  textsOf(sheet, child).forEach((name, at) => {
-    if (name === '') {
-      throw badInput(`Line ${sheet.lineOf(at)} has nothing under "${sheet.headers[child]}".`);
-    }
-    const earlier = rowOf.get(name);
-    if (
-      earlier !== undefined &&
-      textOf(sheet.rows[earlier][parent]) !== textOf(sheet.rows[at][parent])
-    ) {
-      throw badInput(
-        `"${name}" has two parents, on line ${sheet.lineOf(earlier)} and on line ${sheet.lineOf(at)}, so this is no tree.`,
-      );
-    }
-    rowOf.set(name, at);
-  });
-}
-
 function treeOfEdges(sheet: Sheet, [parent, child]: [number, number], flags: ReadFlags): FileTree {
   const { headers } = sheet;
-  assertOneParentEach(sheet, parent, child);
+  const children = textsOf(sheet, child);
+  const empty = children.indexOf('');
+  if (empty >= 0) {
+    throw badInput(`Line ${sheet.lineOf(empty)} has nothing under "${headers[child]}".`);
+  }
+  assertDistinct('child', children, sheet.lineOf, undefined, ' A node cannot have two parents.');
   // If roots have rows of their own, a parent without one is missing.
   const listsRoots = textsOf(sheet, parent).some((text) => text === '' || text === flags.rootValue);
   const description = `edges from parents in ${quoted(headers, parent)} to children in ${quoted(headers, child)}`;

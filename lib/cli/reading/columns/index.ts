@@ -1,9 +1,9 @@
 import { ROOT } from '../../../core/outline';
 import { badInput } from '../../failure';
-import { attempt, isRefusal, outcomeOf, type Claim, type Readings } from '../claims';
+import { attempt, type Claim, type Readings } from '../claims';
 import type { FileTree } from '../file-tree';
 import { choosesColumns } from '../headers';
-import { treeOfRows, type RowShape } from '../shapes/rows';
+import { treeOfRows } from '../shapes/rows';
 import type { ReadFlags, Sheet } from '../sheet';
 import { claimBounds } from './bounds';
 import { claimChildIds } from './child-ids';
@@ -16,9 +16,9 @@ import { claimParentPaths } from './parent-paths';
 import { claimPaths } from './paths';
 import { claimsByTrial } from './trials';
 
-export type ColumnReader = (sheet: Sheet, flags: ReadFlags) => Claim | undefined;
+type ColumnReader = (sheet: Sheet, flags: ReadFlags) => Claim | undefined;
 
-/** In order of precedence. After a header has stated a layout, the later ones only give hints. */
+/** In order of precedence. */
 const READERS: ColumnReader[] = [
   claimEdges,
   claimParentIds,
@@ -34,45 +34,32 @@ const READERS: ColumnReader[] = [
 /** The readings of a table or of a list of objects. */
 export function columnReadings(sheet: Sheet, flags: ReadFlags): Readings {
   if (sheet.rows.length === 0) throw badInput('The file has no rows.');
-  const shape = (): RowShape => ({
-    description: 'a flat list of rows',
-    parents: sheet.rows.map(() => ROOT),
-  });
-  const flat = (): FileTree => ({ ...treeOfRows(sheet, shape(), flags), isFlat: true });
-  const readWith = (tried: ReadFlags): FileTree => {
-    const stated = findClaims(sheet, tried).find(({ evidence }) => evidence === 'stated');
-    return stated?.read() ?? flat();
+  const flat = (): FileTree => {
+    const shape = { description: 'a flat list of rows', parents: sheet.rows.map(() => ROOT) };
+    return { ...treeOfRows(sheet, shape, flags), isFlat: true };
   };
+  const all = (): Claim[] => READERS.flatMap((reader) => attempt(() => reader(sheet, flags)) ?? []);
+  const readWith = (tried: ReadFlags): FileTree =>
+    findClaims(sheet, tried)
+      .find(({ evidence }) => evidence === 'stated')
+      ?.read() ?? flat();
   return {
-    claims: findClaims(sheet, flags),
+    claims: flags.layout ? all() : findClaims(sheet, flags),
+    rivals: all,
     flat,
     hint: `If some of the columns (${sheet.headers.join(', ')}) say how, name them with --id and --parent, --path or --levels.`,
     trials: () => claimsByTrial(sheet, flags, readWith),
   };
 }
 
+/** Up to the first layout that is stated, since a look at every column of a large file takes time. */
 function findClaims(sheet: Sheet, flags: ReadFlags): Claim[] {
   const claims: Claim[] = [];
   const namesChildren = flags.children !== undefined && !choosesColumns(flags);
   for (const reader of namesChildren ? [claimChildIds] : READERS) {
-    const stated = claims.find(({ evidence }) => evidence === 'stated');
-    const claim = stated
-      ? attempt(() => reader(sheet, flags))
-      : claimOrRefusal(reader, sheet, flags);
+    const claim = reader(sheet, flags);
     if (claim) claims.push(claim);
-    // A look at every column of a large file takes time, which a stated layout saves.
-    if (claim?.evidence === 'stated' && !flags.layout && sheet.rows.length > 1000) break;
+    if (claim?.evidence === 'stated') break;
   }
   return claims;
-}
-
-/** A refusal of the headers waits until the claim is read, so that it gets advice as any other does. */
-function claimOrRefusal(reader: ColumnReader, sheet: Sheet, flags: ReadFlags): Claim | undefined {
-  const outcome = outcomeOf(() => reader(sheet, flags));
-  if (!isRefusal(outcome)) return outcome;
-  if (flags.layout) throw outcome;
-  const read = (): never => {
-    throw outcome;
-  };
-  return { evidence: 'stated', flag: '', read };
 }

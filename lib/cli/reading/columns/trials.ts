@@ -1,6 +1,6 @@
 import { attempt, flagWith, type Claim } from '../claims';
 import type { FileTree } from '../file-tree';
-import { parentColumn, quoted } from '../headers';
+import { choosesColumns, parentColumn, quoted } from '../headers';
 import { areDecimals, findSeparator, isArrow } from '../separators';
 import {
   countWhere,
@@ -24,72 +24,54 @@ const MAX_COLUMNS = 100;
 /** For each kind of column. */
 const MAX_TRIALS = 3;
 
-const KEY_WORDS = /(id|code|key|ref)$/;
-
 interface Trial {
   flags: Pick<ReadFlags, 'id' | 'parent' | 'path' | 'separator' | 'children'>;
   /** Left out where the values may well fit by chance, so that what does not fit is no fault. */
   nestsBy?: string;
 }
 
-interface Pair {
-  parent: number;
-  key: number;
-  /** The share of the sampled parents that are keys. */
-  found: number;
-  areNumbers: boolean;
-}
+const meansChildren = (header: string): boolean => CHILD_WORDS.test(squash(header));
 
-/** The columns in which most parents are keys of other rows, best first. */
-function findPairs(sheet: Sheet, sample: Sheet, columns: number[]): Pair[] {
-  const namingRows = columns.map((column) => {
-    const rows: unknown[][] = [];
-    for (const row of sheet.rows) {
-      if (!isNoParent(textOf(row[column])) && rows.push(row) === SAMPLE_ROWS / 5) break;
-    }
-    return rows;
-  });
-  const named = new Set(
-    namingRows.flatMap((rows, at) => rows.map((row) => keyText(row[columns[at]]))),
+/** For the columns in which most parents are keys of other rows, best first. */
+function linkTrials(sheet: Sheet, sample: Sheet, columns: number[], flags: ReadFlags): Trial[] {
+  const { headers, rows } = sheet;
+  const stated = attempt(() => parentColumn(headers, flags));
+  const isKey = (column: number): boolean =>
+    new Set(textsOf(sample, column)).size * 2 > sample.rows.length;
+  const children = columns.map((parent) =>
+    rows.filter((row) => !isNoParent(textOf(row[parent]))).slice(0, SAMPLE_ROWS / 5),
   );
-
-  const mayBeKey = (column: number): boolean =>
-    new Set(textsOf(sample, column).filter(Boolean)).size * 2 > sample.rows.length;
-  const pairs = columns.filter(mayBeKey).flatMap((key) => {
+  const pairs = columns.filter(isKey).flatMap((key) => {
     // A sampled row's parent may stand anywhere in the file.
-    const keys = new Set<string>();
-    for (const row of sheet.rows) if (named.has(keyText(row[key]))) keys.add(keyText(row[key]));
-    return columns.map((parent, at) => {
-      const parents = namingRows[at]
-        .filter((row) => keyText(row[parent]) !== keyText(row[key]))
+    const keys = new Set(rows.map((row) => keyText(row[key])));
+    return columns.flatMap((parent, at) => {
+      const named = children[at]
+        .filter((row) => row[parent] !== row[key])
         .map((row) => keyText(row[parent]));
-      const found = countWhere(parents, (text) => keys.has(text)) / (parents.length || 1);
-      return { parent, key, found, areNumbers: parents.every((text) => /^\d+$/.test(text)) };
+      const found = countWhere(named, (text) => keys.has(text)) / named.length;
+      // Amounts and positions are often some row's id by chance.
+      const isAmount =
+        named.every((text) => /^\d+$/.test(text)) &&
+        !/(id|code|key|ref)$/.test(squash(headers[parent]));
+      const isUnlikely =
+        QUANTITIES.test(squash(headers[parent])) ||
+        meansChildren(headers[parent]) ||
+        (isAmount && (found < 1 || !rows.some((row) => isNoParent(textOf(row[parent])))));
+      return found >= 0.5 && (parent === stated || !isUnlikely) ? { parent, key, found } : [];
     });
   });
-  return pairs.filter(({ found }) => found >= 0.5).sort((a, b) => b.found - a.found);
-}
-
-function linkTrial(sheet: Sheet, pair: Pair, isStated: boolean, flags: ReadFlags): Trial {
-  const { headers, rows } = sheet;
-  const { parent, key, areNumbers } = pair;
-  const findsKey = attempt(() => findLinkColumns(sheet, parent, flags))?.key === key;
-  const isKeyWord = KEY_WORDS.test(squash(headers[parent]));
-  const isLikely = isKeyWord || !rows.some((row) => textOf(row[parent]) === '0');
-  return {
+  // Where the stated parents are rows, any other column would give a tree that was not meant.
+  const ofStated = pairs.filter(({ parent }) => parent === stated);
+  const best = (ofStated.length > 0 ? ofStated : pairs).sort((a, b) => b.found - a.found);
+  return best.slice(0, MAX_TRIALS).map(({ parent, key }) => ({
     flags: {
-      ...(findsKey ? {} : { id: headers[key] }),
-      ...(isStated ? {} : { parent: headers[parent] }),
+      ...(attempt(() => findLinkColumns(sheet, parent, flags))?.key !== key && {
+        id: headers[key],
+      }),
+      ...(parent !== stated && { parent: headers[parent] }),
     },
-    nestsBy:
-      isStated || isKeyWord || !areNumbers || (isLikely && pair.found === 1)
-        ? `ids in ${quoted(headers, key)} and parents in ${quoted(headers, parent)}`
-        : undefined,
-  };
-}
-
-function hasRoots({ rows }: Sheet, parent: number): boolean {
-  return rows.some((row) => isNoParent(textOf(row[parent])));
+    nestsBy: `ids in ${quoted(headers, key)} and parents in ${quoted(headers, parent)}`,
+  }));
 }
 
 function pathTrial(sample: Sheet, column: number): Trial | undefined {
@@ -133,33 +115,23 @@ function findTrials(sheet: Sheet, flags: ReadFlags): Trial[] {
     .slice(0, MAX_COLUMNS)
     .filter((at) => headers[at] !== '' && headers.indexOf(headers[at]) === at);
   const columns = nameable.filter((at) => !sheet.documents?.has(at));
-  const stated = attempt(() => parentColumn(headers, flags));
-  const pairs = findPairs(sheet, sample, columns);
-
-  // Where the stated parents are rows, any other column would give a tree that was not meant.
-  const ofStated = pairs.filter(({ parent }) => parent === stated).slice(0, MAX_TRIALS);
-  if (ofStated.length > 0) return ofStated.map((pair) => linkTrial(sheet, pair, true, flags));
-  const meansChildren = (at: number): boolean => CHILD_WORDS.test(squash(headers[at]));
-  const mayBeParent = ({ parent, areNumbers }: Pair): boolean =>
-    !QUANTITIES.test(squash(headers[parent])) &&
-    !meansChildren(parent) &&
-    (!areNumbers || hasRoots(sheet, parent));
+  const links = linkTrials(sheet, sample, columns, flags);
+  // A layout that the user has named, or whose parents are rows, is the one that was meant.
+  const keepsLayout = links.filter(({ flags: tried }) => tried.parent === undefined);
+  if (keepsLayout.length > 0 || choosesColumns(flags) || flags.children !== undefined) {
+    return keepsLayout;
+  }
   const sampleChildIds = childIdSampler(sheet, flags);
   // Under any other header, lists of one id each are more likely those of parents.
   const lists = nameable.filter((at) =>
-    sampleChildIds(at).some(({ length }) => length > 1 || meansChildren(at)),
+    sampleChildIds(at).some(({ length }) => length > 1 || meansChildren(headers[at])),
   );
   return [
-    pairs
-      .filter(mayBeParent)
-      .slice(0, MAX_TRIALS)
-      .map((pair) => linkTrial(sheet, pair, false, flags)),
-    columns.flatMap((at) => pathTrial(sample, at) ?? []),
-    lists.map((at): Trial => ({ flags: { children: headers[at] } })),
-  ].flatMap((trials) => trials.slice(0, MAX_TRIALS));
+    ...links,
+    ...columns.flatMap((at) => pathTrial(sample, at) ?? []).slice(0, MAX_TRIALS),
+    ...lists.slice(0, MAX_TRIALS).map((at): Trial => ({ flags: { children: headers[at] } })),
+  ];
 }
-
-const LAYOUT_FLAGS = ['parent', 'path', 'levels', 'children'] as const;
 
 /** `read` gives the tree under some flags. */
 export function claimsByTrial(
@@ -168,22 +140,10 @@ export function claimsByTrial(
   read: (flags: ReadFlags) => FileTree,
 ): Claim[] {
   return findTrials(sheet, flags).flatMap(({ flags: tried, nestsBy }): Claim | [] => {
-    const entries = Object.entries(tried);
-    if (entries.every(([name, value]) => flags[name as keyof ReadFlags] === value)) return [];
-    const isOtherLayout = LAYOUT_FLAGS.some((name) => name in tried);
-    const replaced = LAYOUT_FLAGS.filter(
-      (name) => isOtherLayout && flags[name] !== undefined && !(name in tried),
-    );
-    const flag = [
-      ...entries.map(([name, value]) => flagWith(name, value)),
-      ...replaced.map((name) => `in place of --${name}`),
-    ].join(' ');
-    const without = Object.fromEntries(replaced.map((name) => [name, undefined]));
-    return {
-      evidence: 'possible',
-      nestsBy,
-      flag,
-      read: () => read({ ...flags, ...without, ...tried, tableScope: [] }),
-    };
+    const flag = Object.entries(tried)
+      .map(([name, value]) => flagWith(name, value))
+      .join(' ');
+    const readTried = (): FileTree => read({ ...flags, ...tried, tableScope: [] });
+    return flag === '' ? [] : { evidence: 'possible', nestsBy, flag, read: readTried };
   });
 }

@@ -7,32 +7,26 @@ import { lineAt } from '../decode';
 import { nameField, type Field, type FileTree } from '../file-tree';
 import type { ReadFlags } from '../sheet';
 import { looksLikeNode } from './objects';
-import { assertNoRepeatedKey, JSON_STRING, parseJson, type JsonFile } from './parse';
+import { assertNoRepeatedKey, containersIn, JSON_STRING, parseJson, type JsonFile } from './parse';
 
 const isScalar = (value: unknown): boolean => typeof value !== 'object';
 
 /** Whether names are all there is: as keys, and as strings in lists. */
 export function isKeyed(content: unknown): boolean {
-  const pending = [content];
-  while (pending.length > 0) {
-    const value = pending.pop();
-    if (isScalar(value)) return false;
-    for (const inner of Object.values(value ?? {})) {
-      if (Array.isArray(value) && Array.isArray(inner)) return false;
-      if (!Array.isArray(value) || typeof inner !== 'string') pending.push(inner);
-    }
+  for (const holder of containersIn(content)) {
+    const isList = Array.isArray(holder);
+    const fits = (inner: unknown): boolean =>
+      isList ? typeof inner === 'string' || inner === null || isRecord(inner) : !isScalar(inner);
+    if (!Object.values(holder).every(fits)) return false;
   }
-  return true;
+  return !isScalar(content);
 }
 
 /** Reads the text itself, since a parsed object sorts keys such as "2024" and drops repeated ones. */
 function treeOfKeys(text: string): FileTree {
-  const [names, values, parents, starts]: [string[], unknown[], number[], number[]] = [
-    [],
-    [],
-    [],
-    [],
-  ];
+  const names: string[] = [];
+  const values: unknown[] = [];
+  const [parents, starts]: number[][] = [[], []];
   const open: { owner: number; isList: boolean }[] = [];
   let key = ROOT;
   const token = new RegExp(`(${JSON_STRING}|[^\\s,:[\\]{}]+)(\\s*:)?|[[\\]{}]`, 'g');
@@ -58,16 +52,6 @@ function treeOfKeys(text: string): FileTree {
   };
 }
 
-function holdsNodeObjects(content: unknown): boolean {
-  const pending = [content];
-  while (pending.length > 0) {
-    const value = pending.pop();
-    if (looksLikeNode(value)) return true;
-    if (!isScalar(value)) for (const inner of Object.values(value ?? {})) pending.push(inner);
-  }
-  return false;
-}
-
 /** Objects whose keys are the names. With other values in them, they may be any settings. */
 export function claimKeys(
   { text }: JsonFile,
@@ -81,7 +65,9 @@ export function claimKeys(
   });
   if (isKeyed(content) || flags.layout === 'keys') return claim('shown');
   // The keys of nodes, such as "id" and "name", would become nodes themselves.
-  return isScalar(content) || holdsNodeObjects(content) ? undefined : claim('possible');
+  return isScalar(content) || [...containersIn(content)].some(looksLikeNode)
+    ? undefined
+    : claim('possible');
 }
 
 /** Lists of children under their parents' names, where a child may have a list of its own further on. */

@@ -26,25 +26,23 @@ export function parseJson(text: string): unknown {
     const position = excerpt
       ? source.indexOf(excerpt[2]) + (excerpt[1] ? 10 : 0)
       : Number(/position (\d+)/.exec(message)?.[1] ?? source.length);
-    const isLines = /^\s*\{.*\}\s*\n\s*\{/.test(text.slice(0, 50_000));
-    const advice = isLines
-      ? '. For JSON Lines, put commas between the objects and brackets around them.'
-      : '';
-    throw badInput(`Line ${lineAt(source, position)} is not valid JSON: ${message}${advice}`);
+    throw badInput(`Line ${lineAt(source, position)} is not valid JSON: ${message}`);
+  }
+}
+
+/** The objects and lists in a value, itself too, in the order of the text. */
+export function* containersIn(document: unknown): Generator<object> {
+  for (const pending = [document]; pending.length > 0;) {
+    const value = pending.pop();
+    if (typeof value !== 'object' || value === null) continue;
+    yield value;
+    for (const inner of Object.values(value).reverse()) pending.push(inner);
   }
 }
 
 /** The nth object of the parsed document starts at the nth brace of the text. */
 export function lineOfObject(text: string, document: unknown, wanted: unknown): number {
-  let ordinal = 0;
-  for (const pending = [document]; pending.length > 0;) {
-    const value = pending.pop();
-    if (value === wanted) break;
-    if (isRecord(value)) ordinal += 1;
-    if (typeof value === 'object' && value !== null) {
-      for (const inner of Object.values(value).reverse()) pending.push(inner);
-    }
-  }
+  let ordinal = [...containersIn(document)].filter(isRecord).indexOf(wanted as never);
   for (const { 0: token, index } of text.matchAll(new RegExp(`${JSON_STRING}|\\{`, 'g'))) {
     if (token === '{' && ordinal-- === 0) return lineAt(text, index);
   }

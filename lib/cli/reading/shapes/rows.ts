@@ -33,6 +33,7 @@ export function assertDistinct(
   values: (string | undefined)[],
   lineOf: Sheet['lineOf'],
   forestOf: Forests['keyOf'] = () => '',
+  why: string = '',
 ): void {
   const seen = new Set<string>();
   values.forEach((value, at) => {
@@ -41,7 +42,7 @@ export function assertDistinct(
       (other, row) => other === value && forestOf(row) === forestOf(at),
     );
     throw badInput(
-      `Line ${lineOf(at)} has the duplicate ${kind} ${value}, which is on line ${lineOf(earlier)} too.`,
+      `Line ${lineOf(at)} has the duplicate ${kind} ${value}, which is on line ${lineOf(earlier)} too.${why}`,
     );
   });
 }
