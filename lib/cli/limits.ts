@@ -21,9 +21,10 @@ export function assertRowsFit(rows: number): void {
   if (rows > MAX_ROWS) throw tooLarge(`${MAX_ROWS.toLocaleString('en')} rows`);
 }
 
-/** A full heap ends the process with no error to catch, so a file that is far too large for it is refused. */
-export function assertHeapHolds(bytes: number, rows: number = 0): void {
-  if (80 * MEGABYTE + 6 * bytes + 240 * rows <= getHeapStatistics().heap_size_limit) return;
+/** A full heap ends the process with no error to catch, so the need is estimated. The factors are measured. */
+export function assertHeapHolds(characters: number, rows: number = 0, cells: number = 0): void {
+  const need = 74 * MEGABYTE + 2.5 * characters + 170 * rows + 30 * cells;
+  if (need <= getHeapStatistics().heap_size_limit) return;
   throw new NestedSetError(
     'LIMIT_EXCEEDED',
     'This import needs more memory than Node may use. Raise that, as with NODE_OPTIONS=--max-old-space-size=8192, or split the file by its roots.',

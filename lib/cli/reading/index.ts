@@ -85,17 +85,18 @@ const JSON_START =
 /** Tells the syntax: JSON, a table or lines. No reader of one is ever given a file of another. */
 function readingsOf(text: string, extension: string, flags: ReadFlags): Readings {
   if (extension === '.json' || JSON_START.test(text.slice(0, 50_000))) {
-    assertHeapHolds(text.length, occurrences(text, '{'));
+    assertHeapHolds(text.length, occurrences(text, '{'), 2 * occurrences(text, '":'));
     return jsonReadings(text, flags);
   }
   const rows = countFilledLines(text);
   assertRowsFit(rows - 1);
-  assertHeapHolds(text.length, rows);
   const isTableFile = TABLE_EXTENSIONS.includes(extension);
   refuseForeignFormat(text, '');
   const header = findHeader(text, flags, isTableFile);
   // A name counts only where the content has shown nothing better.
   if (!header?.namesLayout) refuseForeignFormat('', extension);
+  // A line takes as much memory as a row of fifteen cells.
+  assertHeapHolds(text.length, rows, rows * (header?.cells.length ?? 15));
   if (!header) return lineReadings(splitLines(text, isTableFile), flags);
   const { sheet, ...rest } = readDelimited(text, header, flags);
   return { ...columnReadings(sheet, flags), ...rest };
