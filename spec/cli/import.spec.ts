@@ -292,10 +292,12 @@ test('the scope of the table tells forests with the same ids apart, whatever its
 test('a flat list is stored only by --layout flat, or by a merge into a tree', async () => {
   const { table, load, shape } = commandOn(db);
   const list = 'id,name\n1,a\n2,b\n';
-  for (const flags of [[], ['--merge'], ['--dry-run']]) {
+  for (const flags of [[], ['--dry-run']]) {
     expect(await load(list, ...flags)).toMatchObject(refusal(/Nothing nests.*--layout flat/));
   }
   expect(await db.knex.schema.hasTable(table)).toBe(false);
+  const noTree = commandOn(db, await db.createTable());
+  expect(await noTree.load(list, '--merge')).toMatchObject(refusal(/--layout flat/));
   expect((await load(list, '--layout', 'flat')).status).toBe(0);
   expect(await load('id,name\n3,c\n')).toMatchObject(refusal(/--layout flat/));
   expect((await load('id,name\n2,B\n3,c\n', '--merge')).status).toBe(0);

@@ -170,3 +170,42 @@ testIf(family === 'postgres')(
     expect(await tree.roots().pluck('tags')).toEqual([['a,b']]);
   },
 );
+
+testIf(family === 'postgres')('a time in ISO form means the same to a merge as to an import', () =>
+  inTimeZone('America/Lima', async () => {
+    const tree = await db.createTree({}, (table) => {
+      idAndName(table);
+      table.date('day');
+    });
+    const { load } = commandOn(db, tree.config.table);
+    for (const flags of [[], ['--merge']]) {
+      await load('id,parent_id,day\n1,,2024-03-01T00:00:00.000Z\n', ...flags);
+      expect(await tree.roots().first(db.knex.raw('day::text'))).toEqual({ day: '2024-03-01' });
+    }
+  }),
+);
+
+test('an empty text under NOT NULL comes back from CSV, and a merge leaves empty bytes alone', async () => {
+  const columns = (table) => {
+    table.increments('id');
+    table.string('name').notNullable().defaultTo('x');
+    table.binary('icon');
+  };
+  const [source, copy] = [await db.createTree({}, columns), await db.createTree({}, columns)];
+  await source.insert({ name: '', icon: db.knex.raw(family === 'postgres' ? "''" : "x''") });
+  const { run, load } = commandOn(db, source.config.table);
+  const { stdout } = await run(['export', '--format', 'csv']);
+  expect(await load(stdout, '--merge')).toMatchObject(printed('0 updated'));
+  await commandOn(db, copy.config.table).load(stdout);
+  expect(await copy.roots().pluck('name')).toEqual(['']);
+  expect(await load('id,icon\n1,hello\n', '--merge')).toMatchObject(refusal(/Base64/));
+});
+
+testIf(family === 'mysql')("a number in JSON is an ENUM's value, and not its index", async () => {
+  const tree = await db.createTree({}, (table) => {
+    idAndName(table);
+    table.enum('grade', ['0', '1']);
+  });
+  await commandOn(db, tree.config.table).load('[{"grade":1,"children":[]}]');
+  expect(await tree.roots().pluck('grade')).toEqual(['1']);
+});

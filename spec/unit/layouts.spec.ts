@@ -28,6 +28,7 @@ describe.each<[string, Case[]]>([
         'Folder PATH listing\nC:.\n|   a\n+---src\n|   \\---lib\n|           b\n\\---test\n        c\n',
         'C:.(a src(lib(b)) test(c))',
       ],
+      ['deep.txt', 'a\n|-- b\n|   |-- c\n|   |   `-- d\n|   `-- e\n`-- f\n', 'a(b(c(d) e) f)'],
       ['maven.txt', 'Oak\n+- Red\n|  \\- Pin\n\\- Live\nElm\n', SHAPE],
       ['underlined.md', 'Oak\n===\nRed\n---\nLive\n----\n', 'Oak(Red Live)'],
       ['slash.md', '- Oak\n    - Red / Black\n', 'Oak(Red / Black)'],
@@ -108,6 +109,11 @@ describe.each<[string, Case[]]>([
         'a(b)',
       ],
       ['by-id.json', json({ 7: { name: 'a', parent: 9 }, 9: { name: 'b', parent: null } }), 'b(a)'],
+      [
+        'key-order.json',
+        '{"7":{"name":"b","parent":3},"3":{"name":"a"},"5":{"name":"c","parent":3}}',
+        'a(b c)',
+      ],
       ['table.md', '| id | parent | name |\n|---|---|---|\n| 1 | | a |\n| 2 | 1 | b |\n', 'a(b)'],
     ],
   ],
@@ -264,7 +270,7 @@ test.each<[RegExp, ...Case]>([
     { separator: ':' },
   ],
   [
-    /Line 1 may be a title.*"#".*--layout outline/,
+    /Line 1 may be a title.*"# ".*--layout outline/,
     'a.txt',
     'Trees\n\nOak\n  Red\nElm\n',
     'Trees Oak(Red) Elm',
@@ -276,6 +282,27 @@ test.each<[RegExp, ...Case]>([
     'Trees\nby size\n\nOak\n  Red\n',
     'Trees by size Oak(Red)',
     { layout: 'outline' },
+  ],
+  [
+    /Line 1 may be a title/,
+    'a.txt',
+    'a\nb\nc\nd\n\nOak\n  Red\n',
+    'a b c d Oak(Red)',
+    { layout: 'outline' },
+  ],
+  [
+    /Line 4 may be a footer/,
+    'a.txt',
+    'Oak\n  Red\n\nSaved today\n',
+    'Oak(Red) Saved today',
+    { layout: 'outline' },
+  ],
+  [
+    /Line 1 may be a header.*--separator ' > '/,
+    'a.csv',
+    'Baum\nOak > Red\nOak > Live\n',
+    'Baum Oak(Red Live)',
+    { separator: ' > ' },
   ],
   [
     /Line 3 has ">".* --separator ' > '/,
@@ -317,6 +344,7 @@ test('a title above paths is refused, and skipped once it is marked', async () =
   const paths = '\n\nOak > Red\nElm\n';
   await failsWith(read('a.txt', `Trees${paths}`), 'INVALID_INPUT', /may be a title/);
   expect(await shapeOf('a.txt', `# Trees${paths}`)).toBe('Oak(Red) Elm');
+  expect(await shapeOf('a.txt', 'a\n  b\n\nc\n  d\n\ne\n')).toBe('a(b) c(d) e');
   expect(await shapeOf('a.txt', 'Elm\n\nOak\n\n  Red\n')).toBe('Elm Oak(Red)');
 });
 

@@ -13,14 +13,20 @@ const NUMBER: [RegExp, string] = [
   /^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|infinity)$/i,
   'a number',
 ];
-const FORMS: Partial<Record<Kind, [RegExp, string]>> = {
+const FORMS: Partial<Record<Kind, [Pick<RegExp, 'test'>, string]>> = {
   boolean: [/^(true|false|-?\d+)$/i, 'true or false'],
   integer: [/^([+-]?\d+(\.0*)?|true|false)$/i, 'a whole number'],
   float: NUMBER,
   decimal: NUMBER,
-  binary: [/^[\w+/\s-]*={0,2}$/, 'Base64'],
+  binary: [
+    {
+      test: (cell) =>
+        /^[\w+/\s-]*={0,2}$/.test(cell) && cell.replace(/[\s=]/g, '').length % 4 !== 1,
+    },
+    'Base64',
+  ],
   // Strict, so that the number 1 is not read as no bytes at all.
-  bytes: [/^([\w+/]{4})*[\w+/]{2}[\w+/=]{2}$/, 'Base64'],
+  bytes: [{ test: (cell) => /^[\w+/]+={0,2}$/.test(cell) && cell.length % 4 === 0 }, 'Base64'],
 };
 /** PostgreSQL would take `{"hours":2}` for two seconds. */
 const INTERVAL: [RegExp, string] = [/^[^{]/, 'an interval such as "2 hours"'];
@@ -87,7 +93,10 @@ export function converterFor(
         if (wrapped) return knex.raw('?', [JSON.parse(wrapped) as string]);
         return isJson || /^\s*[[{]/.test(String(value)) ? value : knex.raw('?', [String(value)]);
       };
+    // MySQL would take a number for an ENUM's index, and `sync` a time that ends in Z for a Date.
     default:
-      return (value) => value;
+      if (/^(enum|set)\(/.test(column.type)) return String;
+      return (value) =>
+        /^\d{4}-.*Z$/.test(String(value)) ? knex.raw('?', [String(value)]) : value;
   }
 }

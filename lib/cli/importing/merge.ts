@@ -28,14 +28,17 @@ function childReader({ ids, parents, records }: StoredForest): ChildReader {
   return (parent) => (children.get(parent) ?? []).map((at) => records[at]);
 }
 
-/** For each text column, the nodes that hold an empty text, which a CSV cannot tell from NULL. */
+/** For each column of text or bytes, the nodes that hold an empty value, which a CSV cannot tell from NULL. */
 async function findEmptyTexts(
   context: ForestContext,
   { columns }: ImportSource,
 ): Promise<Map<string, Set<string>>> {
   const found = new Map<string, Set<string>>();
   for (const { column } of columns) {
-    if (kindOf(context.dialect, column) !== 'text' || !column.nullable) continue;
+    const mayBeEmpty =
+      ['text', 'binary'].includes(kindOf(context.dialect, column)) ||
+      column.type.startsWith('set(');
+    if (!mayBeEmpty || !column.nullable) continue;
     const where = sql`length(${context.names.tableAlias}.${quotePhysical(context.knex, column.name)}) = 0`;
     found.set(column.name, new Set(await loadIds(context, { where })));
   }
@@ -55,8 +58,6 @@ function valuesOfStored(
     const cell = field.valueAt(node);
     if (cell === undefined || (cell === null && emptyTexts.get(column.name)?.has(id))) {
       delete values[column.name];
-    } else if (cell === null && !column.nullable && kindOf(context.dialect, column) === 'text') {
-      values[column.name] = '';
     }
   }
   return values;

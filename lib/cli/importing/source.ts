@@ -6,6 +6,7 @@ import { requireColumn } from '../../table/columns';
 import type { TreeContext } from '../../table/context';
 import { scopeKey, type ScopeValues } from '../../table/scope';
 import { parseValues } from '../../table/values';
+import { kindOf } from '../column-values';
 import { badInput } from '../failure';
 import { chooseLabel } from '../label';
 import { isOutside, type Field, type FileTree } from '../reading/file-tree';
@@ -79,13 +80,23 @@ export function newId({ ids, spareIds }: ImportSource, node: number): string | u
   return ids?.[node] ?? spareIds?.get(node);
 }
 
-/** A node's values. An empty cell is left out where NULL is not allowed, to get the default. */
-export function valuesOf({ config }: TreeContext, source: ImportSource, node: number): AnyRow {
+/** A node's values. Where NULL is not allowed, an empty cell is an empty text, or is left out to get the default. */
+export function valuesOf(
+  { config, dialect }: TreeContext,
+  source: ImportSource,
+  node: number,
+): AnyRow {
   const id = newId(source, node);
   const values: AnyRow = id === undefined ? {} : { [config.idColumn]: id };
   for (const { column, field, convert } of source.columns) {
-    const value = field.valueAt(node) ?? null;
-    values[column.name] = value !== null ? convert(value) : column.nullable ? null : undefined;
+    const value = field.valueAt(node);
+    if (value !== null && value !== undefined) values[column.name] = convert(value);
+    else if (column.nullable) values[column.name] = null;
+    else {
+      const isEmptyText =
+        value === null && kindOf(dialect, column) === 'text' && !config.scope.includes(column.name);
+      values[column.name] = isEmptyText ? '' : undefined;
+    }
   }
   return values;
 }

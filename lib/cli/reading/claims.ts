@@ -31,6 +31,8 @@ export interface Readings {
   flat: () => FileTree;
   /** The claims that other flags would make. They are looked for only to advise on a refusal. */
   trials?: () => Claim[];
+  /** Why a tree that nests may not be the one that was meant, whichever claim has given it. */
+  doubtAbout?: (tree: FileTree) => string | undefined;
   /** What to advise if nothing nests, and no trial helps. */
   hint?: string;
   /** What there is to say about its syntax. */
@@ -155,9 +157,11 @@ function findReading(readings: Readings, flags: ReadFlags): FileTree {
   const tree = readClaimed(readings, supported);
   const [{ flag }] = supported;
   const isNamed = LAYOUT_FLAGS.some((name) => flags[name] !== undefined);
-  const doubt = isNamed ? undefined : (tree.doubt ?? misspeltParent(tree));
-  if (doubt) throw badInput(`${doubt} If that is right, pass ${flag}.`);
-  if (nests(tree)) return tree;
+  if (nests(tree)) {
+    const doubt = !isNamed && (tree.doubt ?? readings.doubtAbout?.(tree) ?? misspeltParent(tree));
+    if (doubt) throw badInput(`${doubt} If that is right, pass ${flag}.`);
+    return tree;
+  }
 
   // Roots alone are a tree only if the file has a place for their parents, and has left it empty.
   const others = (readings.rivals?.() ?? claims).filter((claim) => claim.flag !== flag);

@@ -1,5 +1,4 @@
 import { ROOT } from '../../core/outline';
-import { badInput } from '../failure';
 import { isOutside, type FileTree } from './file-tree';
 import { loosely, textOf } from './sheet';
 
@@ -26,22 +25,27 @@ export function misspeltParent(tree: FileTree): string | undefined {
   return undefined;
 }
 
-const MAX_TITLE_LINES = 3;
-
-/** The first lines may be a title if they are roots without children, and an empty line sets them apart. */
-export function assertNoTitle({ parents, lineOf, description }: FileTree): void {
-  const gapAfter = (node: number): number => lineOf(node + 1) - lineOf(node);
-  const nodes = [...Array(parents.length - 1).keys()];
-  const last = nodes.slice(0, MAX_TITLE_LINES).find((node) => gapAfter(node) > 1);
+/**
+ * For a text with a node on each line. Roots without children may be a title or a footer if an empty line
+ * sets them apart, and the first may be a header if the file is named as a table.
+ */
+export function strayLine(tree: FileTree, isTableFile: boolean): string | undefined {
+  const { parents, lineOf } = tree;
+  const holders = new Set(Array.from(parents));
+  const nodes = [...Array(parents.length).keys()];
+  const areAlone = (some: number[]): boolean =>
+    some.every((node) => parents[node] === ROOT && !holders.has(node));
+  const gapBefore = (node: number): number => lineOf(node) - lineOf(node - 1);
   // Some files have an empty line after every line.
-  if (last === undefined || !nodes.some((node) => node > last && gapAfter(node) < gapAfter(last))) {
-    return;
-  }
-  const isAlone = (node: number): boolean =>
-    parents[node] === ROOT && !Array.prototype.includes.call(parents, node);
-  if (!nodes.slice(0, last + 1).every(isAlone)) return;
-  const flag = /outline|bullets/.test(description) ? ', or pass --layout outline' : '';
-  throw badInput(
-    `Line ${lineOf(0)} may be a title. If it is, start it with "#". To keep it as a root, remove the empty line below${flag}.`,
-  );
+  const usual = nodes
+    .slice(1)
+    .reduce((least, node) => Math.min(least, gapBefore(node) || least), Infinity);
+  const starts = nodes.slice(1).filter((node) => gapBefore(node) > usual);
+  const doubt = (node: number, what: string): string =>
+    `Line ${lineOf(node)} may be a ${what}: if so, start it with "# ". As it is, it would be a root.`;
+
+  if (starts.length > 0 && areAlone(nodes.slice(0, starts[0]))) return doubt(0, 'title');
+  // Where empty lines stand between branches, the last root is one of those.
+  if (starts.length === 1 && areAlone(nodes.slice(starts[0]))) return doubt(starts[0], 'footer');
+  return isTableFile && lineOf(0) === 1 && areAlone([0]) ? doubt(0, 'header') : undefined;
 }

@@ -5,7 +5,6 @@ import { chooseReading, type Readings } from './claims';
 import { columnReadings } from './columns';
 import { occurrences, readText } from './decode';
 import { readDelimited } from './delimited';
-import { assertNoTitle } from './doubts';
 import { withOtherColumns, type FileTree } from './file-tree';
 import { findHeader } from './find-header';
 import { refuseForeignFormat } from './foreign-formats';
@@ -59,7 +58,6 @@ function understand(text: string, extension: string, flags: ReadFlags): Understo
   const tree = chooseReading(readings, flags);
   assertRowsFit(tree.parents.length);
   const { syntax, isJson, syntaxLines, ignored } = readings;
-  if (syntax === undefined && flags.layout === undefined) assertNoTitle(tree);
   const summary = [
     `Read ${tree.description}.`,
     ...(syntax === undefined ? [] : [syntax]),
@@ -97,7 +95,7 @@ function readingsOf(text: string, extension: string, flags: ReadFlags): Readings
   if (!header?.namesLayout) refuseForeignFormat('', extension);
   // A line takes as much memory as a row of fifteen cells.
   assertHeapHolds(text.length, rows, rows * (header?.cells.length ?? 15));
-  if (!header) return lineReadings(splitLines(text, isTableFile), flags);
+  if (!header) return lineReadings(splitLines(text, isTableFile), flags, isTableFile);
   const { sheet, ...rest } = readDelimited(text, header, flags);
   return { ...columnReadings(sheet, flags), ...rest };
 }

@@ -12,7 +12,7 @@ import { claimGraph, graphOf } from './graph';
 import { claimChildLists, claimKeys, isKeyed } from './keys';
 import { hasChildrenKey, isChildrenKey, isRootOf, objectReadings } from './nested';
 import { areRecordsByKey, looksLikeNode } from './objects';
-import { assertNoRepeatedKey, parseJson, type JsonFile } from './parse';
+import { assertNoRepeatedKey, JSON_STRING, parseJson, type JsonFile } from './parse';
 
 /** The keys under which a list of names is the file's content, and not a node's children. */
 const LIST_WORDS =
@@ -98,7 +98,13 @@ function contentReadings(file: JsonFile, content: unknown, flags: ReadFlags): Re
   const graph = isRecord(content) ? graphOf(content) : undefined;
   if (graph) return { claims: [claimGraph(file, graph, flags)], flat: noList };
   if (isRecord(content) && flags.layout !== 'keys' && areRecordsByKey(content)) {
-    return objectReadings(file, Object.values(content), flags, Object.keys(content));
+    const keys = keysInOrder(file.text, content);
+    return objectReadings(
+      file,
+      keys.map((key) => content[key]),
+      flags,
+      keys,
+    );
   }
   const holdsNode = [content]
     .flat()
@@ -112,6 +118,13 @@ function contentReadings(file: JsonFile, content: unknown, flags: ReadFlags): Re
     claims: [claimChildLists(file, content, flags), claimKeys(file, content, flags)],
     flat: noList,
   };
+}
+
+/** The keys of an object's objects as the text has them. A parsed object sorts those that are numbers. */
+function keysInOrder(text: string, object: AnyRow): string[] {
+  const strings = text.matchAll(new RegExp(`(${JSON_STRING})(\\s*:\\s*\\{)?`, 'g'));
+  const keys = Array.from(strings, ([, key, opens]) => (opens ? (JSON.parse(key) as string) : []));
+  return [...new Set(keys.flat())].filter((key) => Object.hasOwn(object, key));
 }
 
 function linesOfStrings(text: string, strings: string[]): Line[] {

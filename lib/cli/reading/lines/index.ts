@@ -1,14 +1,16 @@
 import { badInput } from '../../failure';
 import type { Readings } from '../claims';
+import { strayLine } from '../doubts';
 import type { ReadFlags } from '../sheet';
 import { claimArrows } from './arrows';
 import { withoutComments, type Line } from './lines';
 import { claimNumbered } from './numbered';
 import { claimOutline } from './outline';
+import { isDrawing } from './outline-items';
 import { pathLines, type PathLines } from './paths';
 
 /** The readings of a text that has a node on each line. */
-export function lineReadings(lines: Line[], flags: ReadFlags): Readings {
+export function lineReadings(lines: Line[], flags: ReadFlags, isTableFile: boolean): Readings {
   const entries = withoutComments(lines);
   if (entries.length === 0 && !lines.some(({ text }) => text.startsWith('## '))) {
     throw badInput('The file has no rows.');
@@ -21,10 +23,11 @@ export function lineReadings(lines: Line[], flags: ReadFlags): Readings {
   const isOutdone =
     outline?.evidence === 'shown' &&
     paths.claim?.evidence === 'shown' &&
-    !startsWithPaths(entries, paths);
+    (isDrawing(entries) || !startsWithPaths(entries, paths));
   return {
     claims: [numbered, outline, claimArrows(entries, flags), isOutdone ? undefined : paths.claim],
     flat: paths.flat,
+    doubtAbout: (tree) => strayLine(tree, isTableFile),
   };
 }
 

@@ -53,6 +53,8 @@ function areHeadingsNodes(lines: Line[], isList: boolean): boolean {
   );
 }
 
+export const isDrawing = (lines: Line[]): boolean => lines.some(({ text }) => TWIG.test(text));
+
 export function mayBeOutline(lines: Line[]): boolean {
   const marks = [/^##/, BULLET, ORDINAL, TWIG];
   return lines.some(({ indent, text }) => indent !== '' || marks.some((mark) => mark.test(text)));
@@ -61,7 +63,7 @@ export function mayBeOutline(lines: Line[]): boolean {
 export function outlineItems(given: Line[]): Item[] {
   const lines = given.filter(({ text }) => !DECORATION.test(text));
   const body = lines.filter(({ text }) => !text.startsWith('#'));
-  const isDrawn = body.some(({ text }) => TWIG.test(text));
+  const isDrawn = isDrawing(body);
   const marked = countWhere(
     body,
     ({ text, indent }) => BULLET.test(text) || ORDINAL.test(text) || (indent && LETTER.test(text)),
