@@ -4,7 +4,7 @@ import { sql, type Sql } from '../db/sql';
 
 // How each database groups and adds the amounts of `totals` without rounding them.
 
-/** SUM is right for an 'exact' type. For a 'float32', `shortestText` gives too few digits. */
+/** SUM is right for an 'exact' type. */
 export type NumberKind = 'exact' | 'other';
 
 /** The OIDs of int8, int2, int4 and numeric. */

@@ -128,13 +128,13 @@ function readUnclaimed(readings: Readings, claims: Claim[], { merge }: ReadFlags
   return { ...list, refusalAsTree: asTree };
 }
 
-/** The flags that say how a file nests, and those that say more about it. */
-const LAYOUT_FLAGS = ['layout', 'parent', 'path', 'levels', 'separator', 'children'] as const;
+/** The flags that say how a file nests, beside --layout, and those that say more about it. */
+const LAYOUT_FLAGS = ['parent', 'path', 'levels', 'separator', 'children'] as const;
 const OTHER_FLAGS = ['id', 'name', 'rootValue'] as const;
 
 function assertFlagsAreUsed({ description, usedFlags = [] }: FileTree, flags: ReadFlags): void {
   const unused = [...LAYOUT_FLAGS, ...OTHER_FLAGS].find(
-    (name) => name !== 'layout' && flags[name] !== undefined && !usedFlags.includes(name),
+    (name) => flags[name] !== undefined && !usedFlags.includes(name),
   );
   if (unused === undefined) return;
   throw badInput(
@@ -156,7 +156,8 @@ function findReading(readings: Readings, flags: ReadFlags): FileTree {
 
   const tree = readClaimed(readings, supported);
   const [{ flag }] = supported;
-  const isNamed = LAYOUT_FLAGS.some((name) => flags[name] !== undefined);
+  const isNamed =
+    flags.layout !== undefined || LAYOUT_FLAGS.some((name) => flags[name] !== undefined);
   if (nests(tree)) {
     const doubt = !isNamed && (tree.doubt ?? readings.doubtAbout?.(tree) ?? misspeltParent(tree));
     if (doubt) throw badInput(`${doubt} If that is right, pass ${flag}.`);

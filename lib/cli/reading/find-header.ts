@@ -32,8 +32,8 @@ export interface Header extends SplitLine {
 
 const filledCells = ({ cells }: SplitLine): number => countWhere(cells, Boolean);
 /** A lone "#" stands above a column of numbers. */
-const isCommentLine = ({ cells }: SplitLine): boolean =>
-  /^(#|\/\/|sep=)/.test(cells[0]) && !(cells[0] === '#' && countWhere(cells, Boolean) > 1);
+const isCommentLine = (line: SplitLine): boolean =>
+  /^(#|\/\/|sep=)/.test(line.cells[0]) && !(line.cells[0] === '#' && filledCells(line) > 1);
 const hasSeparator = (text: string | undefined): boolean => /[>/\\|:.»›→]/.test(text ?? '');
 
 function firstRecord(text: string, delimiter: string): string[] {

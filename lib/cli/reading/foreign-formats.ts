@@ -20,10 +20,16 @@ const FORMATS: [name: string, extension: RegExp | undefined, start: RegExp][] = 
   ],
 ];
 
-export function refuseForeignFormat(text: string, extension: string): void {
+export function refuseForeignContent(text: string): void {
   const comments = /^(?:\s|(?:--(?!-\s)|#|\/\/).*|\/\*[^]*?\*\/;?)*/;
   const head = text.slice(0, 50_000).replace(comments, '').slice(0, 2000);
-  const name = FORMATS.find(([, named, start]) => named?.test(extension) || start.test(head))?.[0];
-  if (name === undefined) return;
-  throw badInput(`This is ${name}, which the import does not read. Save its data as CSV or JSON.`);
+  for (const [name, , start] of FORMATS) if (start.test(head)) throw notRead(name);
+}
+
+export function refuseForeignExtension(extension: string): void {
+  for (const [name, named] of FORMATS) if (named?.test(extension)) throw notRead(name);
+}
+
+function notRead(name: string): Error {
+  return badInput(`This is ${name}, which the import does not read. Save its data as CSV or JSON.`);
 }

@@ -7,7 +7,7 @@ import { occurrences, readText } from './decode';
 import { readDelimited } from './delimited';
 import { withOtherColumns, type FileTree } from './file-tree';
 import { findHeader } from './find-header';
-import { refuseForeignFormat } from './foreign-formats';
+import { refuseForeignContent, refuseForeignExtension } from './foreign-formats';
 import { ScopeNeeded } from './forests';
 import { jsonReadings } from './json';
 import { lineReadings } from './lines';
@@ -89,10 +89,10 @@ function readingsOf(text: string, extension: string, flags: ReadFlags): Readings
   const rows = countFilledLines(text);
   assertRowsFit(rows - 1);
   const isTableFile = TABLE_EXTENSIONS.includes(extension);
-  refuseForeignFormat(text, '');
+  refuseForeignContent(text);
   const header = findHeader(text, flags, isTableFile);
   // A name counts only where the content has shown nothing better.
-  if (!header?.namesLayout) refuseForeignFormat('', extension);
+  if (!header?.namesLayout) refuseForeignExtension(extension);
   // A line takes as much memory as a row of fifteen cells.
   assertHeapHolds(text.length, rows, rows * (header?.cells.length ?? 15));
   if (!header) return lineReadings(splitLines(text, isTableFile), flags, isTableFile);

@@ -4,6 +4,7 @@ import { onceForEach } from '../../core/collections';
 import { NestedSetError, notInTransaction } from '../../core/errors';
 import { isRecord } from '../../core/options';
 import type { AnyRow, StatementResult, TransactionAdapter } from '../../core/types';
+import { errorField } from '../dialects/errors';
 import { avoidsSavepoints, serverOf } from '../dialects/mysql/server';
 import { answerFor, returnsRows, type Query } from './adapter-answers';
 import { valuesFor, withJsonCopy, withoutJsonCopy } from './adapter-values';
@@ -194,9 +195,9 @@ class AdaptedTransaction implements LentTransaction {
     await sendText(knex, 'savepoint ns_open');
     return sendText(knex, 'release savepoint ns_open').then(
       () => true,
-      (error: { errno?: number }) => {
-        if (error.errno === ER_SP_DOES_NOT_EXIST) return false;
-        throw error as Error;
+      (error: unknown) => {
+        if (errorField(error, 'errno') === ER_SP_DOES_NOT_EXIST) return false;
+        throw error;
       },
     );
   }
@@ -214,7 +215,7 @@ class AdaptedTransaction implements LentTransaction {
   }
 }
 
-const ER_SP_DOES_NOT_EXIST = 1305;
+const ER_SP_DOES_NOT_EXIST = '1305';
 
 function sendText(knex: Knex, text: string): Promise<unknown> {
   return send(knex, { sql: text, bindings: [] }, false, { nothingToUndo: true });

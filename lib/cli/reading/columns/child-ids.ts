@@ -70,6 +70,7 @@ function treeOfChildIds(sheet: Sheet, column: number, flags: ReadFlags): FileTre
   if (key === undefined) {
     throw badInput(`"${headers[column]}" lists children, but no column holds their ids.`);
   }
+  // Bad ids are refused first, or they would be reported as missing children or second parents.
   readIds(sheet, key, flags);
   const texts = textsOf(sheet, key);
   const keys = new Set(texts.filter(Boolean));

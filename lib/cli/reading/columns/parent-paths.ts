@@ -22,10 +22,9 @@ export function claimParentPaths(sheet: Sheet, flags: ReadFlags): Claim | undefi
     paths.map((path, at) => (path && path + step) + textOf(sheet.rows[at][key]));
 
   const readings = [...headers.keys()].flatMap((key) => {
-    const known = new Set(key === column ? [] : ownPaths(key));
-    return key === column
-      ? []
-      : { key, links: countWhere(paths, (path) => path && known.has(path)) };
+    if (key === column) return [];
+    const known = new Set(ownPaths(key));
+    return { key, links: countWhere(paths, (path) => path && known.has(path)) };
   });
   const best = readings.sort((a, b) => b.links - a.links).at(0);
   // An empty path can be read in no other way, so a parent that is not found is then missing.
